@@ -15,12 +15,15 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from cdcjax.errors import SettingsError
+from cdcjax.membership.records import sex_in
 from cdcjax.membership.xtbml import read_xtbml
 
 LIMITING_AGE = 120
 """Nobody is alive at this age (paper section 3.1)."""
 
-_S1PMA = 2386
+_USUAL = {"S1PMA": 2386, "S1PFA": 2382}
+_S1_YEAR = 2003
+"""The middle of the years 2000 to 2006, whose deaths the S1 tables describe."""
 _EARLIEST_END = 85
 _CLOSING_AGES = 10
 _NAME_BYTES = 8192
@@ -37,6 +40,10 @@ class LifeTable:
     """For a table from a file, the `mortality.` keys that read it again."""
     open_age: str = ""
     """The file's last age, such as 90+, if it was left out because it stands for all later ages together."""
+    sex: str | None = None
+    """Whose rates they are, "male" or "female", if the table says that they are for one sex."""
+    year: float | None = None
+    """The calendar year that they describe, or the middle of their period, if the table says."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "rates", tuple(float(rate) for rate in self.rates))
@@ -93,6 +100,19 @@ class LifeTable:
         return np.append(rates, -np.expm1(-force[-1] * np.exp(slope * np.arange(1, missing + 1))))
 
 
+@dataclasses.dataclass(frozen=True)
+class TablesBySex:
+    """A file's table for each sex, of which a type of member takes its own."""
+
+    male: LifeTable
+    female: LifeTable
+
+    @property
+    def source(self) -> tuple[tuple[str, Any], ...]:
+        """The `mortality.` keys that read them again."""
+        return tuple((key, value) for key, value in self.male.source if key != "sex")
+
+
 def check_shape(table: LifeTable) -> LifeTable:
     """Refuse factors, improvement rates and rates on the wrong scale, which are all numbers from 0 to 1 too."""
     rates = dict(enumerate(table.rates, table.first_age))
@@ -113,19 +133,29 @@ def check_shape(table: LifeTable) -> LifeTable:
 
 def table_reference(key: str, value: Any) -> Iterator[str]:
     """Check that a value could name a life table."""
-    if isinstance(value, bool) or not isinstance(value, str | numbers.Integral | LifeTable):
+    if isinstance(value, bool) or not isinstance(value, str | numbers.Integral | LifeTable | TablesBySex | None):
         yield f"{key}={value!r} does not name a life table. Give a name such as S1PMA, or a number such as 2386."
 
 
-def life_table(reference: str | int | LifeTable) -> LifeTable:
-    """Look a table up by its name or its Society of Actuaries number. Ultimate rates are used over select ones."""
-    return reference if isinstance(reference, LifeTable) else _looked_up(str(reference).strip())
+def life_table(reference: str | int | LifeTable | TablesBySex | None) -> LifeTable:
+    """Look a table up by its name or its Society of Actuaries number. Ultimate rates are used over select ones.
+
+    None is the paper's table, S1PMA.
+    """
+    if isinstance(reference, TablesBySex):
+        raise SettingsError(
+            f"{dict(reference.source)['table']} holds a life table for each sex, and not every type of member is a "
+            "sex. Choose with mortality.sex (one of: male; female)."
+        )
+    if isinstance(reference, LifeTable):
+        return reference
+    return _looked_up("S1PMA" if reference is None else str(reference).strip())
 
 
 @functools.cache
 def _looked_up(text: str) -> LifeTable:
-    if text.upper() == "S1PMA":  # The default skips the search through 3,000 files.
-        return _load(_S1PMA)
+    if text.upper() in _USUAL:  # The defaults skip the search through 3,000 files.
+        return _load(_USUAL[text.upper()])
     return _load(int(text) if text.isdecimal() else _number_of(text))
 
 
@@ -147,7 +177,9 @@ def _load(number: int) -> LifeTable:
     rates = {int(age): float(rate) for age, rate in parts[0].cells if rate.strip()}
     if not rates or np.any(np.diff(list(rates)) != 1):
         raise SettingsError(f"Table {name} skips ages. Choose a table with a rate for every age.")
-    return check_shape(LifeTable(name, min(rates), tuple(rates.values())))
+    sex = sex_in(title) or sex_in(parts[0].description)
+    year = _S1_YEAR if title.startswith("S1") else None
+    return check_shape(LifeTable(name, min(rates), tuple(rates.values()), sex=sex, year=year))
 
 
 @functools.cache

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -21,6 +22,16 @@ _SEXES = {
 def sex_of(name: str) -> str | None:
     """Whether a type's name means "female" or "male", or None if it means neither."""
     return next((sex for sex, words in _SEXES.items() if name.casefold() in words), None)
+
+
+OTHER_SEX = {"female": "male", "male": "female"}
+
+
+def sex_in(text: str) -> str | None:
+    """The one sex that a name or a title speaks of, as "Section A women" does. None if it has neither or both."""
+    words = [word for word in re.findall(r"[^\W\d_]+", text) if len(word) > 1]
+    sexes = {sex_of(word) for word in (text, *words)} - {None}
+    return sexes.pop() if len(sexes) == 1 else None
 
 
 def type_named(written: str, names: Sequence[str], *, is_sex: bool) -> int | None:
@@ -85,6 +96,8 @@ class Membership:
     """The name of each row's sheet, if several were read. Row numbers then repeat."""
     employer: np.ndarray | None = None
     """Each row's employer as written, if the file has such a column. It is empty where a row names none."""
+    unread_sex: str = ""
+    """The heading of a column of sexes that was not read, because another column gives the types."""
 
     def __repr__(self) -> str:
         return f"Membership({self.source['path']!r}, {self.count.sum():,.0f} members)"
