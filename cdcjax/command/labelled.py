@@ -8,7 +8,7 @@ import yaml
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from cdcjax.command.quoting import suits_hydra, unquoted, with_quotes
+from cdcjax.command.quoting import as_map, has_odd_label, suits_hydra, unquoted, with_labels_quoted, with_quotes
 from cdcjax.errors import SettingsError
 from cdcjax.parameters import checked_fields
 from cdcjax.readers.employers import read_employers
@@ -42,7 +42,10 @@ def place_labelled(overrides: dict[str, str], saved: dict[str, Any], read: Calla
 
 
 def open_employers(overrides: dict[str, str], saved: dict[str, Any]) -> None:
-    """If a term is typed for one employer of a file, read that file into `saved`, so that the others are kept."""
+    """If a term is typed for one employer of a file, read that file into `saved`, so that the others are kept.
+
+    A term goes into `saved` too if Hydra cannot take its employer's name in a key, as with 3Rivers.
+    """
     if not any(key.startswith("members.employers.") for key in overrides):
         return
     members = saved.get("members") or {}
@@ -52,6 +55,16 @@ def open_employers(overrides: dict[str, str], saved: dict[str, Any]) -> None:
     if isinstance(given, str) and given != "null" and not given.startswith("{"):
         overrides.pop("members.employers", None)
         saved["members"] = members | {"employers": escaped(dict(read_employers(given)))}
+    for key, argument in list(overrides.items()):
+        typed = re.fullmatch(r"members\.employers\.([^.]+)\.(\w+)", key)
+        if typed and has_odd_label(key):
+            terms = as_map(with_quotes(key, f"{{{typed[2]}: {argument.partition('=')[2]}}}"))
+            if terms is not None:
+                members = saved.get("members") or {}
+                employers = members.get("employers") or {}
+                employers[typed[1]] = (employers.get(typed[1]) or {}) | terms
+                saved["members"] = members | {"employers": employers}
+                del overrides[key]
 
 
 def _repeats_a_label(text: str) -> bool:
@@ -70,7 +83,7 @@ def _from_yaml(key: str, text: str) -> Any:
     The spaces that YAML needs after colons are added first.
     """
     try:
-        return OmegaConf.to_container(OmegaConf.create(_spaced(text)))
+        return OmegaConf.to_container(OmegaConf.create(with_labels_quoted(_spaced(text))))
     except (yaml.YAMLError, OmegaConfBaseException):
         raise SettingsError(
             f"Cannot read {key}={text}. Check its braces and commas, give each label once, and quote any that has "

@@ -1,9 +1,12 @@
 """Add the inner quotes that Hydra needs around text with brackets, accents or other signs, such as a file's name."""
 
+import itertools
+import json
 import os
 import re
 from typing import Any
 
+import yaml
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
@@ -15,6 +18,24 @@ _QUOTED = r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\""""
 # A quotation mark opens a quotation only at the start of an item, so the one in d'Ivoire is a letter like any other.
 _TOKEN = re.compile(rf"(?:^|(?<=[\[{{(,:]))\s*(?:{_QUOTED})|.", re.DOTALL)
 _FILE_ENDING = re.compile(r"\.[A-Za-z]\w*$")
+_WHOLE_NUMBER = re.compile(r"0|-?[1-9]\d*")
+_OTHER_BASE = re.compile(r"[-+]?(0[\d_]+|0[xb][\da-fA-F_]+|\d+(:\d+)+)")
+"""YAML reads 010 as 8, 0x10 as 16 and 1:30 as 90."""
+
+
+def with_labels_quoted(text: str) -> str:
+    """Quote the labels in a YAML text, so that an employer called 010, 1e3 or no keeps its name.
+
+    A key that is a plain whole number, such as an age, stays one. No value is read in another base than ten.
+    """
+    for before, token in reversed(list(itertools.pairwise(yaml.scan(text)))):
+        if not (isinstance(token, yaml.ScalarToken) and token.plain):
+            continue
+        is_label = isinstance(before, yaml.KeyToken) and token.value != "<<"
+        if (is_label and not _WHOLE_NUMBER.fullmatch(token.value)) or _OTHER_BASE.fullmatch(token.value):
+            quoted = json.dumps(token.value, ensure_ascii=False)
+            text = text[: token.start_mark.index] + quoted + text[token.end_mark.index :]
+    return text
 
 
 def with_quotes(key: str, value: str) -> str:
@@ -36,6 +57,15 @@ def suits_hydra(value: str) -> bool:
     except HydraException:
         return False
     return True
+
+
+def has_odd_label(key: str) -> bool:
+    """Whether Hydra cannot take a dotted key, as when a label in it starts with a digit or has a space."""
+    try:
+        OverridesParser.create().parse_override(f"{key}=0")
+    except HydraException:
+        return True
+    return False
 
 
 def is_sweep_function(value: str) -> bool:
@@ -74,9 +104,9 @@ def unreadable(argument: str) -> str:
     """Return the message for an argument that Hydra refuses even after `with_quotes`."""
     key, _, value = argument.partition("=")
     section, _, label = key.rpartition(".")
-    if not suits_hydra(f"{{{key}: 0}}") or " " in key:
+    if not suits_hydra(f"{{{key}: 0}}") or " " in key or has_odd_label(key):
         example = f'"{section}={{{label}: ...}}"' if suits_hydra(f"{{{section}: 0}}") else '"KEY={LABEL: ...}"'
-        return f"cannot read {argument}. A label with spaces, accents or signs goes in a map, as in {example}."
+        return f"cannot read {argument}. A label that is not one plain word goes in a map, as in {example}."
     if value.startswith("{"):
         example = "{label: 'one, two'}"
     elif value.startswith("["):
@@ -157,8 +187,14 @@ def _mended_map(text: str) -> str:
         typed = _entries(text)
     except ValueError:
         return text
-    mended = [(label, _mended(value)) for label, value in typed]
+    mended = [(_mended_label(label), _mended(value)) for label, value in typed]
     return text if mended == typed else "{" + ", ".join(f"{label}: {value}" for label, value in mended) + "}"
+
+
+def _mended_label(label: str) -> str:
+    """Quote a label that Hydra would turn into a number with another spelling, as it does 1e3."""
+    is_respelt = suits_hydra(label) and isinstance(value := _parsed(label), int | float) and str(value) != label
+    return _quoted(label) if is_respelt else label
 
 
 def _entries(text: str) -> list[tuple[str, str]]:
@@ -186,7 +222,9 @@ def _as_python(text: str) -> Any:
     if not _is_enclosed(text, "{}"):
         raise ValueError(f"{text} is not a value.")
     entries = _entries(text)
-    found = {int(label) if label.isdecimal() else unquoted(label): _as_python(value) for label, value in entries}
+    found = {
+        int(label) if _WHOLE_NUMBER.fullmatch(label) else unquoted(label): _as_python(value) for label, value in entries
+    }
     if len(found) < len(entries):
         raise ValueError("A label is given twice.")
     return found

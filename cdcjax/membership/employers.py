@@ -4,7 +4,7 @@ import dataclasses
 import os
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,6 +39,8 @@ class Employer:
 
     contribution_rate: float | None = setting(None, rate(0.001, 0.9, optional=True), "Contribution")
     """What it and its members pay in all, as a share of pay. Null is the scheme's rate."""
+    employer_rate: float | None = setting(None, rate(0, 0.9, optional=True), "Employer's own part")
+    """The employer's part alone, given instead of `contribution_rate`. It is added to `member_rate`."""
     member_rate: float | None = setting(None, rate(0, 0.9, optional=True), "Members' own part")
     """The members' part of that, for the viability tests. Null is `scheme.member_rate`."""
     joins: int = setting(0, whole(0, 300), "Joins in year", unit="years")
@@ -99,19 +101,51 @@ def _terms_problems(key: str, terms: Any) -> list[str]:
         return [f"{key}={terms!r} must be a map of terms, as in {{contribution_rate: 0.08}}, or {{}} for the usual."]
     known = checked_fields(Employer)
     if unknown := [name for name in terms or {} if name not in known]:
-        return [f"{key}.{name} is not a setting. {key_advice(str(name), known)}" for name in unknown]
-    employer = _employer(terms)
+        return [f"{key}.{name} is not a setting. {term_advice(str(name), known)}" for name in unknown]
+    employer = _as_given(terms)
     found = []
     for words in field_problems(employer, f"{key}."):
         is_calendar_year = re.match(r"\.(joins|leaves)=\d{4}", words.removeprefix(key))
         found.append(f"{words} Years count from the start of the run, which is 0." if is_calendar_year else words)
     if comparable(employer, "joins", "leaves") and 0 < employer.joins >= employer.leaves:  # type: ignore[operator]
         found.append(f"{key}.leaves={employer.leaves} is not after joins={employer.joins}. Change one.")
-    return found
+    return found or list(_parts_problems(key, employer))
+
+
+def term_advice(name: str, known: Iterable[str]) -> str:
+    """What to do about an unknown term. The nearest spelling could turn one part of a contribution into the whole."""
+    if re.search(r"(?i)contrib|(employe[er]|company|sponsor).*rate", name):
+        return (
+            "Use employer_rate for the employer's part, member_rate for members', or contribution_rate for their sum."
+        )
+    return key_advice(name, known)
+
+
+def _parts_problems(key: str, employer: Employer) -> Iterator[str]:
+    if employer.employer_rate is None:
+        return
+    if employer.member_rate is None:
+        yield f"{key}.employer_rate is only part of the contribution. Give member_rate too, even if it is 0."
+        return
+    total = employer.employer_rate + employer.member_rate
+    if employer.contribution_rate is not None and abs(employer.contribution_rate - total) > 1e-9:
+        yield (
+            f"{key}.contribution_rate={employer.contribution_rate:g}, but employer_rate and member_rate add up to "
+            f"{total:g}. Leave out contribution_rate, and give the parts that you want."
+        )
+    yield from field_problems(Employer(contribution_rate=total), f"{key}.")
+
+
+def _as_given(terms: Mapping[str, Any] | None) -> Employer:
+    return Employer(**{name: value for name, value in (terms or {}).items() if value is not None})
 
 
 def _employer(terms: Mapping[str, Any] | None) -> Employer:
-    return Employer(**{name: value for name, value in (terms or {}).items() if value is not None})
+    """The employer with checked `terms`, with the parts of its contribution added up."""
+    employer = _as_given(terms)
+    if employer.employer_rate is None or employer.member_rate is None:
+        return employer
+    return dataclasses.replace(employer, contribution_rate=round(employer.employer_rate + employer.member_rate, 12))
 
 
 class Roster(NamedTuple):

@@ -3,8 +3,8 @@
 import math
 from pathlib import Path
 
-from cdcjax.errors import SettingsError, refuse, suggestion
-from cdcjax.membership.employers import Employer, EmployerFile, employer_problems, tidy
+from cdcjax.errors import SettingsError, refuse
+from cdcjax.membership.employers import Employer, EmployerFile, employer_problems, term_advice, tidy
 from cdcjax.parameters import checked_fields
 from cdcjax.readers.formulas import unguarded
 from cdcjax.readers.limits import EMPLOYERS
@@ -13,7 +13,12 @@ from cdcjax.readers.text_files import column_key
 
 _NAME = "employer"
 _TERMS = [name for name in checked_fields(Employer) if name not in ("types", "salary_scale")]
-_SPELLINGS = {"name": _NAME, "employer_name": _NAME, "label": _NAME}
+_SPELLINGS = {
+    **dict.fromkeys(("name", "employer_name", "label"), _NAME),
+    "employer_contribution_rate": "employer_rate",
+    **dict.fromkeys(("employee_rate", "employee_contribution_rate", "member_contribution_rate"), "member_rate"),
+    "total_contribution_rate": "contribution_rate",
+}
 _TOTALS = ("total", "totals", "grand total", "subtotal", "average")
 _WHOLE = ("joins", "leaves", "entry_age")
 
@@ -25,7 +30,7 @@ def read_employers(path: str | Path) -> EmployerFile:
     table = Table(file, [_NAME], EMPLOYERS, key=lambda heading: _SPELLINGS.get(key := column_key(heading), key))
     # A mistyped heading would otherwise leave an employer on the usual terms, unseen.
     refuse(
-        f"{table.place} has a column {heading!r}, which is not an employer's term. {suggestion(key, _TERMS)} "
+        f"{table.place} has a column {heading!r}, which is not an employer's term. {term_advice(key, _TERMS)} "
         "Rename it or remove it."
         for heading, key in zip(table.names, table.columns, strict=True)
         if heading.strip() and key not in (_NAME, *_TERMS)
