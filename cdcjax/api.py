@@ -17,6 +17,8 @@ from cdcjax.readers.members import file as member_file
 from cdcjax.readers.scenarios import file as scenario_file
 from cdcjax.reporting.inputs import digests_of, listed, noting_digest
 from cdcjax.reporting.view import no_effect_words, settings_of
+from cdcjax.runner.economies import usual_economy
+from cdcjax.runner.of_designs import schemes_of
 from cdcjax.runner.setup import Run, Setup
 from cdcjax.runner.study import Study
 from cdcjax.schemes import FlatScheme, Scheme
@@ -37,8 +39,9 @@ def run(
 ) -> xr.Dataset:
     """Run any study that the command has, with the same defaults. Rates in and out are fractions.
 
-    The scheme, the economy and the members default to the study's own. `settings` takes the command's top-level keys,
-    such as `scenarios`, `seed`, `sampling` and `backend`, and the study's own without their `study.` prefix.
+    The scheme, the economy and the members default to the study's own. Where that economy is `UKVar`, a membership file
+    or a preset makes it `UKCurve`. `settings` takes the command's top-level keys, such as `scenarios`, `seed`,
+    `sampling` and `backend`, and the study's own without their `study.` prefix.
 
     The result is a dataset, whose variables docs/outputs.md lists. Bad input raises `SettingsError`, and a scenario
     that fails raises `NumericalError`.
@@ -63,9 +66,13 @@ def _gather(name: str, scheme: Any, economy: Any, members: Any, settings: dict[s
     known = own | general
     refuse(f"{key} is not a setting of {name}. {key_advice(key, known)}" for key in settings if key not in known)
     study = kind(**{key: value for key, value in settings.items() if key in own})
+    scheme = FlatScheme() if scheme is None else scheme
+    has_file = getattr(members, "start", None) is not None
     setup = Setup(
-        FlatScheme() if scheme is None else scheme,
-        kind.default_economy() if economy is None else economy,
+        scheme,
+        usual_economy(kind.default_economy, schemes_of(study, scheme), has_file=has_file)()
+        if economy is None
+        else economy,
         Members() if members is None else members,
         Run(**{key: value for key, value in settings.items() if key in general}),
     )

@@ -54,6 +54,10 @@ class About(NamedTuple):
     """Whether reports leave it out even when it is changed, because it is no assumption of the model."""
 
 
+class Fallback(float):
+    """A default that gives way to what an input file states. The command writes it as null."""
+
+
 def setting(default: Any, check: Check | None = None, label: str = "", *, static: bool = False, **about: Any) -> Any:
     """Declare a dataclass field as a setting.
 
@@ -339,6 +343,11 @@ def describe_defaults(holder: Any) -> dict[str, Any]:
     """What `describe` would give if no setting of this object had been chosen."""
     settings = checked_fields(holder)
     return {field.name: _plain(field.default) for field in dataclasses.fields(holder) if field.name in settings}
+
+
+def fallbacks(holder: Any) -> list[str]:
+    """The settings of a class whose default is a `Fallback`."""
+    return [field.name for field in dataclasses.fields(holder) if isinstance(field.default, Fallback)]
 
 
 def origin(holder: Any) -> dict[str, str]:

@@ -20,7 +20,7 @@ from cdcjax.reporting.destination import Destination
 from cdcjax.reporting.folder import contents, load, write
 from cdcjax.reporting.inputs import recorded
 from cdcjax.reporting.view import settings_of
-from cdcjax.runner.economies import ECONOMIES
+from cdcjax.runner.economies import ECONOMIES, usual_economy
 from cdcjax.runner.setup import Run, Setup
 from cdcjax.schemes import SCHEMES, FlatScheme
 from cdcjax.studies.registry import STUDIES, view_of
@@ -57,10 +57,11 @@ def defaults_of(settings: dict[str, Any]) -> dict[str, Any]:
     """Return this study's default settings. The scheme's and the economy's are the defaults of their own kinds."""
     study = STUDIES[settings["study"]["name"]]
     scheme = SCHEMES.get(settings["scheme"]["name"], FlatScheme)()
-    economy = ECONOMIES.get(settings["economy"]["name"], study.default_economy)()
-    usual = Setup(scheme, study.default_economy(), Members(retirement_age=scheme.usual_retirement_age), Run()).config()
+    usual_kind = usual_economy(study.default_economy, [scheme], has_file=bool(settings["members"].get("path")))
+    economy = ECONOMIES.get(settings["economy"]["name"], usual_kind)()
+    usual = Setup(scheme, economy, Members(retirement_age=scheme.usual_retirement_age), Run()).config()
     usual["scheme"]["name"] = FlatScheme.name
-    usual["economy"] = describe(economy) | {"name": study.default_economy.name, "steps_per_year": 1}
+    usual["economy"] = describe(economy) | {"name": usual_kind.name, "steps_per_year": 1}
     return json.loads(json.dumps({"study": describe(study()), **usual}))
 
 

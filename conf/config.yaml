@@ -3,7 +3,7 @@
 defaults:
   - _self_
   - scheme: flat
-  - economy: uk_var
+  - economy: default
   - study: compare  # Last, so that a study can choose its own economy.
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
@@ -77,7 +77,7 @@ members:
   # What a restart (docs/members.md#restarting-a-run) saves beside its membership file: partners' pensions, pots,
   # whole lives and the level of longevity.
   state: null
-  # The life table of partners (docs/members.md#dependants). Null is the member's.
+  # The life table of partners (docs/members.md#dependants). Null is the other sex's, or else the member's.
   partner_mortality: null
   # Types of member (docs/members.md#types), such as sexes, each with the keys in which it differs.
   types: {}
@@ -85,14 +85,20 @@ members:
   path: null
 
 mortality:
-  # A table in `pymort`, by its name or number, or your own (docs/inputs.md#life-tables).
-  table: S1PMA
+  # A table in `pymort`, by its name or number, or your own (docs/inputs.md#life-tables). Null is S1PFA for women, and
+  # S1PMA for everyone else.
+  table: null
+  # Whether women, men and their partners all follow this one table, though it may be for one sex.
+  unisex: null
   # A factor on the table's death rates.
   scale: 1.0
   # The share by which death rates fall each year.
   improvement: 0.0
-  # The years of improvement from the table's date to year 0.
-  elapsed_years: 0
+  # The calendar year that the table describes. Null is the year that its file states, or 2003 for the S1 tables.
+  base_year: null
+  # The years of improvement from the table's date to year 0. Null counts them from `base_year` to the year of
+  # `members.date`, and is 0 if either is unknown.
+  elapsed_years: null
   # The factor for the deaths that really happen. Null is the one that valuations use.
   realised_scale: null
   # The yearly fall for the deaths that really happen. Null is the one that valuations use.

@@ -20,7 +20,7 @@ from cdcjax.economies.file import FileEconomy, ScenarioFileKeys
 from cdcjax.membership.employers import Employer
 from cdcjax.membership.members import Members, MembershipFileKeys, MemberType
 from cdcjax.membership.mortality import Mortality, TableFileKeys
-from cdcjax.parameters import About
+from cdcjax.parameters import About, Fallback
 from cdcjax.reporting.assumptions import UNITS
 from cdcjax.runner.setup import Run
 from cdcjax.runner.study import Study
@@ -36,7 +36,7 @@ MAIN_CONFIG = """\
 defaults:
   - _self_
   - scheme: flat
-  - economy: uk_var
+  - economy: default
   - study: compare  # Last, so that a study can choose its own economy.
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
@@ -52,6 +52,14 @@ hydra:
   callbacks:
     sweep_start:
       _target_: cdcjax.command.sweep.SweepStart
+"""
+DEFAULT_ECONOMY = """\
+defaults:
+  - uk_var
+  - _self_
+
+# Null is uk_curve for a membership file or a preset, and otherwise uk_var.
+name: null
 """
 
 
@@ -88,7 +96,7 @@ def meaning(kind: type, name: str) -> str:
 def setting_of(kind: type, name: str) -> Setting:
     field = kind.__dataclass_fields__[name]
     default = field.default_factory() if field.default is dataclasses.MISSING else field.default
-    plain = json.loads(json.dumps(default))
+    plain = None if isinstance(default, Fallback) else json.loads(json.dumps(default))
     return Setting(name=name, default=plain, about=field.metadata["about"], meaning=meaning(kind, name))
 
 
@@ -166,7 +174,11 @@ def configs() -> dict[Path, str]:
     options = {
         folder / group / f"{name}.yaml": option_config(group, name) for group in GROUPS for name in GROUPS[group]
     }
-    return {folder / "config.yaml": main_config(), **options}
+    return {
+        folder / "config.yaml": main_config(),
+        folder / "economy" / "default.yaml": NOTICE + DEFAULT_ECONOMY,
+        **options,
+    }
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

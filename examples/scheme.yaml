@@ -15,9 +15,6 @@ members:
   closure_year: 40
   leaver_rate: {25: 0.06, 55: 0.02}
   salary_scale: {25: 1.0, 45: 1.4}
-  types:
-    men: {mortality: {sex: male}}
-    women: {mortality: {sex: female}}
 mortality:
   table: mortality.csv
 generation: 20

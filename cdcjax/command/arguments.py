@@ -3,6 +3,7 @@
 import contextlib
 import json
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +15,20 @@ from omegaconf.errors import OmegaConfBaseException
 from cdcjax.command.economy_keys import follow_economy_files
 from cdcjax.command.labelled import open_employers, place_labelled, share_scheme_keys
 from cdcjax.command.member_keys import is_file
-from cdcjax.command.quoting import as_map, is_sweep_function, items, suits_hydra, unquoted, with_quotes
+from cdcjax.command.quoting import (
+    as_map,
+    is_sweep_function,
+    items,
+    suits_hydra,
+    unquoted,
+    with_labels_quoted,
+    with_quotes,
+)
 from cdcjax.command.settings import GROUPS
 from cdcjax.economies.uk_curve import UKCurve
+from cdcjax.economies.uk_var import UKVar
 from cdcjax.errors import SettingsError, refuse, suggestion
-from cdcjax.parameters import describe
+from cdcjax.parameters import describe, fallbacks
 from cdcjax.reporting.configs import escaped
 from cdcjax.reporting.folder import format_problems
 from cdcjax.reporting.inputs import input_problems, places_of_files
@@ -36,6 +46,12 @@ def for_hydra(arguments: list[str]) -> list[str]:
     saved = {}
     overrides = {}
     problems = []
+    files = []
+
+    def read(path: str) -> dict[Any, Any]:
+        files.append(str(Path(path).expanduser().absolute()))
+        return _read(path)
+
     for place, argument in enumerate(arguments):
         key, is_override, value = argument.partition("=")
         if argument.startswith("-") or (not is_override and place and _takes_value(arguments[place - 1])):
@@ -44,17 +60,17 @@ def for_hydra(arguments: list[str]) -> list[str]:
             hint = f"Did you mean study={argument}?" if argument in GROUPS["study"] else "See cdcjax --help."
             problems.append(f"{argument} is not a setting, which is written key=value with no spaces. {hint}")
         elif key == "config":
-            saved = _read(unquoted(value))
+            saved = read(unquoted(value))
         else:
             overrides[key.lstrip("+")] = argument
-    labelled = place_labelled(overrides, saved, _read)
+    labelled = place_labelled(overrides, saved, read)
     open_employers(overrides, saved)
     follow_economy_files(overrides, saved)
     kept = [group for group in GROUPS if group in saved and group not in overrides]
     chosen = {group: _register(group, saved[group], "saved") for group in kept}
     inputs = saved.pop("inputs", [])
     if "study" in saved and "study" not in overrides:
-        chosen.setdefault("economy", GROUPS["study"][saved["study"]["name"]].default_economy.name)
+        chosen.setdefault("economy", _economy_option(GROUPS["study"][saved["study"]["name"]]))
     labelled |= share_scheme_keys(overrides, {group: saved[group] for group in kept}, labelled)
     saved = {key: value for key, value in saved.items() if key not in GROUPS} | (labelled and {"study": labelled})
     swept = OmegaConf.select(OmegaConf.create(saved), "hydra.sweeper.params") or {}
@@ -67,11 +83,13 @@ def for_hydra(arguments: list[str]) -> list[str]:
             continue
         try:
             names: dict[str, str] = {}
-            chosen[group] = ",".join(_option(group, option, names, inputs) for option in map(unquoted, items(options)))
+            each = map(unquoted, items(options))
+            chosen[group] = ",".join(_option(group, option, names, inputs, read) for option in each)
         except SettingsError as error:
             problems += error.problems
     refuse(problems)
     saved |= {"inputs": inputs} if inputs else {}
+    saved |= {"settings_files": escaped(files)} if files else {}
     words = [_lenient(key, argument, saved) for key, argument in overrides.items()]
     if saved:
         ConfigStore.instance().store("saved", saved, group="config", package="_global_")
@@ -84,9 +102,13 @@ def _register_studies() -> None:
     for name in GROUPS["study"]:
         if not (CONFIGS / "study" / f"{name}.yaml").exists():
             kind = GROUPS["study"][name]
-            economy = {"override /economy": kind.default_economy.name}
+            economy = {"override /economy": _economy_option(kind)}
             node = {"defaults": [economy, "_self_"], "study": {"name": name, **escaped(describe(kind()))}}
             ConfigStore.instance().store(name, node, group="study", package="_global_")
+
+
+def _economy_option(study: Any) -> str:
+    return "default" if study.default_economy is UKVar else study.default_economy.name
 
 
 def _takes_value(flag: str) -> bool:
@@ -117,10 +139,10 @@ def _merge(given: dict[Any, Any], into: dict[Any, Any]) -> None:
             into[key] = value
 
 
-def _option(group: str, option: str, names: dict[str, str], inputs: list[Any]) -> str:
+def _option(group: str, option: str, names: dict[str, str], inputs: list[Any], read: Callable[[str], Any]) -> str:
     """Return Hydra's name for an option. A file adds its name to `names`, and its digests to `inputs`."""
     if option.endswith((".yaml", ".yml")):
-        content = _read(option)
+        content = read(option)
         name = re.sub(r"\W", "_", option, flags=re.ASCII)
         inputs += content.pop("inputs", [])
         while names.setdefault(name, option) != option:  # Files can differ only in letters that Hydra refuses.
@@ -139,10 +161,14 @@ def _register(group: str, content: Any, name: str) -> str:
         )
     if group == "economy" and isinstance(content, dict) and content.get("curve"):
         content = {"name": UKCurve.name} | content
+    if group == "economy" and isinstance(content, dict) and not content.keys() & {"name", *GROUPS, "members"}:
+        ConfigStore.instance().store(name, describe(UKVar()) | {"name": None} | content, group=group)
+        return name
     if not isinstance(content, dict) or str(content.get("name")) not in GROUPS[group]:
         raise SettingsError(f"The file gives no {group}. It needs a name key, one of: {', '.join(GROUPS[group])}.")
     # With every key present, a sweep in a file can override any of them.
-    ConfigStore.instance().store(name, describe(GROUPS[group][content["name"]]()) | content, group=group)
+    kind = GROUPS[group][content["name"]]
+    ConfigStore.instance().store(name, describe(kind()) | dict.fromkeys(fallbacks(kind)) | content, group=group)
     return name
 
 
@@ -154,6 +180,10 @@ def _read(path: str) -> dict[Any, Any]:
         raise SettingsError(f"Cannot read {path}: {error}. Give a YAML file of settings, saved as UTF-8.") from None
     if not isinstance(content, dict):
         raise SettingsError(f"{path} holds a list. Give a YAML file of keys and values.")
+    members, mortality = content.get("members"), content.get("mortality")
+    is_saved = "format_version" in content and isinstance(members, dict) and isinstance(mortality, dict)
+    if is_saved and (members.get("types") or members.get("path")):
+        mortality.setdefault("unisex", True)  # A run saved without this key chose no table by sex.
     refuse(format_problems(content.pop("format_version", FORMAT_VERSION), path))
     refuse(input_problems(content.get("inputs", []), path))
     for section in (content, *content.get("inputs", [])):
@@ -172,7 +202,7 @@ def _source(file: Path) -> Any:
             settings = json.loads(file.with_name("summary.json").read_text("utf-8"))["settings"]
             if yaml.safe_load(text) == {"format_version": FORMAT_VERSION, **settings}:
                 return escaped(settings)
-    return text
+    return with_labels_quoted(text)
 
 
 def _anchor(section: dict[Any, Any], folder: Path) -> None:

@@ -8,12 +8,24 @@ from cdcjax.economies.base import Economy
 from cdcjax.economies.black_scholes import BlackScholes
 from cdcjax.economies.file import FileEconomy
 from cdcjax.economies.uk_curve import UKCurve
+from cdcjax.economies.uk_var import UKVar
 from cdcjax.errors import SettingsError
-from cdcjax.parameters import checked_fields
+from cdcjax.parameters import checked_fields, describe
 from cdcjax.readers.scenarios.file import read_scenarios
 from cdcjax.runner.economies import ECONOMIES
 
-FILE_KEYS = ("path", "columns", "sheet", "steps_per_year", "where", "returns", "real_returns")
+FILE_KEYS = (
+    "path",
+    "columns",
+    "sheet",
+    "steps_per_year",
+    "where",
+    "returns",
+    "real_returns",
+    "scenarios_in",
+    "year_zero",
+)
+_EQUATIONS = ("transition", "volatilities")
 
 
 def follow_economy_files(overrides: dict[str, str], saved: dict[str, Any]) -> None:
@@ -35,12 +47,19 @@ def follow_economy_files(overrides: dict[str, str], saved: dict[str, Any]) -> No
         economy.pop(key, None)
     if economy.get("name") not in (UKCurve.name, FileEconomy.name):
         economy["name"] = UKCurve.name
-        economy |= {
-            key: economy[key][:2] for key in ("transition", "volatilities") if isinstance(economy.get(key), list)
-        }
+        economy |= {key: economy[key][:2] for key in _EQUATIONS if isinstance(economy.get(key), list)}
 
 
-def read_economy_keys(keys: Keys, values: dict[str, Any]) -> Economy:
+def read_economy_keys(keys: Keys, values: dict[str, Any], usual: type[Economy]) -> Economy:
+    """`usual` is the economy if `values` names none."""
+    if values.get("name") is None:
+        values = values | {"name": usual.name}
+        if usual is UKCurve:  # Hydra began with uk_var's defaults, whose third equation uk_curve does not have.
+            values = {
+                key: value
+                for key, value in values.items()
+                if value != describe(UKVar()).get(key) or key not in _EQUATIONS
+            }
     if values.get("name") != FileEconomy.name:
         return keys.option("economy", ECONOMIES, values)
     economy = keys.option("economy", ECONOMIES, values, *FILE_KEYS)

@@ -91,8 +91,10 @@ def _run(config: DictConfig, folder: Path | None) -> None:
             output = dataclasses.replace(output, overwrite=True)  # What is left of its own results.
         files = {} if problems else study.files(setup)
         names = [*files, *([WORKBOOK] if output.excel is True else [])]
+        # A run's own config.yaml is the record of the results that overwrite asks to replace.
+        kept = [*inputs, *(file for file in settings.get("settings_files", []) if Path(file).name != "config.yaml")]
         if chosen:
-            problems += destination(chosen, output.overwrite is True, inputs).problems(names)
+            problems += destination(chosen, output.overwrite is True, kept).problems(names)
         elif why := unwritable(_OUTPUTS):
             problems.append(f"The folder {_OUTPUTS} cannot be written, as {why}. Choose another with out=FOLDER.")
         refuse(problems)
@@ -106,7 +108,7 @@ def _run(config: DictConfig, folder: Path | None) -> None:
         view = view_of(result)
         view.files.update(files)
         defaults = defaults_of(settings_of(result))
-        with _destination(chosen, output.overwrite, inputs) as place:
+        with _destination(chosen, output.overwrite, kept) as place:
             _warn(cautions + write(result, view, place, defaults, excel=output.excel, drawn=drawn))
     notes = [note.replace("FOLDER", str(place.folder)) for note in (view.introduction, *view.notes) if note]
     tables = [f"{heading}\n{_printed(table, heading in view.wordy)}" for heading, table in view.headlines.items()]
@@ -153,7 +155,7 @@ def _printed(table: pd.DataFrame, is_wordy: bool) -> str:
 
 
 @contextlib.contextmanager
-def _destination(chosen: Path | None, overwrite: bool, inputs: Digests) -> Iterator[Destination]:
+def _destination(chosen: Path | None, overwrite: bool, inputs: list[str]) -> Iterator[Destination]:
     """Yield the folder that the user chose, or else a new one that is named for the time."""
     if chosen:
         yield destination(chosen, overwrite, inputs)

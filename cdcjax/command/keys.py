@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from cdcjax.errors import key_advice, refuse
-from cdcjax.parameters import checked_fields, choice
+from cdcjax.parameters import checked_fields, choice, fallbacks
 
 
 class Keys:
@@ -29,7 +29,8 @@ class Keys:
             if key not in own and key not in other_keys:
                 near = [prefix + known for known in (*own, *other_keys) if known != "name"]
                 self.problems.append(f"{prefix}{key} is not a setting here. {self._advice(prefix, str(key), near)}")
-        return {key: _typed(value) for key, value in values.items() if key in own}
+        unset = [key for key in fallbacks(kind) if values.get(key) is None]
+        return {key: _typed(value) for key, value in values.items() if key in own and key not in unset}
 
     def option(self, group: str, kinds: Mapping[str, Any], values: dict[str, Any], *other_keys: str) -> Any:
         """Build the one of `kinds` that `values` names, with the settings in `values`."""

@@ -1,5 +1,6 @@
 """From the `members.` and `mortality.` keys to `Members`, reading the files that they name."""
 
+import contextlib
 import re
 import warnings
 from pathlib import Path
@@ -9,6 +10,7 @@ from hydra.core.hydra_config import HydraConfig
 
 from cdcjax.command.keys import Keys
 from cdcjax.errors import SettingsError
+from cdcjax.membership.life_table import LifeTable, TablesBySex
 from cdcjax.membership.members import Members, MemberType
 from cdcjax.membership.mortality import Mortality
 from cdcjax.readers.life_tables.file import read_life_table
@@ -17,7 +19,7 @@ from cdcjax.readers.where import setting
 from cdcjax.runner.labels import reworded
 
 MEMBERSHIP_KEYS = ("sheet", "date", "date_order", "columns", "statuses", "where", "payments_per_year", "amounts")
-TABLE_KEYS = ("column", "sheet", "sex", "year", "kind", "where")
+TABLE_KEYS = ("column", "sheet", "sex", "year", "kind", "where", "columns")
 _TABLE_KEY = rf"(?<![\w./])mortality\.(?=({'|'.join(TABLE_KEYS)})\b)"
 _FILE_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".xml", ".xlsx", ".xlsm", ".xls", ".parquet")
 
@@ -58,7 +60,7 @@ def read_members_keys(keys: Keys, values: dict[str, Any], mortality: dict[str, A
         return Members(**own, types=types, start=start)
     # The fund's table is only a source of defaults if every type has its own, and may then lack a choice such as sex.
     is_used = not types or any(kind.mortality is None for kind in types.values())
-    fund_wide = _mortality(keys, mortality if is_used else _inherited("S1PMA", mortality), "mortality.")
+    fund_wide = _mortality(keys, mortality if is_used else _inherited({"table": None}, mortality), "mortality.")
     return Members(**own, mortality=fund_wide, types=types, start=start)
 
 
@@ -71,7 +73,7 @@ def _hidden_overrides(tables: dict[str, Any], fund_wide: dict[str, Any]) -> list
     """Find `mortality.` keys on the command line that the types' own, from a config file, would override."""
     arguments = HydraConfig.get().overrides.task if HydraConfig.initialized() else []
     typed = [argument.partition("=")[0].lstrip("+") for argument in arguments]
-    typed = [re.sub(r"(?<=mortality\.where)\..*", "", key) for key in typed]
+    typed = [re.sub(r"(mortality\.(?:where|columns))\..*", r"\1", key) for key in typed]
     problems = []
     for key in (key for key in fund_wide if f"mortality.{key}" in typed):
         hiding = []
@@ -107,14 +109,26 @@ def _inherited(own: Any, fund_wide: dict[str, Any]) -> dict[str, Any]:
 
 def _mortality(keys: Keys, values: dict[str, Any], prefix: str) -> Mortality:
     own = keys.settings(values, prefix, Mortality, "table", *TABLE_KEYS)
-    table = values.get("table", Mortality.table)
+    table = values.get("table")
     choices = {key: values[key] for key in TABLE_KEYS if values.get(key) not in (None, {})}
     if not is_file(table):
-        keys.problems += [f"{prefix}{key} chooses within a file, and {table} is not one. Drop it." for key in choices]
+        keys.problems += [
+            f"{prefix}{key} chooses within a file. Give one as {prefix}table, or drop it." for key in choices
+        ]
         return Mortality(table=table, **own)
     try:
         with reworded(lambda message: re.sub(_TABLE_KEY, lambda _: prefix, message)):
-            return Mortality(table=read_life_table(table, **choices), **own)
+            return Mortality(table=_table_or_one_for_each_sex(table, choices), **own)
     except SettingsError as error:
         keys.problems += error.problems
         return Mortality(**own)
+
+
+def _table_or_one_for_each_sex(file: str, choices: dict[str, Any]) -> LifeTable | TablesBySex:
+    try:
+        return read_life_table(file, **choices)
+    except SettingsError as error:
+        if "sex" not in choices:
+            with contextlib.suppress(SettingsError):
+                return TablesBySex(*(read_life_table(file, sex=sex, **choices) for sex in ("male", "female")))
+        raise error from None

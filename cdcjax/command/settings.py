@@ -11,7 +11,8 @@ from cdcjax.errors import SettingsError
 from cdcjax.parameters import checked_fields, field_problems, flag, optional_text, setting
 from cdcjax.reporting.folder import format_problems
 from cdcjax.reporting.inputs import input_problems
-from cdcjax.runner.economies import ECONOMIES
+from cdcjax.runner.economies import ECONOMIES, usual_economy
+from cdcjax.runner.of_designs import schemes_of
 from cdcjax.runner.setup import Run, Setup
 from cdcjax.runner.study import Study
 from cdcjax.schemes import SCHEMES
@@ -20,6 +21,7 @@ from cdcjax.version import FORMAT_VERSION
 
 GROUPS: dict[str, Mapping[str, Any]] = {"study": STUDIES, "scheme": SCHEMES, "economy": ECONOMIES}
 _SECTIONS = (*GROUPS, "members", "mortality")
+_RECORDS = ("format_version", "inputs", "settings_files")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -50,13 +52,15 @@ def read_job(config: dict[str, Any]) -> Job:
         study = study.with_files()
     except SettingsError as error:
         keys.problems += error.problems
-    economy = read_economy_keys(keys, sections["economy"])
+    has_file = sections["members"].get("path") is not None
+    usual = usual_economy(study.default_economy, schemes_of(study, scheme), has_file=has_file)
+    economy = read_economy_keys(keys, sections["economy"], usual)
     if sections["members"].get("retirement_age") is None:
         study, age = study.at_usual_ages(scheme)
         sections["members"] = sections["members"] | {"retirement_age": age}
     members = read_members_keys(keys, sections["members"], sections["mortality"])
     keys.problems += format_problems(config.get("format_version", FORMAT_VERSION), "The config")
-    run = Run(**keys.settings(config, "", Run, *checked_fields(Output), *_SECTIONS, "format_version", "inputs"))
+    run = Run(**keys.settings(config, "", Run, *checked_fields(Output), *_SECTIONS, *_RECORDS))
     keys.problems += input_problems(config.get("inputs", []), "The config")
     output = Output(**{key: config[key] for key in checked_fields(Output) if key in config})
     setup = Setup(scheme, economy, members, run)

@@ -22,7 +22,7 @@ from cdcjax.reporting.sweeps import Plan, label_order
 from cdcjax.results import defaults_of
 from cdcjax.studies.registry import view_of
 
-_NO_EFFECT = ("hydra", "out", "overwrite", "progress", "batch_size", "excel", "inputs")
+_NO_EFFECT = ("hydra", "out", "overwrite", "progress", "batch_size", "excel", "inputs", "settings_files")
 _OUT_OR_DATED = "${either:"
 """The start of `hydra.sweep.dir` in conf/config.yaml."""
 REORDERED = (

@@ -23,8 +23,8 @@ from cdcjax.economies.spot_curve import SpotCurve
 from cdcjax.economies.uk_var import MOST_PERSISTENCE, UKVar
 from cdcjax.kernels import older, powers
 from cdcjax.parameters import (
+    Fallback,
     array,
-    by_age,
     comparable,
     flag,
     number,
@@ -34,12 +34,16 @@ from cdcjax.parameters import (
     rate,
     setting,
     whole,
+    with_default,
 )
 
 HORIZON = 1000
 """More years than the longest run and its longest bond together."""
 LEVEL_TERM = 30
 """By default, λ makes the yield at this term equal the short rate when that is at its centre."""
+
+CPI_TERM = 20
+"""A CPI curve's spot rate at this term, which is near the mean term of a scheme's pensions, is long-term inflation."""
 
 FILE_SETTINGS = ("curve", "curve_date", "rpi_gap", "curve_sheet", "curve_columns", "where", "curve_in_percent")
 """The settings that only say what to read. The compiled program depends on none of them."""
@@ -71,6 +75,12 @@ def _a_map(key: str, value: Any) -> Iterator[str]:
         yield f"{key}={value!r} must be a map, as in {{name: value}}, or null."
 
 
+def _gaps(key: str, value: Any) -> Iterator[str]:
+    """The years of a map may be fractions. The curve's reader checks them."""
+    for gap in value.values() if isinstance(value, Mapping) else [value]:
+        yield from rate(-0.02, 0.03, optional=not isinstance(value, Mapping))(key, gap)
+
+
 def _a_date(key: str, value: Any) -> Iterator[str]:
     yield from () if hasattr(value, "isoformat") else optional_text(key, value)
 
@@ -95,13 +105,17 @@ class UKCurve(UKVar):
     valuations discount on the curve plus that margin. Rates are annual effective fractions. docs/curves.md has the
     formulas.
 
-    `curve` names a file of today's spot yields, which year 0 then prices exactly.
+    `curve` names a file of today's spot yields, which year 0 then prices exactly. If it has inflation, that sets
+    `cpi_growth` unless you give one.
 
     >>> import cdcjax
     >>> economy = cdcjax.UKCurve(start_real_yield=0.01, growth_margin=0.03)
     >>> result = cdcjax.simulate(cdcjax.DynamicScheme(), economy, scenarios=100)
     """
 
+    cpi_growth: float = with_default(UKVar, "cpi_growth", Fallback(UKVar.cpi_growth), source="Table 1")
+    """The long-term median yearly growth of consumer prices. Null is the 20-year rate of the curve's inflation, or
+    0.02 if there is none."""
     transition: Any = setting(UKVar.transition[:2], _rows((3,), number(-1000, 1000)), source="UK data")
     """The first two rows of `uk_var`'s matrix, which carry inflation and real wage growth from one year to the next."""
     volatilities: Any = setting(UKVar.volatilities[:2], _rows((), number(0, 1.5)), source="UK data")
@@ -136,15 +150,18 @@ class UKCurve(UKVar):
     )
     """A [file of today's spot curve](inputs.md#yield-curves). Giving one selects this economy."""
     curve_date: Any = setting(None, _a_date, "Date of the yield curve", allows="A date", static=True)
-    """The date whose row is read, from a file that has several. Null is `members.date`."""
+    """The date whose row is read, from a file that has several, and from which `rpi_gap` counts. Null
+    is `members.date`."""
     rpi_gap: Any = setting(
         None,
-        by_age(rate(-0.02, 0.03), optional=True),
+        _gaps,
         "RPI growth over CPI, a year",
+        unit="rate",
         allows="-0.02 to 0.03, or by years ahead",
         static=True,
     )
-    """How much faster RPI grows than CPI, for a curve that follows RPI. `{0: 0.009, 4: 0}` ends the gap in year 4."""
+    """How much faster RPI grows than CPI, for a curve that follows RPI. A number lasts until RPI's reform in
+    February 2030. `{0: 0.009, 3.5: 0}` ends the gap after 3.5 years, and `{0: 0.009}` never does."""
     curve_sheet: Any = setting(None, optional_text, static=True)
     """The sheet of the curve's workbook. Null finds the spot curve."""
     curve_columns: Any = setting(None, _a_map, allows="A map", static=True)
@@ -169,7 +186,16 @@ class UKCurve(UKVar):
         given = np.stack(
             [spot.log_growth(rates, years) for rates in (spot.real_yields, spot.cpi_growth) if rates is not None]
         )
-        return dataclasses.replace(self, curve_date=spot.date, _given=given)  # type: ignore[arg-type]
+        economy = dataclasses.replace(self, curve_date=spot.date, _given=given)  # type: ignore[arg-type]
+        if isinstance(self.cpi_growth, Fallback) and (inflation := economy.curve_inflation) is not None:
+            return dataclasses.replace(economy, cpi_growth=Fallback(inflation))
+        return economy
+
+    @property
+    def curve_inflation(self) -> float | None:
+        """The yearly growth of CPI over the next `CPI_TERM` years on the user's own CPI curve, if there is one."""
+        prices = self.given_price_index(CPI_TERM + 1)
+        return None if prices is None else round(float(prices[-1] ** (1 / CPI_TERM) - 1), 12)
 
     def given_price_index(self, terms: int) -> Float[np.ndarray, " terms"] | None:
         """The level of CPI by term on the user's own CPI curve, if there is one."""

@@ -97,7 +97,7 @@ def _drafts(members: Any) -> list[Workforce]:
         is_paid = terms.status != ACTIVE
         retires = terms.retirement_age
         entry_age = retires - 1 if is_paid else min(int(kind.entry_age), retires - 1)
-        partners_table = as_mortality(kind.partner_mortality or kind.mortality)
+        partners_table = as_mortality(kind.partner_mortality)
         return Workforce(
             name=name,
             type=terms.type,

@@ -11,11 +11,11 @@ from cdcjax.errors import SettingsError, suggestion
 from cdcjax.membership.employers import Roster, employer_problems, roster
 from cdcjax.membership.from_settings import workforces
 from cdcjax.membership.groups import classes_from, population_from
-from cdcjax.membership.life_table import LifeTable
+from cdcjax.membership.life_table import LifeTable, life_table
 from cdcjax.membership.mortality import Mortality, as_mortality
 from cdcjax.membership.placement import Placement, place
 from cdcjax.membership.population import Classes, Population
-from cdcjax.membership.records import Membership, type_named
+from cdcjax.membership.records import OTHER_SEX, Membership, sex_in, type_named
 from cdcjax.membership.saved_state import misfits, well_formed
 from cdcjax.membership.staff import with_staff
 from cdcjax.membership.workforce import Workforce
@@ -38,6 +38,7 @@ from cdcjax.parameters import (
 
 MOST_TYPES = 8
 _MATCHED = "1, or to match the file"
+_PARTNERS = "The other sex's, or else the member's"
 
 ByAge = float | Mapping[int, float]
 
@@ -120,11 +121,11 @@ class Members:
     state: Mapping[str, Any] | None = setting(None, well_formed, allows="Written by a restart", silent=True)
     """What [a restart](members.md#restarting-a-run) saves beside its membership file: partners' pensions, pots, whole
     lives and the level of longevity."""
-    mortality: Mortality | LifeTable | str | int = "S1PMA"
+    mortality: Mortality | LifeTable | str | int = dataclasses.field(default_factory=Mortality)
     partner_mortality: Mortality | LifeTable | str | int | None = setting(
-        None, label="Partners' life table", unit="file", allows="A table, or `mortality.` keys", null="The member's"
+        None, label="Partners' life table", unit="file", allows="A table, or `mortality.` keys", null=_PARTNERS
     )
-    """The life table of [partners](members.md#dependants). Null is the member's."""
+    """The life table of [partners](members.md#dependants). Null is the other sex's, or else the member's."""
     types: Mapping[str, "MemberType"] = setting({}, label="Type of member", allows=f"Up to {MOST_TYPES} names")
     """[Types of member](members.md#types), such as sexes, each with the keys in which it differs."""
     start: Membership | None = None
@@ -133,6 +134,7 @@ class Members:
         """Each type by name, with the settings that it leaves as None taken from the fund's.
 
         If `types` is empty, these are the types in the membership file, or else one type whose name is "".
+        A type whose name states a sex has that sex's life table, and its partners have the other's.
         """
         given = self.types or dict.fromkeys(self._types_in_file or [""], MemberType())
         inherited = [field.name for field in dataclasses.fields(MemberType) if field.name != "share"]
@@ -142,7 +144,28 @@ class Members:
                 kind, **{key: getattr(self, key) for key in inherited if getattr(kind, key) is None}
             )
 
-        return {str(name): complete(kind) for name, kind in given.items()}
+        kinds = {str(name): complete(kind) for name, kind in given.items()}
+        tables = {name: self.table_for(kind.mortality, sex_in(name)) for name, kind in kinds.items()}
+
+        def partners(name: str, kind: MemberType) -> Mortality:
+            sex = OTHER_SEX.get(sex_in(name) or "")
+            if kind.partner_mortality is not None:
+                return self.table_for(kind.partner_mortality, sex)
+            if sex is None or tables[name].unisex:
+                return tables[name]
+            others = [table for other, table in tables.items() if sex_in(other) == sex]
+            return others[0] if len(others) == 1 else self.table_for(kind.mortality, sex)
+
+        return {
+            name: dataclasses.replace(kind, mortality=tables[name], partner_mortality=partners(name, kind))
+            for name, kind in kinds.items()
+        }
+
+    def table_for(self, given: Any, sex: str | None) -> Mortality:
+        """A table or a `Mortality`, as it applies to people of this sex from the date of the membership file."""
+        mortality = as_mortality(given)
+        date = self.start.source.get("date") if self.start else None
+        return dataclasses.replace(mortality.for_sex(sex) or mortality, current_year=int(date[:4]) if date else None)
 
     @functools.cached_property
     def _types_in_file(self) -> list[str]:
@@ -176,6 +199,8 @@ class Members:
             )
         if self.start is not None:
             found += self._unknown_types(self.start)
+        if not found:
+            found += self._on_the_other_sexs_table()
         if not found and len({table.risk_loadings().tobytes() for table in self.tables_at_risk()}) > 1:
             found.append("All types share one systematic longevity risk. Set only the fund's mortality.risk keys.")
         if self.state is not None and self.employers is not None:
@@ -197,13 +222,43 @@ class Members:
         if comparable(kind, "entry_age", "retirement_age"):
             ages = kind.entry_age if self.early_deaths is True else kind.retirement_age, kind.retirement_age
         found = as_mortality(kind.mortality).problems(f"{prefix}mortality.", *ages)
-        if kind.partner_mortality is not None:
+        if not found:  # The partners' table may be the same one.
             found += as_mortality(kind.partner_mortality).problems(f"{own}partner_mortality.", None, None)
         if ages[1] is not None and kind.retirement_age <= kind.entry_age:
             found.append(
                 f"{own}retirement_age={kind.retirement_age} is not after {own}entry_age={kind.entry_age}. "
                 "Raise the retirement age or lower the entry age."
             )
+        return found
+
+    def _on_the_other_sexs_table(self) -> list[str]:
+        """Ask for a table if the fund's is for one sex, and members of the other would follow it."""
+        fund = as_mortality(self.mortality)
+        confirm = "To value both sexes on that one table, set mortality.unisex=true."
+        start = self.start
+        sexes_in_file = {sex_in(name) for name in start.spellings[0]} if start else set()
+        found = []
+        for name, kind in self.kinds().items():
+            mortality = as_mortality(kind.mortality)
+            table = life_table(mortality.table)
+            if mortality.unisex or mortality.table != fund.table or table.sex is None:
+                continue
+            other = OTHER_SEX[table.sex]
+            if sex_in(name) == other:
+                found.append(
+                    f"Mortality table {table.name} is for {table.sex}s, and type {name} is {other}. Give a file with "
+                    "a table for each sex, or give every type its own, as in "
+                    f"'members.types={{female: {{mortality: S1PFA}}, male: {{mortality: S1PMA}}}}'. {confirm}"
+                )
+            elif (
+                start and not sex_in(name) and (start.unread_sex or ("sex" in start.columns and other in sexes_in_file))
+            ):
+                found.append(
+                    f"{start.source['path']} gives members' sexes, but its types are not sexes, so all would be valued "
+                    f"on {table.name}, which is for {table.sex}s. Name the sex in each type, as in 'Section A women', "
+                    f"or let the sexes be the types, with no members.types and with 'members.columns={{type: []}}'. "
+                    f"{confirm}"
+                )
         return found
 
     def _unknown_types(self, start: Membership) -> list[str]:
@@ -248,6 +303,8 @@ class Members:
             "types": types,
             **(self.start.source if self.start else {"path": None}),
         }
+        if fund["table"] is None and (fund["unisex"] or not any(map(sex_in, self.kinds()))):
+            fund |= {"table": "S1PMA"}
         return {"members": members, "mortality": fund}
 
     def population(self, *, dependants: bool = False) -> Population:

@@ -7,10 +7,11 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from cdcjax.errors import SettingsError
-from cdcjax.membership.life_table import LIMITING_AGE, LifeTable, life_table, table_reference
-from cdcjax.parameters import array, describe, field_problems, number, rate, section, setting
+from cdcjax.membership.life_table import LIMITING_AGE, LifeTable, TablesBySex, life_table, table_reference
+from cdcjax.parameters import array, describe, field_problems, flag, number, optional, rate, section, setting
 
 _HIGHEST_ADJUSTED_RATE = 0.999
+_USUAL_TABLES = {"male": "S1PMA", "female": "S1PFA"}
 
 
 @section("mortality")
@@ -30,6 +31,8 @@ class TableFileKeys:
     """What the values are: chances of death, central death rates, survivors or chances of survival."""
     where: Any = setting(None, label="Rows of the life table kept", allows="A map", null="All")
     """Keeps the rows with these values, as in `{smoker_status: N}`."""
+    columns: Any = setting(None, allows="A map")
+    """The file's headings for `age`, `year` or `sex`, as in `{age: age_group}`."""
 
 
 @section("mortality")
@@ -43,23 +46,43 @@ class Mortality:
 
     Real deaths follow `realised_scale` and `realised_improvement` instead, where those are given. With a `risk` over
     zero, death rates also move at random from year to year, for all members together. `table` is a name or number in
-    `pymort`, or the result of `read_life_table`.
+    `pymort`, or the result of `read_life_table`. With none, women have S1PFA and everyone else has the paper's S1PMA.
 
     >>> lighter = Mortality(table="S1PMA", scale=0.9)
     >>> round(float(lighter.death_rates(np.array(65), 0) / Mortality().death_rates(np.array(65), 0)), 6)
     0.9
     """
 
-    table: str | int | LifeTable = setting(
-        "S1PMA", label="Life table", unit="file", allows="A name, number or file", source="3.1", main=True
+    table: str | int | LifeTable | TablesBySex | None = setting(
+        None,
+        label="Life table",
+        unit="file",
+        allows="A name, number or file",
+        null="S1PMA for men and S1PFA for women",
+        source="3.1",
+        main=True,
     )
-    """A table in `pymort`, by its name or number, or [your own](inputs.md#life-tables)."""
+    """A table in `pymort`, by its name or number, or [your own](inputs.md#life-tables). Null is S1PFA for women, and
+    S1PMA for everyone else."""
+    unisex: bool | None = setting(None, optional(flag), "Life tables are not chosen by sex")
+    """Whether to use this table for women, men and their partners alike, even if it is for one sex."""
     scale: float = setting(1.0, rate(0.1, 5), "Death rates, as a share of the table's")
     """A factor on the table's death rates."""
     improvement: float = setting(0.0, rate(-0.02, 0.05), "Fall in death rates, a year")
     """The share by which death rates fall each year."""
-    elapsed_years: float = setting(0, number(0, 400), "Years since the life table's date", unit="years")
-    """The years of improvement from the table's date to year 0."""
+    base_year: float | None = setting(
+        None, number(1800, 2200, optional=True), "Year that the life table describes", unit="identifier"
+    )
+    """The calendar year that the table describes. Null is the year that its file states, or 2003 for the S1 tables."""
+    elapsed_years: float | None = setting(
+        None,
+        number(-400, 400, optional=True),
+        "Years since the life table's date",
+        unit="years",
+        null="From the table's year to the membership's date",
+    )
+    """The years of improvement from the table's date to year 0. Null counts them from `base_year` to the year of
+    `members.date`, and is 0 if either is unknown."""
     realised_scale: float | None = setting(
         None, rate(0.1, 5, optional=True), "Actual death rates, as a share of the table's", null="As valued"
     )
@@ -82,6 +105,27 @@ class Mortality:
         2.00849e-5, number(-0.01, 0.01), "Covariance of the yearly shocks to death rates", source="England and Wales"
     )
     """The covariance of those two steps."""
+    current_year: int | None = dataclasses.field(default=None, repr=False)
+    """The calendar year of year 0, which `Members` takes from its file's date."""
+
+    def for_sex(self, sex: str | None) -> "Mortality | None":
+        """These settings on the table for a sex, or None if they name one table, which cannot change with the sex."""
+        if sex is None or self.unisex:
+            return None
+        if self.table is None:
+            return dataclasses.replace(self, table=_USUAL_TABLES[sex])
+        return (
+            dataclasses.replace(self, table=getattr(self.table, sex)) if isinstance(self.table, TablesBySex) else None
+        )
+
+    @property
+    def years_improved(self) -> float:
+        """The years from the table's date to year 0. They are negative for a table of a later year."""
+        if self.elapsed_years is not None:
+            return self.elapsed_years
+        table = self.table.male if isinstance(self.table, TablesBySex) else self.table
+        base_year = self.base_year or life_table(table).year
+        return 0 if base_year is None or self.current_year is None else self.current_year - base_year
 
     def risk_loadings(self) -> Float[np.ndarray, "2 2"]:
         """The matrix that turns two independent standard normal shocks into a year's steps of the two factors."""
@@ -113,6 +157,13 @@ class Mortality:
             table = life_table(self.table)
         except SettingsError as error:
             return found + list(error.problems)
+        is_undated = self.elapsed_years is None and self.base_year is None and table.year is None
+        # A user's own table with no date is today's, but every table in pymort is an old one.
+        if not found and self.improves and self.current_year and is_undated and not isinstance(self.table, LifeTable):
+            found.append(
+                f"Mortality improves from the year that table {table.name} describes to {self.current_year}, but that "
+                f"year is not known. Give it as {prefix}base_year, or set {prefix}elapsed_years=0 if it is today's."
+            )
         if youngest is None or retirement_age is None:
             return found
         if table.first_age > youngest:
@@ -143,7 +194,7 @@ class Mortality:
         scale = self.realised_scale if realised and self.realised_scale is not None else self.scale
         pace = self.realised_improvement if realised and self.realised_improvement is not None else self.improvement
         rates = life_table(self.table).death_rates(ages)
-        adjusted = rates * scale * (1 - pace) ** (np.maximum(years, 0) + self.elapsed_years)
+        adjusted = rates * scale * (1 - pace) ** (np.maximum(years, 0) + self.years_improved)
         return np.where(rates == 1, 1, np.minimum(adjusted, np.maximum(rates, _HIGHEST_ADJUSTED_RATE)))
 
     def outliving(self, years: float, age: int) -> "Mortality":
@@ -165,9 +216,9 @@ class Mortality:
 
     def config(self) -> dict[str, Any]:
         """These settings under the command's keys."""
-        if isinstance(self.table, LifeTable):
-            return {**(dict(self.table.source) or {"table": self.table.name}), **describe(self)}
-        return {"table": self.table if isinstance(self.table, str) else int(self.table), **describe(self)}
+        if isinstance(self.table, LifeTable | TablesBySex):
+            return {**(dict(self.table.source) or {"table": life_table(self.table).name}), **describe(self)}
+        return {"table": self.table if isinstance(self.table, str | None) else int(self.table), **describe(self)}
 
 
 def as_mortality(given: Any) -> Mortality:

@@ -10,7 +10,7 @@ from cdcjax.errors import SettingsError, refuse
 from cdcjax.membership.employers import file_problems
 from cdcjax.membership.life_table import LIMITING_AGE, life_table
 from cdcjax.membership.mortality import Mortality, as_mortality
-from cdcjax.membership.records import ACTIVE, DEFERRED, DEPENDANT, PENSIONER, UNSTATED, Membership, sex_of, type_named
+from cdcjax.membership.records import ACTIVE, DEFERRED, DEPENDANT, PENSIONER, UNSTATED, Membership, sex_in, type_named
 
 _YOUNGEST = 15
 _OLDEST_CHILD = 22
@@ -69,12 +69,14 @@ def place(members: Any) -> Placement:
     other = ~is_paid & (retires != usual)
     groups = terms_of_types(members)
     group = types.copy()
-    for at, (name, kind) in enumerate(zip(names, kinds, strict=True)):
+    for at, name in enumerate(names):
         own = groups[at]
         chosen = types == at
         # A sex column gives a dependant's own sex, not that of the member who died.
-        has_table = sex_of(name) and getattr(members.types.get(name), "mortality", None) is not None
-        partner = own.mortality if has_table else as_mortality(kind.partner_mortality or kind.mortality)
+        given = members.types.get(name)
+        partners = getattr(given, "partner_mortality", None) or members.partner_mortality
+        has_table = sex_in(name) and getattr(given, "mortality", None) is not None
+        partner = own.mortality if has_table or partners is None else members.table_for(partners, sex_in(name))
         parts = [
             (chosen & other & (retires == age), own._replace(retirement_age=int(age)))
             for age in np.unique(retires[chosen & other])
@@ -98,7 +100,7 @@ def place(members: Any) -> Placement:
     if members.employers is not None:
         refuse(file_problems(start, members.roster, works))
     _say_service_is_assumed(start, works, [kind.entry_age for kind in kinds])
-    _say_women_share_a_table(members, types, status)
+    _say_the_sexes_share_a_table(members)
     if members.retirement_factor is None:
         _warn(
             start,
@@ -168,32 +170,16 @@ def _say_service_is_assumed(start: Membership, works: Bool[np.ndarray, " rows"],
     )
 
 
-def _say_women_share_a_table(members: Any, types: Int[np.ndarray, " rows"], status: np.ndarray) -> None:
-    """Warn if women are valued on the men's life table. A column of sexes does not choose tables by itself."""
-    start = members.start
-    kinds = members.kinds()
-    spellings, _, places = start.spellings
-    sexes = np.array([sex_of(name) or "" for name in spellings])[places]
-    has_partners_table = np.array([kind.partner_mortality is not None for kind in kinds.values()])[types]
-    sexes[(status == DEPENDANT) & has_partners_table] = ""
-    if not (sexes == "female").any():
-        return
-    women = list(kinds)[types[sexes == "female"][0]]
-    mortality = as_mortality(kinds[women].mortality)
-    table = life_table(mortality.table)
-    men = list(kinds)[types[sexes == "male"][0]] if (sexes == "male").any() else None
-    if men is None and table != life_table(Mortality.table):
-        return
-    if men is not None and as_mortality(kinds[men].mortality) != mortality:
-        return
-    if sex_of(women):
-        # Once one type is given, they must all be.
-        terms = {name: "{mortality: S1PFA}" if name == women else "{}" for name in kinds}
-        listed = ", ".join(f"{name}: {own}" for name, own in terms.items())
-        advice = f"Give women their own, as in 'members.types={{{listed}}}'."
-    else:
-        advice = f"In place of type {women}, set 'members.types={{female: {{mortality: S1PFA}}, male: {{}}}}'."
-    _warn(start, sexes == "female", f"a woman, who is valued on the life table used for men, {table.name}. {advice}")
+def _say_the_sexes_share_a_table(members: Any) -> None:
+    """Warn if both sexes follow the fund's one table. It does not say whom it is for, or it would have been refused."""
+    fund = as_mortality(members.mortality)
+    sexes = {sex_in(name) for name, kind in members.kinds().items() if kind.mortality.table == fund.table}
+    if sexes >= {"female", "male"} and not fund.unisex:
+        warnings.warn(
+            f"Women and men are both valued on {life_table(fund.table).name}. If it is for one sex, give each type "
+            "its own in members.types. If it is for both, confirm that with mortality.unisex=true.",
+            stacklevel=2,
+        )
 
 
 def _check_ages(start: Membership, groups: list[GroupTerms], group: np.ndarray, is_paid: np.ndarray) -> None:

@@ -3,14 +3,13 @@
 from collections.abc import Iterator, Sequence
 
 from cdcjax.economies.black_scholes import is_black_scholes
-from cdcjax.economies.uk_curve import UKCurve
+from cdcjax.economies.uk_curve import CPI_TERM, UKCurve
 from cdcjax.membership.mortality import as_mortality
 from cdcjax.reporting.formats import percent
 from cdcjax.runner.setup import Setup
 from cdcjax.runner.unused import Unused
 from cdcjax.schemes import CollectiveDrawdown, DynamicScheme, FlatScheme, RetirementOnly
 
-_CPI_TERM = 20
 _CPI_SLACK = 0.0025
 
 
@@ -62,12 +61,12 @@ def _policy(setup: Setup) -> Iterator[str]:
 
 def _cpi_curve(setup: Setup) -> Iterator[str]:
     economy = setup.economy
-    prices = economy.given_price_index(_CPI_TERM + 1) if isinstance(economy, UKCurve) else None
-    if prices is not None and abs((implied := prices[-1] ** (1 / _CPI_TERM) - 1) - economy.cpi_growth) > _CPI_SLACK:
+    implied = economy.curve_inflation if isinstance(economy, UKCurve) else None
+    if implied is not None and abs(implied - economy.cpi_growth) > _CPI_SLACK:
         yield (
-            f"economy.curve has inflation of {percent(implied)} a year over {_CPI_TERM} years, but the floor on "
-            f"increases and simulated inflation follow economy.cpi_growth={economy.cpi_growth:g}. So any cut, and any "
-            f"freeze in pounds, assume that rate. Set economy.cpi_growth={round(implied, 4):g} to match the curve."
+            f"economy.curve has inflation of {percent(implied)} a year over {CPI_TERM} years, but the floor on "
+            f"increases and simulated inflation follow economy.cpi_growth={economy.cpi_growth:g}, as you gave it. "
+            "Set economy.cpi_growth=null to follow the curve."
         )
 
 

@@ -1,6 +1,7 @@
 """The built-in economies, by the names that `economy=` takes, and the reading of a yield curve that one names."""
 
 import dataclasses
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,21 @@ from cdcjax.economies.uk_curve import UKCurve
 from cdcjax.economies.uk_var import UKVar
 from cdcjax.parameters import field_problems
 from cdcjax.readers.curves.file import read_curve
+from cdcjax.schemes import MultiEmployer, RoyalMail, Scheme
 
 ECONOMIES: dict[str, type[Economy]] = {
     kind.name: kind for kind in (UKVar, UKCurve, BlackScholes, ConstantEconomy, FileEconomy)
 }
+
+
+def usual_economy(of_study: type[Economy], schemes: Iterable[Scheme], *, has_file: bool) -> type[Economy]:
+    """The economy if none is named: the study's own, but `uk_curve` in place of `uk_var` for a real scheme.
+
+    `uk_var` prices bonds on one moving yield, as the paper does, so they gain about a point a year from arbitrage. A
+    scheme is real if it has a membership file or is a preset.
+    """
+    is_real = has_file or any(isinstance(scheme, RoyalMail | MultiEmployer) for scheme in schemes)
+    return UKCurve if of_study is UKVar and is_real else of_study
 
 
 def with_curve_read(economy: Economy, valuation_date: Any = None) -> Economy:

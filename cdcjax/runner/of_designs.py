@@ -109,6 +109,14 @@ class OfDesigns(Simulations):
         return result.assign_attrs(own_fields(schemes or {"": setup.scheme}, setup.economy))
 
 
+def schemes_of(study: Study, scheme: Scheme) -> list[Scheme]:
+    """The user's designs, if the study has any and they are valid, or else the one scheme."""
+    if isinstance(study, OfDesigns) and study.designs and isinstance(scheme, Scheme) and not field_problems(study):
+        with contextlib.suppress(SettingsError):  # `problems` reports them.
+            return [design.scheme for design in study._designs(scheme).values()]
+    return [scheme]
+
+
 def papers_designs(setup: Setup) -> dict[str, Scheme]:
     schemes = {scheme.name: scheme for scheme in rivals(setup).values()}
     if setup.population.has_saved_pots:

@@ -6,8 +6,9 @@ stock_growth: 0.0773
 stock_volatility: 0.153
 # The long-term nominal return on index-linked bonds.
 bond_growth: 0.0436
-# The long-term median yearly growth of consumer prices.
-cpi_growth: 0.02
+# The long-term median yearly growth of consumer prices. Null is the 20-year rate of the curve's inflation, or 0.02
+# if there is none.
+cpi_growth: null
 # The long-term median yearly growth of nominal pay.
 wage_growth: 0.0383
 # How much faster the stock really grows each year than the fund believes. The fund never learns it.

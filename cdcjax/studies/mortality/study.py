@@ -22,7 +22,7 @@ class LifeTables(Study):
         unused.Unused(
             ("scheme.*", "economy.*", "members.*", "solver"),
             "the study shows only the members' life tables",
-            but=("members.retirement_age", "members.types"),
+            but=("members.retirement_age", "members.types", "members.path", "members.date"),
         ),
     )
 
