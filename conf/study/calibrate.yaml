@@ -10,3 +10,5 @@ sheet: null
 where: null
 # 12 or 4 says that monthly or quarterly rates are each over one step, and compounds them.
 steps_per_year: 1
+# Whether rates that state no unit are in per cent.
+in_percent: null

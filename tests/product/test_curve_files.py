@@ -114,9 +114,13 @@ def test_nominal_and_cpi(read, text):
         (f"Continuously compounded|Term,Real (%)|{PER_CENT}", {}, np.exp(REAL) - 1),
         (f"Term,Real (%)|{PER_CENT}|Rates are semi-annual", {}, (1 + REAL / 2) ** 2 - 1),
         (f"Term,RPI real yield (%)|{PER_CENT}", {"rpi_gap": 0}, REAL),
-        (PLAIN, {"rpi_gap": 0.01}, (1 + REAL) * 1.01 - 1),
-        (PLAIN, {"rpi_gap": {"4": 0, 0: 0.01}}, (1 + REAL) * 1.01 ** np.array([1, 4 / 10, 4 / 30]) - 1),
-        ("term,nominal_yield,cpi_growth|1,0.04,0.03|30,0.04,0.03", {"rpi_gap": 0.01}, [1.04 * 1.01 / 1.03 - 1] * 2),
+        (PLAIN, {"rpi_gap": {0: 0.01}}, (1 + REAL) * 1.01 - 1),
+        (PLAIN, {"rpi_gap": {"10": 0, 0: 0.01}}, (1 + REAL) * 1.01 ** np.array([1, 1, 10 / 30]) - 1),
+        (
+            "term,nominal_yield,cpi_growth|1,0.04,0.03|30,0.04,0.03",
+            {"rpi_gap": {0: 0.01}},
+            [1.04 * 1.01 / 1.03 - 1] * 2,
+        ),
     ],
 )
 def test_conversions(read, text, settings, expected):
@@ -126,7 +130,6 @@ def test_conversions(read, text, settings, expected):
 @pytest.mark.parametrize(
     ("text", "caution", "expected"),
     [
-        ("term,real_yield|1,-0.4|10,0.1|30,0.5", "read as per cent", [-0.004, 0.001, 0.005]),
         ("term,real_yield|1,0.01|10,#N/A|30,0.02", "no rate at term 10", [0.01, 0.02]),
         ("term,real_yield|1,0.01|15,0.02", "no term past 15", [0.01, 0.02]),
         ("term,real_yield|1,0.01|29,0.01|30,0.02", "last forward rate", [0.01, 0.01, 0.02]),
@@ -150,6 +153,10 @@ def test_cautions(read, text, caution, expected):
         ("term,real_yield|1,0.01|10,0.012|30,1.5", {}, "mixture"),
         ("term,real_yield|1,0.012|10,1.3|30,1.5", {}, "mixture"),
         ("term,real_yield|1,0.06|10,0.08|30,0.09", {}, "curve_in_percent"),
+        ("term,real_yield|1,-0.4|10,0.1|30,0.5", {}, "curve_in_percent"),
+        ("Maturity,Real yield|6,1%|18,1%|102,2%", {}, "may be in months"),
+        (f"{PLAIN}|Source: Bank of England", {"rpi_gap": 0}, "annual effective"),
+        (PLAIN, {"rpi_gap": 0.009}, "economy.curve_date"),
         ("term,real_yield|1,1%|10,0.05|30,1.5%", {}, "no % sign"),
         ("term,Real (%)|1,0.01|30,0.02", {}, "as small as fractions"),
         ("term,real_yield|1,50|30,120", {}, "basis points"),
@@ -206,7 +213,7 @@ def test_excel_percent_formats_are_applied_once(tmp_path, scale, number_format, 
 
 def test_the_banks_real_curve(tmp_path):
     path = bank(tmp_path, "real", [None, -0.2, 0.3, 1.0, None])
-    curve = read_curve(path, date="2024-03-28", rpi_gap=0.009)
+    curve = read_curve(path, date="2024-03-28", rpi_gap={0: 0.009})
     assert curve.terms.tolist() == [5, 10, 25]
     assert curve.real_yields == pytest.approx(np.exp([-0.002, 0.003, 0.01]) * 1.009 - 1)
     assert curve.cpi_growth is None
@@ -220,9 +227,9 @@ def test_the_banks_real_curve(tmp_path):
 
 
 @pytest.mark.parametrize(("kind", "rate"), [("inflation", 3.0), ("real", 1.0)])
-def test_two_of_the_banks_workbooks_share_their_terms(tmp_path, kind, rate):
+def test_two_of_the_banks_workbooks_are_joined(tmp_path, kind, rate):
     nominal = bank(tmp_path, "nominal", [4.0] * 6, terms=(0.5, 2.5, 5, 10, 25, 40))
-    curve = read_curve([nominal, bank(tmp_path, kind, [rate] * 4)], date="2024-03-28", rpi_gap=0.01)
-    assert curve.terms.tolist() == [2.5, 5, 10, 25]
-    assert curve.real_yields == pytest.approx([math.exp(0.01) * 1.01 - 1] * 4)
-    assert curve.cpi_growth == pytest.approx([math.exp(0.03) / 1.01 - 1] * 4)
+    curve = read_curve([nominal, bank(tmp_path, kind, [rate] * 4)], date="2024-03-28", rpi_gap={0: 0.01})
+    assert curve.terms.tolist() == [0.5, 2.5, 5, 10, 25, 40]
+    assert curve.real_yields == pytest.approx([math.exp(0.01) * 1.01 - 1] * 6)
+    assert curve.cpi_growth == pytest.approx([math.exp(0.03) / 1.01 - 1] * 6)

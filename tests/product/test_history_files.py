@@ -48,7 +48,7 @@ def test_an_index_gives_its_yearly_growth():
 def test_downloads_are_joined_once_the_advice_is_followed():
     with pytest.raises(api.SettingsError, match=r"fred\.csv does not say which series") as caught:
         read_history(files := downloads())
-    history = read_history(files, {"wage_growth": re.search(r"one of: (.*?)\)", str(caught.value))[1]})
+    history = read_history(files, {"wage_index": re.search(r"one of: (.*?)\)", str(caught.value))[1]})
     pd.testing.assert_frame_equal(history.to_dataframe(), RATES, check_names=False, atol=1e-12)
 
 
@@ -62,18 +62,25 @@ def test_any_table_reads_to_the_same_rates(seed):
         "real_yield": {"real_yield": 1, "10-year real yield": 100, "Index-linked gilt yield %": 100},
     }
     table = pd.DataFrame(index=rates.index)
+    levels = {}
     for series in random.permutation(list(forms)):
         factor = forms[series][heading := random.choice(list(forms[series]))]
         table[heading] = (
             factor * rates[series] if factor else random.choice([1, 80]) * (1 + rates[series].fillna(0)).cumprod()
         )
+        levels |= {} if factor else {series.replace("growth", "index"): heading}
     table.index = table.index.map(str(random.choice(["{}", "{}-12-31", "31/12/{}", "01/01/{}", "{} Q4"])).format)
     table = table[:: random.choice([1, -1])].rename_axis(random.choice(["Year", "Date", "Période"]))
     if seed % 5 == 0:
         table.to_excel(path := "history.xlsx", startrow=2)
     else:
         table.to_csv(path := "history.csv", **[{}, {"sep": ";", "decimal": ","}, {"sep": "\t"}][seed % 3])
-    pd.testing.assert_frame_equal(read_history(path).to_dataframe(), RATES, check_names=False, atol=1e-12)
+    is_unmarked = bool({"Inflation", "10-year real yield"} & set(table))
+    if is_unmarked:
+        with pytest.raises(api.SettingsError, match=r"study\.in_percent=true"):
+            read_history(path, levels)
+    history = read_history(path, levels, in_percent=is_unmarked or None)
+    pd.testing.assert_frame_equal(history.to_dataframe(), RATES, check_names=False, atol=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -84,6 +91,7 @@ def test_any_table_reads_to_the_same_rates(seed):
         ("year,cpi_growth\n2000,0.01\n2001,0.01\n2OO2,0.02\n", "row 4: '2OO2'"),
         ("year,cpi_growth\n2000,0.01\n2001,0.01\n2001,0.02\n", "2001 more than once"),
         ("year,CPI,RPI\n2000,2,3\n2001,1,2\n", r"study.columns.cpi_growth \(one of: cpi; rpi\)"),
+        ("year,Consumer prices\n2000,4\n2001,5\n", "study.columns.cpi_index=consumer prices"),
         ("year,Nominal gilt yield\n2000,4\n2001,5\n", "does not say which series"),
     ],
 )

@@ -77,7 +77,7 @@ def test_published_files(file, choosers, expected):
         ("Males\nage,qx\n" + lines("{x},{male}") + "\nFemales\nage,qx\n" + lines("{x},{q}"), {"sex": "female"}),
         (",Males,,Females,\nAge,Ill,Well,Ill,Well\n" + lines("{x},0.2,{male},0.1,{q}"), {"column": "well", "sex": "f"}),
         ("Age,Males,Females\n,qx,qx\n" + lines("{x},{male},{q}"), {"sex": "female"}),
-        ("Age,Duration 0,Durations 1+\n" + lines("{x},{male},{q}"), {}),
+        ("Attained age,Duration 0,Durations 1+\n" + lines("{x},{male},{q}"), {}),
         ("x,q[x],q[x]+1,qx+2\n" + lines("{later},0.1,{male},{q}"), {}),
         (
             "Table # ,1\nRow\\Column,1,2\n" + lines("{x},0.1,0.2") + "\nTable # ,2\nRow\\Column,1\n" + lines("{x},{q}"),

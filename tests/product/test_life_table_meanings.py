@@ -77,7 +77,7 @@ def test_a_rate_belongs_to_its_attained_age(columns):
 def test_ultimate_rates_with_no_age_of_their_own_are_asked_about():
     with pytest.raises(SettingsError, match=r"head the ages Attained age.*head the rates qx\+2"):
         read_life_table(written({"Issue age": int, "Select 1": select, "Ultimate": ultimate}))
-    with pytest.warns(UserWarning, match="read against the age in its row"):
+    with pytest.raises(SettingsError, match="head the ages Attained age"):
         read_life_table(written({"Age": int, "Select 1": select, "Ultimate": ultimate}))
     with warnings.catch_warnings(action="error"):
         assert_true_rates(read_life_table(written({"Issue age": int, "Select 1": select, "qx+2": ultimate})))

@@ -173,14 +173,13 @@ def test_a_total_may_be_one_persons():
     keys = {"columns": {"accrued_pension": "Total pension"}}
     assert total(read_members(CASES / "members_group_totals.csv", **keys, amounts="each")) == 1_200_000
     assert total(read_members(written("Age,Total pension\n70,100\n"), **keys)) == 100
-    with pytest.warns(UserWarning, match="members.amounts=total"):
-        read_members(written("Age,Count,Pension\n70,10,9000\n75,30,5000\nTotal,40,14000\n"))
+    assert total(followed(written("Age,Count,Pension\n70,10,9000\n75,30,5000\nTotal,40,14000\n"))) == 14000
 
 
 def test_parts_of_a_pension_are_added_or_named():
     path = CASES / "members_tranches.csv"
     assert followed(path).pension.tolist() == [6000, 4000]
-    with pytest.warns(UserWarning, match="leave out Post 97 pension, Post 05 pension"):
+    with pytest.warns(UserWarning, match="ignoring columns Post 97 pension, Post 05 pension"):
         read_members(path, columns={"accrued_pension": "Pre 97 pension"})
     assert total(followed(written("Age,GMP (£),Excess,Spouse's pension\n70,1,2,9\n71,,4,9\nTotal,1,6,18\n"))) == 7
     assert total(followed(written("Age,GMP,Excess,Total pension\n70,1,2,3\n"))) == 3
@@ -244,11 +243,9 @@ def test_women_on_the_mens_table_are_named_and_the_advice_works(types):
 @pytest.mark.parametrize(("kinds", "status"), [(("Staff", "Works"), -1), (("Pensioner", "Deferred"), 2)])
 def test_the_advice_for_an_ignored_sex_works(kinds, status):
     path = written("Member type,Gender,Age,Pension\n{},F,70,1\n{},M,50,1\n".format(*kinds))
-    with pytest.warns(UserWarning) as caught:
-        read_members(path)
-    (message,) = (warning.message for warning in caught if "Gender is not used" in str(warning.message))
-    start = read_members(path, columns=advised(message, "members")["columns"])
-    assert (womens_table(start, message), start.status[0]) == ("S1PFA", status)
+    assert read_members(path).unread_sex == "Gender"
+    start = read_members(path, columns={"type": []} | ({"status": "Member type"} if status > 0 else {}))
+    assert (start.type.tolist(), start.status[0], start.unread_sex) == (["F", "M"], status, "")
 
 
 def test_the_keys_are_saved_so_that_a_run_repeats(blank_figures):

@@ -79,7 +79,7 @@ def test_any_layout_reads_to_the_same_rates(seed):
     elif form != "rates":
         values = [np.pad(each, ((0, 0), (1, 0))) for each in values]
     if form == "levels":
-        names = [re.sub("_(return|growth)", "_index", name) for name in names]
+        names = [*(re.sub("_(return|growth)$|$", "_index", name, count=1) for name in names[:2]), *names[2:]]
         values[:2] = [100 * np.cumprod(1 + each, axis=1) for each in values[:2]]
     steps = range(form in ("rates", "per cent"), shape[1] + 1)
     when = times(random.choice(["steps", "words", "fractions", "iso", "british", "spans", "periods"]), steps, per_year)
@@ -103,10 +103,11 @@ def test_any_layout_reads_to_the_same_rates(seed):
         ],
         "variable": [[who, "Output", *when], *([s, name, *series[name][s]] for s in range(count) for name in names)],
         "blocks": [row for name in names for row in ([name], *wide[name], [])],
-        "bare": first,
+        "bare": [[names[0]], *first] if form == "levels" else first,
     }
     path = save(wide if layout == "sheets" else {"Data": rows[layout]}, random)
-    np.testing.assert_allclose(rates(path, steps_per_year=per_year), np.transpose(expected, (2, 0, 1)), atol=1e-12)
+    keys = {"steps_per_year": per_year, "scenarios_in": "rows" if layout == "bare" else None}
+    np.testing.assert_allclose(rates(path, **keys), np.transpose(expected, (2, 0, 1)), atol=1e-12)
 
 
 @pytest.mark.parametrize("name", ["yearly", "wide", "calendar", "dated", "monthly"])
@@ -170,7 +171,7 @@ def test_advice_on_percentages_works():
 def test_an_array_saved_by_pandas_loses_no_year(ending):
     returns = np.random.default_rng(0).normal(0.07, 0.15, (3, 5))
     getattr(pd.DataFrame(returns).rename(columns=str), f"to_{ending}")(f"set.{ending}")
-    np.testing.assert_allclose(rates(f"set.{ending}")[:, 0].T, returns)
+    np.testing.assert_allclose(rates(f"set.{ending}", scenarios_in="rows", year_zero="first_step")[:, 0].T, returns)
 
 
 @pytest.mark.parametrize(
@@ -195,4 +196,4 @@ def test_an_array_saved_by_pandas_loses_no_year(ending):
 )
 def test_a_doubtful_layout_is_refused_with_its_cause(content, words):
     Path("set.csv").write_text(content)
-    assert words in refusal("set.csv")
+    assert words in refusal("set.csv", scenarios_in="rows")

@@ -46,7 +46,7 @@ PLACES = {
     "title over values": lambda words: written(f"{words}\n{long('Value')}"),
     "wide title": lambda words: written(f"{words}\n{WIDE}"),
     "first title": lambda words: written(f"{words}\nRun by the office\n{WIDE}"),
-    "corner": lambda words: written(WIDE.replace("Trial", words)),
+    "corner": lambda words: written(f"{words},Year 1,Year 2\n1,0.1,-0.05\n2,0.03,0.2\n"),
     "long sheet": lambda words: workbook({words: long("Value")}),
     "wide sheet": lambda words: workbook({words: WIDE}),
     "variable": lambda words: written(f"Trial,Year,Variable,Value\n1,1,{words},0.1\n1,2,{words},-0.05\n"),
@@ -154,14 +154,42 @@ def test_columns_of_simulations_are_scenarios():
     assert (file.scenarios, file.last_year) == (8, 30)
     np.testing.assert_allclose(first_years(CASES / "scenarios_path_columns.csv"), WRITTEN)
     levels = written("Equity path 1,Equity path 2\n100,100\n110,90\n104.5,99\n")
-    np.testing.assert_allclose(first_years(levels), WRITTEN)
+    np.testing.assert_allclose(first_years(levels, **advised(refusal(api.read_scenarios, levels))[0]), WRITTEN)
 
 
-def test_columns_of_unknown_things_are_named_with_the_key_that_turns_them():
-    path = written("Draw 1,Draw 2,Draw 3\n0.1,0.2,0.3\n-0.05,0.1,0.1\n")
-    with pytest.warns(UserWarning, match="read as times") as caught:
-        api.read_scenarios(path)
-    np.testing.assert_allclose(first_years(path, **advised(str(caught[0].message))[0]), WRITTEN)
+@pytest.mark.parametrize("top", ["", "Draw 1,Draw 2,Draw 3\n", "1,2,3\n", ",1,2,3\n", "Year,1,2,3\n", "Equity,1,2,3\n"])
+def test_a_table_that_could_run_either_way_needs_the_key(top):
+    rows = ["0.1,0.2,0.3", "-0.05,0.1,0.1"]
+    if top.count(",") == 3:
+        rows = [f"{number},{row}" for number, row in enumerate(rows, 1)]
+    path = written(top + "\n".join(rows))
+    by_row, by_column = advised(refusal(api.read_scenarios, path))
+    np.testing.assert_allclose(first_years(path, **by_row), [0.1, 0.2])
+    np.testing.assert_allclose(first_years(path, **by_column), WRITTEN)
+
+
+def test_the_key_cannot_turn_a_table_against_its_headings():
+    assert "economy.scenarios_in" in refusal(api.read_scenarios, written(WIDE), scenarios_in="columns")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Trial,0,1,2\n1,0.3,0.1,-0.05\n2,0.2,0,0.1\n",
+        "scenario,year,stock_return\n1,0,0.3\n1,1,0.1\n1,2,-0.05\n2,0,0.2\n2,1,0\n2,2,0.1\n",
+    ],
+)
+def test_returns_at_time_zero_need_the_key(text):
+    earned, past = advised(refusal(api.read_scenarios, written(text)))
+    np.testing.assert_allclose(first_years("set.csv", **earned), [0.3, 0.1])
+    np.testing.assert_allclose(first_years("set.csv", **past), WRITTEN)
+
+
+def test_a_column_of_inflation_is_not_left_out_unasked():
+    path = written("scenario,year,stock_return,Inflation\n1,1,0.1,0.04\n1,2,-0.05,0.05\n")
+    read, passed_over = advised(refusal(api.read_scenarios, path))
+    np.testing.assert_allclose(first_years(path, 1, **read), [0.04, 0.05])
+    assert api.read_scenarios(path, **passed_over).series == ("stock_return",)
 
 
 @pytest.mark.parametrize("heading", ["ZCB price", "Oil price index", "Price", "Inflation swap rate"])

@@ -7,6 +7,7 @@ from cdcjax.errors import SettingsError
 from cdcjax.readers.curves import words
 from cdcjax.readers.curves.layout import Series
 from cdcjax.readers.curves.words import INFLATION, NOMINAL, REAL, ROLES
+from cdcjax.readers.series_names import listed
 from cdcjax.readers.text_files import column_key
 from cdcjax.readers.where import Where, setting
 
@@ -24,7 +25,8 @@ def choose_series(found: list[Series], named: Mapping[str, str], where: Where, p
             if measure := _other_measure(series):
                 raise SettingsError(
                     f"{series.place}: its heading, title or notes name {measure}, but spot (zero-coupon) rates are "
-                    "needed. Give the spot curve, or put 'spot' in the heading if that is what these are."
+                    "needed. Give the spot curve, or put 'spot' in the heading if that is what these are. "
+                    f"{words.PLAIN_TABLE}"
                 )
         raise _lacking(found, chosen, place)
     if unused := [series.place for series in found if not any(series is own for own in chosen.values())]:
@@ -90,12 +92,13 @@ def _only(role: str, group: list[Series], where: Where) -> Series:
 
 
 def _lacking(found: list[Series], chosen: Mapping[str, Series], place: str) -> SettingsError:
-    unknown = [series.name or series.sheet.name for series in found if _role(series) is None]
+    unknown = [name for series in found if _role(series) is None and (name := series.name or series.sheet.name)]
     role = INFLATION if NOMINAL in chosen else NOMINAL if chosen else REAL
     mapping = ""
-    if any(unknown):
-        heading = next(filter(None, unknown))
-        mapping = f" If {heading!r} is {role}, set {setting('economy.curve_columns', {role: heading})}."
+    if len(unknown) == 1:
+        mapping = f" If {unknown[0]!r} is {role}, set {setting('economy.curve_columns', {role: unknown[0]})}."
+    elif unknown:
+        mapping = f" If a column is {role}, name it in economy.curve_columns.{role} (one of: {listed(unknown)})."
     if chosen:
         return SettingsError(
             f"{place} has only {'a nominal' if NOMINAL in chosen else 'an inflation'} curve, which gives no real "

@@ -43,7 +43,10 @@ def choose_day(
     span = f"Its curves run from {first} to {last}." if first < last else f"Its only curve is of {first}."
     if date is None and len(listed) == 1:
         if is_day(str(usual_date)) and not _is_near(str(usual_date), first):
-            warnings.warn(f"{place}: the curve is of {first}, but members.date is {usual_date}.", stacklevel=2)
+            raise SettingsError(
+                f"{place}: the curve is of {first}, but members.date is {usual_date}. Give a curve of that date or, "
+                f"to use this one, set economy.curve_date={first}."
+            )
         return first
     if date is None and usual_date is None:
         raise SettingsError(f"{place} has several dates. {span} Choose one, as in economy.curve_date={last}.")

@@ -21,32 +21,40 @@ _WILD = 0.025
 
 
 def join(rates: Mapping[str, Mapping[float, float]], place: str) -> SpotCurve:
-    """Join curves on the terms that they share. `rates` maps each role to its annual effective rate at each term."""
-    if NOMINAL not in rates and INFLATION in rates:
-        warnings.warn(f"{place}: ignoring the inflation curve, since there is no nominal curve.", stacklevel=2)
-        rates = {REAL: rates[REAL]}
-    terms = np.array(sorted(set.intersection(*map(set, rates.values()))))
-    _check_terms(terms, f"{place} has" if len(rates) == 1 else f"The curves of {place} share")
-    if terms[-1] < (longest := min(map(max, rates.values()))):
-        warnings.warn(
-            f"{place}: the curves reach {longest:g} years, but share no term past {terms[-1]:g}.", stacklevel=2
-        )
-    shared = {role: np.array([own[term] for term in terms]) for role, own in rates.items()}
-    if NOMINAL not in shared:
-        curve = SpotCurve(terms, shared[REAL])
-    elif INFLATION not in shared:
-        curve = SpotCurve(terms, shared[REAL], (1 + shared[NOMINAL]) / (1 + shared[REAL]) - 1)
+    """Extend each curve on its own to the terms of all of them, and then join them.
+
+    `rates` maps each role to its annual effective rate at each term.
+    """
+    terms = np.array(sorted(set().union(*rates.values())))
+    full = {role: rates_at(own, terms) for role, own in rates.items()}
+    if NOMINAL not in full:
+        curve = SpotCurve(terms, full[REAL], full.get(INFLATION))
+    elif INFLATION not in full:
+        curve = SpotCurve(terms, full[REAL], (1 + full[NOMINAL]) / (1 + full[REAL]) - 1)
     else:
-        curve = SpotCurve(terms, (1 + shared[NOMINAL]) / (1 + shared[INFLATION]) - 1, shared[INFLATION])
-        if REAL in shared:
-            _check_agreement(curve, shared[REAL], place)
+        curve = SpotCurve(terms, (1 + full[NOMINAL]) / (1 + full[INFLATION]) - 1, full[INFLATION])
+        if REAL in full:
+            # The real curve is not used, so it must agree wherever it would not merely test the interpolation.
+            shared = rates[NOMINAL].keys() & rates[INFLATION].keys()
+            tested = [term in rates[REAL] and (term in shared or term > max(shared, default=0)) for term in terms]
+            _check_agreement(curve, np.where(tested, full[REAL], curve.real_yields), place)
     _check_shape(terms, curve.real_yields, REAL, place)
     if curve.cpi_growth is not None:
         _check_shape(terms, curve.cpi_growth, INFLATION, place)
     return curve
 
 
-def _check_terms(terms: Float[np.ndarray, " given"], subject: str) -> None:
+def rates_at(rates: Mapping[float, float], terms: Float[np.ndarray, " terms"]) -> Float[np.ndarray, " terms"]:
+    """A curve's spot rates at any terms. The forward rate is level between its own terms, and after the last."""
+    own = np.array([0, *rates])
+    growth = own * np.log1p([0, *rates.values()])
+    last_forward = (growth[-1] - growth[-2]) / (own[-1] - own[-2])
+    between = np.expm1((np.interp(terms, own, growth) + last_forward * np.maximum(terms - own[-1], 0)) / terms)
+    return np.array([rates.get(term, rate) for term, rate in zip(terms, between, strict=True)])
+
+
+def check_terms(terms: list[float], place: str) -> None:
+    subject = f"{place} has"
     if len(terms) < 2:
         raise SettingsError(
             f"{subject} {'only one term' if len(terms) else 'no term'} above 0 with a rate, which is too few for a "

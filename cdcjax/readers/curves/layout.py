@@ -93,6 +93,8 @@ def series_of(sheet: Sheet, named: Mapping[str, str], where: Where) -> list[Seri
         body = {at: row for at, row in body.items() if at >= first}
 
     others = [place for place in range(len(header)) if place not in (term_place, date_place)]
+    if not is_across:  # The same terms may be given again in another unit.
+        others = [place for place in others if not _repeats_terms(header[place], body, place)]
     numeric = [place for place in others if any(is_number(row[place]) for row in body.values())]
     if is_across:
         places = [place for place in others if place not in label_places]
@@ -122,7 +124,8 @@ def series_of(sheet: Sheet, named: Mapping[str, str], where: Where) -> list[Seri
         for index, (at, cell) in term_cells.items()
     }
     if unit is None and all(is_number(cell) for _, cell in term_cells.values()):
-        terms.check_bare_terms(years.values(), sheet.place)
+        is_ours = term_heading == "term" and bool(set(header) & set(words.ROLES))
+        terms.check_bare_terms(years.values(), sheet.place, has_our_headings=is_ours)
 
     row_days = _days({} if date_place is None else {at: row[date_place] for at, row in body.items()}, sheet, "row")
     column_days = _days({place + 1: header[place] for place in places if is_day(header[place])}, sheet, "column")
@@ -187,7 +190,8 @@ def _headings(rows: Rows, top: int, term_place: int | None) -> tuple[list[str], 
         return rows[top], top + 1
     start = next((at for at in range(top + 1, len(rows)) if any(map(_is_datum, rows[at]))), len(rows))
     groups = [""] * len(rows[top])
-    if top and not rows[top - 1][term_place] and sum(map(bool, rows[top - 1])) > 1:
+    above = [cell for cell in rows[top - 1] if cell and not is_day(cell)] if top else []
+    if len(above) > 1 and rows[top - 1][term_place] not in above:
         for place in range(term_place + 1, len(groups)):
             # A merged cell has its text only in its first column.
             groups[place] = rows[top - 1][place] or (groups[place - 1] if rows[top][place] else "")
@@ -214,8 +218,15 @@ def _date_place(
 
 
 def _days(cells: Mapping[int, str], sheet: Sheet, line: str) -> dict[int, datetime.date]:
+    dated = [at for at, cell in cells.items() if cell]
+    if len(dated) == 1 and dated[0] == min(cells):  # One date, at the top, is that of the whole table.
+        cells = dict.fromkeys(cells, cells[dated[0]])
     order = shown_order(cells.values())
     return {at: parse_day(cell, order, f"{sheet.place}, {line} {at}") for at, cell in cells.items()}
+
+
+def _repeats_terms(heading: str, body: Mapping[int, list[str]], place: int) -> bool:
+    return bool(terms.heading_rank(heading)) and all(terms.is_term(row[place]) for row in body.values())
 
 
 def _is_datum(cell: str) -> bool:

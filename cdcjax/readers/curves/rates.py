@@ -14,8 +14,6 @@ from cdcjax.readers.numerals import parse_number
 PLAUSIBLE = {words.REAL: (-0.15, 0.15), words.NOMINAL: (-0.05, 0.25), words.INFLATION: (-0.1, 0.25)}
 _LARGEST_FRACTION = {words.REAL: 0.1, words.NOMINAL: 0.2, words.INFLATION: 0.2}
 _LARGEST_USUAL_REAL = 0.05
-_LARGEST_STEP = 0.75
-"""In per cent. A small number that is further than this from its neighbour may be a fraction among percentages."""
 _DIVISORS = {"fractions": 1, "per cent": 100, "basis points": 10_000}
 _TIMES_A_YEAR = {"annual": 1, "half-yearly": 2, "quarterly": 4, "monthly": 12}
 _SAY_UNIT = "Set economy.curve_in_percent to true if 1.5 means 1.5%, or to false if 0.015 does."
@@ -111,17 +109,9 @@ def _unit(
         return "fractions"
     if len(values) > 1 and 0.9 ** terms[0] <= values[0] <= 1 and (np.diff(values) < 0).all() and values[-1] > 0:
         raise SettingsError(f"{shown} fall from near 1, as discount factors do. Give spot rates. {_SAY_UNIT}")
-    jumps = (np.abs(np.diff(values)) > _LARGEST_STEP) & (small[1:] | small[:-1])
-    if small.mean() >= 0.5 or jumps.any():
-        raise SettingsError(f"{shown} could be fractions or per cent, or a mixture. Check them. {_SAY_UNIT}")
     if np.abs(values).max() > 100 * PLAUSIBLE[role][1]:
         raise SettingsError(f"{shown} are too large for per cent. For basis points, put 'bp' in the heading.")
-    warnings.warn(
-        f"{shown} are too large for fractions, so they are read as per cent. Set economy.curve_in_percent=true to "
-        "confirm it.",
-        stacklevel=2,
-    )
-    return "per cent"
+    raise SettingsError(f"{shown} have no unit, and could be fractions, per cent or a mixture. {_SAY_UNIT}")
 
 
 def _compounding(series: Series) -> str:
@@ -132,17 +122,11 @@ def _compounding(series: Series) -> str:
     if stated:
         return stated[0]
     names_bank = any(words.says(words.BANK, text) for text in series.texts)
-    if series.has_bank_layout:
-        if not names_bank:
-            warnings.warn(
-                f"{series.place} is laid out as the Bank of England's curves are, so it is read as continuously "
-                f"compounded. {advice}",
-                stacklevel=2,
-            )
+    if series.has_bank_layout and names_bank:
         return "continuous"
-    if names_bank:
-        doubt = f"{series.place} seems to come from the Bank of England, whose rates are continuously compounded"
-        if not series.has_our_heading:
-            raise SettingsError(f"{doubt}, but does not say whether they were converted. {advice}")
-        warnings.warn(f"{doubt}, but its heading means annual effective rates. {advice}", stacklevel=2)
+    if series.has_bank_layout or names_bank:
+        raise SettingsError(
+            f"{series.place} may come from the Bank of England, whose rates are continuously compounded, but does not "
+            f"say whether these are. {advice}"
+        )
     return "annual"

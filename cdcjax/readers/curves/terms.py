@@ -1,11 +1,10 @@
 """The terms of a curve, in years."""
 
 import re
-import warnings
 from collections.abc import Collection
 
 from cdcjax.errors import SettingsError
-from cdcjax.readers.curves.words import plain, stated
+from cdcjax.readers.curves.words import PLAIN_TABLE, plain, stated
 from cdcjax.readers.numerals import is_number, parse_number, parse_years
 
 _UNITS = {"years": r"y|yrs?|years?", "months": r"m|mos?|mths?|months?", "weeks": r"w|wks?|weeks?", "days": r"d|days?"}
@@ -48,7 +47,9 @@ def parse_term(cell: str, unit: str | None, mark: str | None, place: str) -> flo
         number = found[1]
         own_unit = stated(_UNITS, [found[2]])[0]
     if not is_term(cell) or "%" in cell:
-        raise SettingsError(f"{place}: {cell[:80]!r} is not a term. Write one like 10, 10Y or 6M, or remove it.")
+        raise SettingsError(
+            f"{place}: {cell[:80]!r} is not a term. Write one like 10, 10Y or 6M, or remove it. {PLAIN_TABLE}"
+        )
     try:
         years = parse_number(number, mark) / _PER_YEAR[own_unit] if is_number(number) else parse_years(cell, mark)
     except ValueError as error:
@@ -63,11 +64,11 @@ def parse_term(cell: str, unit: str | None, mark: str | None, place: str) -> flo
     return round(years, 6)
 
 
-def check_bare_terms(terms: Collection[float], place: str) -> None:
-    """Question terms that have no unit, if they look like months."""
-    advice = "Head them 'Term (months)' or 'Term (years)'."
+def check_bare_terms(terms: Collection[float], place: str, *, has_our_headings: bool) -> None:
+    """Refuse terms that have no unit and could be months. Under our own headings, long terms are years."""
+    advice = "so they may be in months. Head them 'Term (months)' or 'Term (years)'."
     long = {term for term in terms if term >= 12}
     if len(long) > 1 and not any(term % 12 for term in long):
-        raise SettingsError(f"{place}: the terms are multiples of 12, so they may be in months. {advice}")
-    if max(terms, default=0) > 100:
-        warnings.warn(f"{place}: reading terms of up to {max(terms):g} as years, not months. {advice}", stacklevel=2)
+        raise SettingsError(f"{place}: the terms are multiples of 12, {advice}")
+    if max(terms, default=0) > 100 and not has_our_headings:
+        raise SettingsError(f"{place}: the terms run to {max(terms):g}, {advice}")

@@ -4,6 +4,10 @@ import re
 from collections.abc import Iterable, Mapping
 
 REAL, NOMINAL, INFLATION = ROLES = ("real_yield", "nominal_yield", "cpi_growth")
+PLAIN_TABLE = (
+    "Or save the curve as a plain table, with one row of headings and a row for each term: term (in years), and beside "
+    "it real_yield, nominal_yield or cpi_growth (annual effective spot rates, as fractions)."
+)
 
 # Each of these maps a meaning to the pattern that says it, in text that has been through `plain`.
 MEASURES = {

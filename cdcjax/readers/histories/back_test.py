@@ -31,6 +31,7 @@ class BackTestKeys(NamedTuple):
     where: Mapping[str, Any] | None = None
     returns: str | None = None
     real_returns: bool | None = None
+    in_percent: bool | None = None
 
 
 class BackTest(NamedTuple):
@@ -84,7 +85,7 @@ def _series_mentioned(sheets: list[Sheet]) -> set[str]:
 def _without_stock(
     opened: dict[Path, list[Sheet]], named: dict[str, str], where: Where, keys: BackTestKeys
 ) -> BackTest:
-    history = history_of(opened, named, where, keys.steps_per_year)
+    history = history_of(opened, named, where, keys.steps_per_year, keys.in_percent)
     warnings.warn(
         f"{next(iter(opened))} has no stock returns, so stock earns its central estimate. To give them, name their "
         "column in study.columns.stock_return, or list a file of them first.",
@@ -127,15 +128,15 @@ def _with_stock(opened: dict[Path, list[Sheet]], named: dict[str, str], where: W
     if end and end.month == 12 and file.parts[0].spool.runs_down:
         # The file is a history by calendar year, so its other series are read just as study=calibrate reads them.
         file = read(for_stock, stock_only=True)
-        history = history_of(opened, named, where, keys.steps_per_year, stock)
+        history = history_of(opened, named, where, keys.steps_per_year, keys.in_percent, stock)
     else:
         if others and start is None:
             raise SettingsError(
                 f"{first} has no calendar years to match the other files by. Give it years such as 2008."
             )
-        file = read(for_stock if others else named, stock_only=False)
+        file = read(for_stock if others else dict(keys.columns or {}), stock_only=False)
         rest = {other: opened[other] for other in others}
-        history = history_of(rest, named, where, keys.steps_per_year, stock) if rest else xr.Dataset()
+        history = history_of(rest, named, where, keys.steps_per_year, keys.in_percent, stock) if rest else xr.Dataset()
     series = dict(zip(file.series, file.shocks(np.zeros(1, int), file.last_year)[..., 0].T, strict=True))
     result = _matched(first, series, start, history) if history and start else BackTest(series, start)
     if keys.real_returns and "cpi_growth" not in file.series:

@@ -9,14 +9,18 @@ import numpy as np
 from cdcjax.errors import SettingsError
 from cdcjax.readers.numerals import parse_number
 from cdcjax.readers.periods import Period
-from cdcjax.readers.series_names import is_percent, plain, saying
+from cdcjax.readers.series_names import is_percent, plain, saying, typed
 from cdcjax.readers.sheets import Sheet
 from cdcjax.readers.workbooks import UNCALCULATED, UNCALCULATED_ADVICE
 
 _RANGES = {"cpi_growth": (-0.5, 0.5), "wage_growth": (-0.5, 0.5), "real_yield": (-0.2, 0.2)}
 NO_VALUE = {"", ".", "..", "-", "–", ":", "na", "n/a", "#n/a", "nd", "nan", "[x]", "[z]"}
-_LEVEL = r"\b(index|indices|levels?)\b|= ?100|[£$€]"
-_RATE = r"\b(rates?|growth|changes?|inflation|increases?|pc 1)\b"
+_LEVEL = r"\b(index|indices|levels?)\b|= ?100|[£$€]|\b(d7bt|l522|chaw|kab9)\b"
+_RATE = r"\b(rates?|growth|changes?|inflation|increases?|pc 1|d 7 g 7|l 55 o|czbh|kac 3)\b"
+# The series that the ONS, FRED and the Bank of England publish in per cent, by their codes or their titles.
+_IN_PERCENT = (
+    r"\b(d 7 g 7|l 55 o|czbh|kac 3|pc 1|pch|dfii|fii|reaintrat\w*|iu[a-z]{2,3}rzc|uk implied real spot curve)\b"
+)
 _OVER_A_STEP = (
     r"month on month|quarter on quarter|\b(mom|qoq|m m|q q|pch)\b|\b(previous|last|prior) (month|quarter|period)\b"
 )
@@ -26,9 +30,7 @@ _OVER_A_YEAR = (
 )
 _LATE_DECEMBER = 20
 _LEAST_PERCENTAGE = 0.25
-"""A yearly rate that is typically larger than this is in per cent."""
-_HIGHEST_INFLATION = 0.12
-"""Rates that would compound to more than this, year after year, are not each over one step."""
+"""A yearly rate that is typically larger than this needs its unit stated."""
 _CONVERT = "Convert the values to simple rates or to levels, and take that word out."
 
 
@@ -86,8 +88,13 @@ class Column:
         """Return what the file says of this series and of no other."""
         return [self.name, *self.headings, *self.labels, *(self.titles if self.is_alone else [])]
 
-    def yearly(self, series: str, *, is_index: bool | None, is_fraction: bool, steps_per_year: int) -> Yearly:
-        """Convert the column to rates by year. `is_index` is None unless the user or the heading settles it."""
+    def yearly(
+        self, series: str, *, is_index: bool | None, is_fraction: bool, steps_per_year: int, in_percent: bool | None
+    ) -> Yearly:
+        """Convert the column to rates by year. `is_index` is None unless the user or the heading settles it.
+
+        `in_percent` is the user's word on rates that state no unit.
+        """
         values = self.values()
         text = " ".join([*self.own_texts, *filter(is_percent, self.titles)])
         months = max(period.months for period in values)
@@ -95,17 +102,20 @@ class Column:
         numbers = np.array([value for _, value in kept.values()])
         has_signs = any("%" in cell.text for cell in self.cells)
         if is_index is None:
-            is_index = series != "real_yield" and _is_level(numbers, text, has_signs=has_signs)
+            is_index = series != "real_yield" and self._is_level(series, numbers, text, has_signs=has_signs)
         per_year = _per_year(kept)
         self._refuse_other_meanings(series, is_index=is_index, is_once_a_year=per_year == 1 and months < 12)
-        may_be_percent = not (is_index or is_fraction or has_signs)
         is_compounded = False
         if not is_index and series != "real_yield" and per_year > 1:
-            is_marked = may_be_percent and is_percent(text)
-            is_large = may_be_percent and np.median(abs(numbers)) > _LEAST_PERCENTAGE
-            is_compounded = self._is_by_step(numbers / (100 if is_marked or is_large else 1), per_year, steps_per_year)
-        least = _LEAST_PERCENTAGE / (per_year if is_compounded else 1)
-        is_in_percent = may_be_percent and bool(is_percent(text) or np.median(abs(numbers)) > least)
+            is_compounded = self._is_by_step(per_year, steps_per_year)
+        is_marked = is_percent(text) or re.search(_IN_PERCENT, plain(" ".join([text, *self.titles])))
+        is_in_percent = not (is_index or has_signs) and not is_fraction and bool(in_percent or is_marked)
+        is_large = np.median(abs(numbers)) > _LEAST_PERCENTAGE / (per_year if is_compounded else 1)
+        if is_large and in_percent is None and not (is_index or has_signs or is_fraction or is_marked):
+            raise SettingsError(
+                f"{self._place} states no unit, and its values are large for fractions. If they are rates in per "
+                f"cent, set study.in_percent=true.{self._levels_advice(series)}"
+            )
         if is_in_percent:
             kept = {period: (cell, value / 100) for period, (cell, value) in kept.items()}
         by_year, how = self._by_year(kept, series, is_compounded=is_compounded)
@@ -143,6 +153,27 @@ class Column:
     def _fault(self, cell: Cell, problem: str) -> SettingsError:
         return SettingsError(f"{cell.sheet.place}, row {cell.row}, column {self.name}: {problem}")
 
+    def _levels_advice(self, series: str) -> str:
+        if series == "real_yield":
+            return ""
+        return f" If they are levels, set 'study.columns.{series.replace('growth', 'index')}={typed(self.name)}'."
+
+    def _is_level(self, series: str, numbers: np.ndarray, text: str, *, has_signs: bool) -> bool:
+        """Whether the words in `text` call these numbers levels, not rates. Numbers that could be either need words."""
+        if has_signs or np.median(numbers) < 0.5 or numbers.min() <= 0:
+            return False
+        says_level = re.search(_LEVEL, text.casefold())
+        says_rate = is_percent(text) or re.search(_RATE, plain(text))
+        if says_level:
+            # An index may be named in the heading of its own growth, which is never this large.
+            return not says_rate or np.median(numbers) > 50
+        if says_rate:
+            return False
+        raise SettingsError(
+            f"{self._place} does not say whether it holds levels or rates.{self._levels_advice(series)} If they are "
+            f"rates in per cent, set 'study.columns.{series}={typed(self.name)}' study.in_percent=true."
+        )
+
     def _refuse_other_meanings(self, series: str, *, is_index: bool, is_once_a_year: bool) -> None:
         texts = [*self.own_texts, *self.titles]
         if text := saying("log", texts) or (not is_index and saying("cumulative", texts)):
@@ -161,16 +192,12 @@ class Column:
         if series == "real_yield" and not is_real and text:
             raise SettingsError(f"{self._place} is described as {text!r}. Give a real yield, from index-linked bonds.")
 
-    def _is_by_step(self, rates: np.ndarray, per_year: int, steps_per_year: int) -> bool:
+    def _is_by_step(self, per_year: int, steps_per_year: int) -> bool:
         """Whether monthly or quarterly rates are each over their own step, rather than over the year to it."""
         words = plain(" ".join([*self.own_texts, *self.titles]))
         says_step = bool(re.search(_OVER_A_STEP, words))
         if says_step != bool(re.search(_OVER_A_YEAR, words)):
             return says_step
-        # Rates over twelve months overlap, so they move slowly.
-        is_slow = np.median(abs(np.diff(rates))) < 0.25 * np.median(abs(rates))
-        if is_slow and _HIGHEST_INFLATION / per_year < rates.mean() < _HIGHEST_INFLATION:
-            return False
         if steps_per_year == per_year:
             return True
         raise SettingsError(
@@ -236,20 +263,3 @@ def _per_year(values: Values) -> int:
         months.setdefault(period.year, set()).add(period.month)
     most = max(map(len, months.values()))
     return 12 // max(lengths) if most > 1 and max(lengths) else most
-
-
-def _is_level(numbers: np.ndarray, text: str, *, has_signs: bool) -> bool:
-    """Whether these numbers are index levels, not rates.
-
-    Levels are positive, and never jump as rates do. The words in `text` settle what the shape leaves open.
-    """
-    if has_signs or np.median(numbers) < 0.5:
-        return False
-    if np.median(numbers) > 30 or numbers.min() <= 0:
-        return bool(np.median(numbers) > 30)
-    if is_percent(text) or re.search(_RATE, plain(text)):
-        return False
-    return bool(
-        re.search(_LEVEL, text.casefold())
-        or np.median(abs(np.diff(np.log(numbers)))) < 0.1 < np.log(numbers.max() / numbers.min())
-    )

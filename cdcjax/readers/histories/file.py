@@ -42,6 +42,7 @@ def read_history(
     *,
     where: Mapping[str, Any] | None = None,
     steps_per_year: int = 1,
+    in_percent: bool | None = None,
 ) -> xr.Dataset:
     """Those of cpi_growth, wage_growth and real_yield that the files hold, as fractions, for the years that they share.
 
@@ -52,6 +53,7 @@ def read_history(
         sheet: The one sheet to read, in each workbook that has it.
         where: Keeps the rows that have these values, in each file that has the columns.
         steps_per_year: 12 or 4 says that monthly or quarterly rates are each over one step, and compounds them.
+        in_percent: Whether rates that state no unit are in per cent.
 
     For example:
 
@@ -59,7 +61,7 @@ def read_history(
     """
     files = [Path(each).expanduser() for each in ([path] if isinstance(path, str | Path) else path)]
     conditions = Where(where, "study.where")
-    return history_of(open_files(files, sheet, conditions), columns, conditions, steps_per_year)
+    return history_of(open_files(files, sheet, conditions), columns, conditions, steps_per_year, in_percent)
 
 
 def open_files(files: list[Path], sheet: str | int | None, where: Where) -> dict[Path, list[Sheet]]:
@@ -86,6 +88,7 @@ def history_of(
     columns: Mapping[str, str] | None,
     where: Where,
     steps_per_year: int,
+    in_percent: bool | None,
     stock: Stock | None = None,
 ) -> xr.Dataset:
     """Read a history from files that are already open. With a `stock`, the result may be empty."""
@@ -105,7 +108,11 @@ def history_of(
             headings = [*column.headings, *column.labels]
             is_ours = any(same_name(text, name) and not is_percent(text) for text in headings)
             is_index = True if chosen.field in INDICES else False if is_ours else None
-            yearly = column.yearly(name, is_index=is_index, is_fraction=is_ours, steps_per_year=steps_per_year)
+            if chosen.field == name and in_percent:
+                is_index = False
+            yearly = column.yearly(
+                name, is_index=is_index, is_fraction=is_ours, steps_per_year=steps_per_year, in_percent=in_percent
+            )
             series[name] = yearly.rates
             is_compounded |= yearly.is_compounded
             how = ", ".join(

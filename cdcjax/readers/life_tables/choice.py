@@ -31,7 +31,6 @@ _COLUMN_NAMES: list[Callable[[Candidate], str]] = [
 
 
 def choose(columns: list[Candidate], file: Path, given: dict[str, Any], kind: str | None) -> Candidate:
-    columns = [each for each in columns if not each.doubt] or columns
     is_stated = kind is not None and "column" in given
     columns = [_without_false_kind(each, is_stated=is_stated) for each in columns]
     found = [each for each in columns if each.kind != "other"]
@@ -128,6 +127,15 @@ def _of_year(found: list[Candidate], year: str) -> list[Candidate]:
             exact = [candidate for candidate, covered in pairs if wanted and covered == wanted]
             return exact or [candidate for candidate, covered in pairs if len(wanted) == 1 and wanted <= covered]
     return [candidate for candidate in found if candidate.year == year]
+
+
+def stated_year(candidate: Candidate) -> float | None:
+    """The middle of the year or the unbroken period that the file states for a table, if it states one."""
+    texts = candidate.year, candidate.column, candidate.group, candidate.sheet, candidate.title
+    years = next(filter(None, map(headings.years_in, texts)), None)
+    if not years or max(years) - min(years) >= len(years):
+        return None
+    return (min(years) + max(years)) / 2
 
 
 def _of_column(found: list[Candidate], column: str) -> list[Candidate]:

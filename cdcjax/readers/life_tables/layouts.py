@@ -9,7 +9,6 @@ from cdcjax.readers.life_tables.headings import age_in
 from cdcjax.readers.life_tables.select import AgeShift, age_shift, is_attained_age, is_duration, other_ages
 from cdcjax.readers.life_tables.stacks import (
     Grid,
-    age_run,
     ages_down,
     describe_stack,
     is_code,
@@ -20,7 +19,6 @@ from cdcjax.readers.life_tables.stacks import (
 from cdcjax.readers.numerals import is_number
 
 _COUNT = re.compile(r"\d+([eE]\+?\d+)?")
-_NOT_AGE = re.compile(r"year|duration|term|month|time|period|\b(id|row|no|index|t|n)\b", re.IGNORECASE)
 _UNIT = re.compile(r"\W*|[(\[]?(per .*|years|persons|number)[)\]]?")
 _HEADER_DEPTH = 4
 
@@ -47,18 +45,13 @@ class Candidate:
     """Text that is the same in all its rows."""
     exposures: tuple[str, ...] = ()
     """If the values are deaths, what to divide each by."""
-    doubt: str = ""
-    """What had to be assumed to find it."""
     shift: AgeShift = dataclasses.field(default_factory=AgeShift)
     keys: tuple[tuple[str, str], ...] = ()
     """The heading and the value of each column that sets its rows apart."""
 
 
 def find_candidates(rows: Grid, sheet: str, mark: str | None) -> list[Candidate]:
-    """Find the columns that could be life tables.
-
-    Ages are under a heading for age, or else wherever numbers run as ages do.
-    """
+    """Find the columns that could be life tables."""
     grid = _padded(rows)
     headers = {index: places for index in range(len(grid)) if (places := _age_places(grid, index))}
     if not headers and (stacked := ages_down(grid)):
@@ -67,17 +60,7 @@ def find_candidates(rows: Grid, sheet: str, mark: str | None) -> list[Candidate]
             dataclasses.replace(each, cells=[(0, age, value) for _, age, value in each.cells])
             for each in find_candidates(stacked, sheet, mark)
         ]
-    if found := _under(grid, headers, sheet, mark):
-        return found
-    for place in reversed(range(min(len(grid[0]), 6) if grid and not headers else 0)):
-        if (run := age_run([row[place] for row in grid[:400]])) and run.start:
-            header = max((index for index in range(run.start) if sum(map(bool, grid[index][place:])) > 0), default=0)
-            heading = grid[header][place]
-            if any(headings.is_age(word) for word in heading.split()) or not _NOT_AGE.search(heading):
-                doubt = f"column {heading or place + 1} is taken for the age. If it is, head it age"
-                found = _under(grid, {header: [place]}, sheet, mark)
-                return [dataclasses.replace(each, doubt=doubt) for each in found]
-    return []
+    return _under(grid, headers, sheet, mark)
 
 
 def _padded(rows: Grid) -> Grid:

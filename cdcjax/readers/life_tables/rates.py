@@ -96,20 +96,19 @@ def probabilities(candidate: Candidate, kind: str | None, place: str) -> Rates:
     check(values < 0, "is negative. Correct it.")
     if not is_survivors and (span := headings.other_span_in(candidate.column)):
         raise SettingsError(f"{where}: {_span_problem(span)}")
-    if candidate.shift.is_refused:
-        raise SettingsError(f"{where}: {candidate.shift.doubt}.")
     if candidate.shift.doubt:
-        warnings.warn(f"{where} is read against the age in its row, but {candidate.shift.doubt}.", stacklevel=3)
+        raise SettingsError(f"{where}: {candidate.shift.doubt}.")
     first = ages.start + candidate.shift.years
     if _is_expectation(values, ages):
         raise SettingsError(
             f"{where} holds expectations of life, or annuity factors: it falls by less than 1 for each year of age, "
             f"from {values[0]:.3g}. Give a table of death rates or survivors."
         )
+    is_stated = kind is not None
     kind = kind or candidate.kind or _evident_kind(candidate, values, highest, where, is_open=open_age is not None)
     if kind == "l":
         check(np.diff(values, prepend=np.inf) > 0, "is more survivors than at the age before. Check mortality.kind.")
-        _check_survivors(values, ages, candidate, where)
+        _check_survivors(values, ages, candidate, where, is_stated=is_stated)
         alive = values[values > 0]
         if len(alive) < len(values) or alive[-1] <= _EXTINCT * alive[0]:
             alive = np.append(alive, 0.0)
@@ -163,7 +162,9 @@ def _is_expectation(values: Float[np.ndarray, " ages"], ages: range) -> bool:
     return bool(is_gentle and len(ages) > 10 and 2 < values[0] < 125 - ages.start and values[0] not in (10, 100))
 
 
-def _check_survivors(values: Float[np.ndarray, " ages"], ages: range, candidate: Candidate, where: str) -> None:
+def _check_survivors(
+    values: Float[np.ndarray, " ages"], ages: range, candidate: Candidate, where: str, *, is_stated: bool
+) -> None:
     """Check that falling values are survivors, since other functions of a life table fall with age too."""
     deaths = -np.diff(values)[max(50 - ages.start, 0) : max(80 - ages.start, 0)]
     if len(deaths) >= 15 and deaths[-1] > 0 and (np.diff(deaths) <= 0).all():
@@ -172,13 +173,11 @@ def _check_survivors(values: Float[np.ndarray, " ages"], ages: range, candidate:
             "commutation column. Give lx or qx."
         )
     is_capital = re.search(r"(?<![A-Za-z])L\W?x", candidate.column)
-    if (is_capital or (ages.start == 0 and not candidate.kind)) and not re.fullmatch(
-        r"\d\.?0*(e.*)?", f"{values[0]:g}"
-    ):
-        warnings.warn(
-            f"{where} is read as survivors, but starts at no round number. If it is years lived (Lx), which gives "
-            "rates half a year too old, give lx or qx instead.",
-            stacklevel=4,
+    is_round = re.fullmatch(r"\d\.?0*(e.*)?", f"{values[0]:g}")
+    if (is_capital or (ages.start == 0 and not candidate.kind)) and not (is_round or is_stated):
+        raise SettingsError(
+            f"{where} starts at no round number, so it may be years lived (Lx), which gives rates half a year too "
+            "old. If it is, give lx or qx instead. If it counts survivors, set mortality.kind=l."
         )
 
 
@@ -215,8 +214,9 @@ def _evident_kind(
     text = text.casefold().replace("_", " ")
     if candidate.exposures:
         if not re.search(r"initial|central|population|years|\be\W?c", candidate.context.casefold()):
-            warnings.warn(
-                f"{where}: the exposures are taken as central. If initial, set mortality.kind=q.", stacklevel=4
+            raise SettingsError(
+                f"{where} does not say which exposures it holds. If they are central, set mortality.kind=m. If they "
+                "are initial, set mortality.kind=q."
             )
         return "q" if "initial" in candidate.context.casefold() else "m"
     says_q = re.search(r"\bq\(?x\b|probabilit", text)
@@ -241,7 +241,7 @@ def _evident_kind(
             f"{where} has values over 1, so they are not probabilities. For central rates, set mortality.kind=m."
         )
     if (has_its_layout or is_open) and not says_q and values.max() <= 1:
-        warnings.warn(f"{where} is read as probabilities. For central rates, set mortality.kind=m.", stacklevel=4)
+        raise SettingsError(f"{where} could hold probabilities or central rates. {_KIND_ADVICE}")
     return "q"
 
 

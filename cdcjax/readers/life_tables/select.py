@@ -19,7 +19,6 @@ class AgeShift(NamedTuple):
     years: int = 0
     doubt: str = ""
     """What the file leaves open, and how to settle it."""
-    is_refused: bool = False
 
 
 def other_ages(rows: Grid, age: int) -> dict[int, int]:
@@ -67,7 +66,6 @@ def age_shift(heading: str, neighbours: list[str], age_heading: str, second_ages
         return AgeShift(
             doubt=f"the file has two ages, {age_heading} and {text}, and does not say which these rates are for. "
             f"Remove one of them or, if they are for {text}, head the rates qx+{years}",
-            is_refused=True,
         )
     if len(second_ages) == 1:
         return AgeShift(min(second_ages))
@@ -78,5 +76,4 @@ def age_shift(heading: str, neighbours: list[str], age_heading: str, second_ages
         doubt="the file does not say whether these ultimate rates are for the age in their row or for the end of the "
         "select period. If they are for that age, head the ages Attained age. If they are for 2 years later, say, "
         "head the rates qx+2",
-        is_refused=is_at_selection or bool(second_ages),
     )

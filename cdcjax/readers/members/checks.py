@@ -67,9 +67,9 @@ def check_totals(
             if key != "count" and not is_weighted and amounts is None:
                 doubt = (
                     "the total adds up the rows without their counts, as if each amount were for all of a row's "
-                    "members together. If it is, set members.amounts=total. It is valued as the amount for one person."
+                    "members together. If it is, set members.amounts=total. If not, set members.amounts=each."
                 )
-                warnings.warn(str(whole.fault(row, key, doubt)), stacklevel=5)
+                raise whole.fault(row, key, doubt)
         last = row
 
 
@@ -109,18 +109,15 @@ def queries(members: Membership, place: str) -> dict[str, Int[np.ndarray, " _"]]
         for values, share in ((pay, 0.5), (pension, 0.75))
     )
     cases = {
-        "A repeated id": (_is_repeated(members), None),
-        f"Pay over {_HIGH_PAY} times the median": (pay > _HIGH_PAY * usual_pay, pay),
-        f"Pay under {1 / _LOW_PAY:.0%} of the median": ((pay > 0) & (pay < usual_pay / _LOW_PAY), pay),
-        f"A pension over {_HIGH_PENSION} times the upper quartile": (pension > _HIGH_PENSION * large_pension, pension),
+        "A repeated id": _is_repeated(members),
+        f"Pay over {_HIGH_PAY} times the median": pay > _HIGH_PAY * usual_pay,
+        f"Pay under {1 / _LOW_PAY:.0%} of the median": (pay > 0) & (pay < usual_pay / _LOW_PAY),
+        f"A pension over {_HIGH_PENSION} times the upper quartile": pension > _HIGH_PENSION * large_pension,
     }
-    found = {reason: np.flatnonzero(rows) for reason, (rows, _) in cases.items() if rows.any()}
+    found = {reason: np.flatnonzero(rows) for reason, rows in cases.items() if rows.any()}
     for reason, chosen in found.items():
-        amounts = cases[reason][1]
         named = (
-            members.row_name(at)
-            + (f", id {str(members.id[at])[:40]}" if "id" in members.columns else "")
-            + ("" if amounts is None else f", {'salary' if amounts is pay else 'pension'} {amounts[at]:,.0f}")
+            members.row_name(at) + (f", id {str(members.id[at])[:40]}" if "id" in members.columns else "")
             for at in chosen[:_MOST_NAMED]
         )
         warnings.warn(

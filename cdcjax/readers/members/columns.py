@@ -5,7 +5,6 @@ A column's key is its field. Where a pension has several columns, the later ones
 
 import dataclasses
 import re
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -239,35 +238,28 @@ def _pension_advice(tables: list[Table], named: Named) -> str:
     return f"If today's pension is under {' or '.join(map(repr, headings))}, set {advice}."
 
 
-def name_ignored(table: Table, named: Named, tested: list[int]) -> None:
-    """Warn of every column that is not read, apart from those at `tested`, which `members.where` uses."""
-    ignored = [name for name in _unread(table) if table.names.index(name) not in tested]
-    if not ignored:
-        return
-    advice = "To use one, map it in members.columns."
-    if any(re.search("freq|period|basis", _words(name)) for name in ignored):
-        advice += " No column sets the period of an amount, which is a year unless members.payments_per_year is set."
-    if parts := _like_pensions(table):
-        advice += (
-            f" The pensions valued leave out {', '.join(parts)[:300]}. To add parts of a pension, map it to a list of "
-            "columns, as in {accrued_pension: [A, B]}."
-        )
-    warnings.warn(f"{table.place}: ignoring columns {', '.join(ignored)[:300]}. {advice}", stacklevel=3)
+def ignored_columns(table: Table, tested: list[int]) -> dict[str, str]:
+    """The key of each column that is not read, by heading, apart from those at `tested`, which `members.where` uses."""
+    return {name: table.columns[place] for name in _unread(table) if (place := table.names.index(name)) not in tested}
 
 
-def name_ignored_sex(table: Table, named: Named, *, is_type_status: bool) -> None:
-    """Warn that the sex column is not read, if a type column takes its place."""
-    if not any(key.startswith(f"{_UNREAD} sex ") for key in table.columns):
+def check_ignored_pensions(table: Table, named: Named, ignored: Iterable[str]) -> None:
+    """Refuse a column that may be part of the pension, unless the user has said which columns give it."""
+    parts = [name for name in _like_pensions(table) if name in ignored]
+    if not parts or any(named.get(field) for field in PENSIONS):
         return
-    sex = next(name for name, key in zip(table.names, table.columns, strict=True) if key.startswith(f"{_UNREAD} sex "))
-    changes = {"type": [], "sex": [sex]} | ({"status": [table.heading("type")]} if is_type_status else {})
-    warnings.warn(
-        f"{table.place}: column {sex} is not used, since column {table.heading('type')} gives the types. Women and men "
-        f"of a type are valued on one life table. To make the sexes the types, set {columns_setting(named | changes)} "
-        "and give each a table, as in 'members.types={female: {mortality: S1PFA}, male: {}}'. To keep both, join "
-        "them in the type column.",
-        stacklevel=3,
+    field = next(key for key in PENSIONS if key in table.columns)
+    heading = table.heading(field)
+    raise SettingsError(
+        f"{table.place}: {', '.join(parts)[:300]} may be part of the pension, beside {heading}. To value {heading} "
+        f"alone, set {columns_setting(named | {field: [heading]})}. To add them up, set "
+        f"{columns_setting(named | {field: [heading, *parts]})}."
     )
+
+
+def unread_sex(table: Table) -> str | None:
+    """The heading of the column of sexes, if a type column takes its place."""
+    return next((table.heading(key) for key in table.columns if key.startswith(f"{_UNREAD} sex ")), None)
 
 
 def with_nothing_as_zero(block: Block) -> Block:

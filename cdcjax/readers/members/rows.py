@@ -29,6 +29,7 @@ from cdcjax.readers.where import Search, Where
 from cdcjax.readers.workbooks import Workbook
 
 _MOST = 1e15
+_FREQUENCY = re.compile(r"(?i)freq|period|basis|paid|payable|payments|interval|instal")
 _AT_LEAVING = re.compile(r"(?i)\b(at|on) (date of )?(leaving|exit)\b|\bDOL\b")
 
 
@@ -88,6 +89,8 @@ def read_rows(path: Path, choices: Choices, source: dict[str, Any]) -> Membershi
     if not filled:
         raise SettingsError(f"{place} has no members: every row is left out. Check the file and its statuses.")
 
+    for sheet, search in zip(sheets, searches, strict=True):
+        _check_ignored(sheet, search, choices)
     units = _units(filled, choices)
     parts = [
         _entries(sheet, own, choices, is_only_sheet=len(sheets) == 1) for sheet, own in zip(filled, units, strict=True)
@@ -95,10 +98,6 @@ def read_rows(path: Path, choices: Choices, source: dict[str, Any]) -> Membershi
     entries = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     if not entries["count"].any():
         raise SettingsError(f"{place} has no members: every count is 0. Correct the counts.")
-    for sheet, search in zip(sheets, searches, strict=True):
-        member_columns.name_ignored(sheet.table, choices.columns, search.places)
-        is_type_status = member_status.status_column(sheet.members) == "type"
-        member_columns.name_ignored_sex(sheet.table, choices.columns, is_type_status=is_type_status)
     headings = _headings(filled)
     if "sex" in headings:
         entries["type"] = _one_spelling_of_each_sex(entries["type"])
@@ -111,7 +110,28 @@ def read_rows(path: Path, choices: Choices, source: dict[str, Any]) -> Membershi
     members = Membership(
         source, **entries, columns=headings, left_out=left_out, queries={}, gone=gone, sheet=sheet_names
     )
-    return dataclasses.replace(members, queries=member_checks.queries(members, place))
+    unread_sex = next(filter(None, map(member_columns.unread_sex, tables)), "")
+    return dataclasses.replace(members, queries=member_checks.queries(members, place), unread_sex=unread_sex)
+
+
+def _check_ignored(sheet: _Sheet, search: Search, choices: Choices) -> None:
+    """Name the columns that are not read, and refuse any that would change who is valued, or for how much."""
+    table = sheet.table
+    ignored = member_columns.ignored_columns(table, search.places)
+    if (sheet.status == UNSTATED).any() and choices.columns.get("status") != []:
+        member_status.check_ignored_status(table, ignored)
+    member_columns.check_ignored_pensions(table, choices.columns, ignored)
+    pensions = [table.heading(key) for key in table.columns if field_of(key) in member_columns.PENSIONS]
+    if any(member_units.payments_in(heading) != 1 for heading in pensions):
+        for heading, key in ignored.items():
+            if _FREQUENCY.search(heading):
+                values = table.whole([key], find_totals=True).distinct(key)[1]
+                member_units.check_frequencies(table.place, heading, values, choices.payments_per_year)
+    if ignored:
+        warnings.warn(
+            f"{table.place}: ignoring columns {', '.join(ignored)[:300]}. To use one, map it in members.columns.",
+            stacklevel=3,
+        )
 
 
 def _open(path: Path, choices: Choices) -> list[Table]:
@@ -160,14 +180,12 @@ def _check_status_sources(sheets: list[_Sheet], choices: Choices) -> None:
     unstated = [sheet for sheet in sheets if (sheet.status == UNSTATED).any()]
     if choices.statuses and len(unstated) == len(sheets):
         raise SettingsError("members.statuses is set, but there is no status column. Map it in members.columns.")
-    if len(sheets) > 1:
-        for sheet in unstated:
-            warnings.warn(
-                f"{sheet.table.place} gives no status, in a column or in its name, so age and pay decide it. To give "
-                "one, map the sheet's name in members.statuses.",
-                stacklevel=4,
-            )
-    elif choices.sheet is None and _is_status_in_name(sheets[0]):
+    if 0 < len(unstated) < len(sheets) and choices.columns.get("status") != []:
+        raise SettingsError(
+            f"{unstated[0].table.place} gives no status, in a column or in its name, though other sheets do. Give it a "
+            "status column, or map its name to a status in members.statuses."
+        )
+    if len(sheets) == 1 and choices.sheet is None and _is_status_in_name(sheets[0]):
         warnings.warn(
             f"{sheets[0].table.place}: the sheet's name gives every row the status {STATUSES[sheets[0].status[0]]}. "
             "If that is wrong, add a status column or rename the sheet.",

@@ -10,6 +10,8 @@ from cdcjax.errors import SettingsError, refuse
 from cdcjax.membership.records import STATUSES, UNSTATED
 from cdcjax.readers.blocks import Block
 from cdcjax.readers.dates import MONTHS
+from cdcjax.readers.tabular import Table
+from cdcjax.readers.where import setting
 
 _WORDS = {
     "active": "a|act|actives?|contributing|contributors?|in service|employed|employee",
@@ -31,6 +33,12 @@ _NOT_A_STATUS = re.compile(
     r"\d+|members?|membership|data|list|listing|extract|payroll|current|all|as|at|monthly|weekly|annual|"
     + "|".join(f"{month}|{month[:3]}" for month in MONTHS)
 )
+_STATES_A_STATUS = (
+    r"\b(status|retired|retiree|pensioner|deferred|active|deceased|dead|died|death|left|leaver|leaving)\b"
+)
+_ABOUT_SOMETHING_ELSE = r"\b(marital|smok\w+|tax|health|spouse|partner|benefit|pension|salary|pay|lump)\b"
+_MAY_HOLD_STATUSES = r"\b(category|class|state|stage|group|kind|type|membership|record)\b"
+_YES = ("y", "yes", "true", "t", "1", "x")
 
 
 def _plain(text: object) -> str:
@@ -90,6 +98,28 @@ def statuses_in(block: Block, named: dict[str, str], sheet: str) -> Int[np.ndarr
             "If the column is not a status, set members.columns.status=null.",
         )
     return np.array(found, int)[places]
+
+
+def check_ignored_status(table: Table, ignored: Mapping[str, str]) -> None:
+    """Refuse a sheet with no column of statuses if a column that is not read states them, as a flag or in words."""
+    for heading, key in ignored.items():
+        words = _plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading))
+        is_stated = re.search(_STATES_A_STATUS, words) and not re.search(_ABOUT_SOMETHING_ELSE, words)
+        if not (is_stated or re.search(_MAY_HOLD_STATUSES, words)):
+            continue
+        values = table.whole([key], find_totals=True).distinct(key)[1]
+        if not (any(values) if is_stated else any(len(text) > 3 and _usual(text) is not None for text in values)):
+            continue
+        keys = setting("members.columns", {"status": heading})
+        flagged = next((at for word in words.split() if len(word) > 3 and (at := _usual(word)) is not None), None)
+        if flagged is not None and NAMES[flagged] in ("deferred", "pensioner") and len(values) <= 3:
+            meanings = {_key(text): NAMES[flagged] if _plain(text) in _YES else "active" for text in values}
+            keys = f"{keys} {setting('members.statuses', meanings)}"
+        raise SettingsError(
+            f"{table.place}: column {heading} seems to give members' statuses, but would be ignored. Map it in "
+            f"members.columns, and any codes of its own in members.statuses, as in {keys}. To leave the status to age "
+            "and pay instead, set members.columns.status=null."
+        )
 
 
 def _key(text: str) -> str:

@@ -1,7 +1,6 @@
 """Words in a membership file that change what its amounts mean, and the keys that settle them."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -118,6 +117,25 @@ def yearly_factors(columns: Sequence[Amount], given: float | None) -> list[float
     return [float(given or 1) if column.is_pension and column not in yearly else 1.0 for column in columns]
 
 
+def check_frequencies(place: str, heading: str, values: Sequence[str], given: float | None) -> None:
+    """Refuse a column that says how often pensions are paid, until `given` says what period the amounts are for."""
+    is_frequency = bool(re.search(r"(?i)freq|payments (per|a) year", heading))
+    # A column that is headed as a frequency may hold codes, such as M or 12.
+    stated = {payments_in(text) or (text if is_frequency else None) for text in values if text} - {None}
+    if given == 1 or stated <= {1, "1"} or (given is not None and len(stated) == 1):
+        return
+    if len(stated) > 1:
+        advice = "If each is for one payment, convert them to yearly amounts and remove the column."
+    else:
+        payments = next((each for each in stated if isinstance(each, int)), None)
+        example = f"={payments}" if payments else " to the number of payments in a year"
+        advice = f"If each is for one payment, set members.payments_per_year{example}."
+    raise SettingsError(
+        f"{place}: column {heading} gives a frequency, so the pensions may not be yearly amounts. {advice} If they are "
+        "yearly, set members.payments_per_year=1."
+    )
+
+
 def _check_salary(column: Amount, given: float | None) -> None:
     payments, text = _period(column)
     if payments in (None, 1):
@@ -155,24 +173,14 @@ def group_totals(columns: Sequence[Amount], given: str | None) -> list[bool]:
 
 
 def check_scale(columns: Sequence[Amount]) -> None:
-    """Check for columns that are scaled, as in thousands.
-
-    The fund needs only that all money is in one unit, so a scale that every column shares is a warning and not an
-    error.
-    """
-
-    def scale(column: Amount) -> str:
-        return next((text for text in (column.heading, *column.titles) if re.search(_SCALE, text.casefold())), "")
-
-    scaled = [column for column in columns if scale(column)]
-    if not scaled:
-        return
-    doubt = f"{scaled[0].place}: {scale(scaled[0])[:200]!r} suggests that column {scaled[0].heading} is not in pounds"
-    if plain := [column for column in columns if column not in scaled]:
-        raise SettingsError(
-            f"{doubt}, though {plain[0].heading} seems to be. Give every amount in pounds, and take that word out."
-        )
-    warnings.warn(f"{doubt}. Amounts are read as they stand, so give members.assets in the same unit.", stacklevel=3)
+    """Refuse columns that are scaled, as in thousands, since every figure is reported in pounds."""
+    for column in columns:
+        for text in (column.heading, *column.titles):
+            if re.search(_SCALE, text.casefold()):
+                raise SettingsError(
+                    f"{column.place}: {text[:200]!r} suggests that column {column.heading} is not in pounds. Give "
+                    "every amount in pounds, and take that word out."
+                )
 
 
 def check_years(place: str, heading: str) -> None:

@@ -9,7 +9,7 @@ from cdcjax.errors import SettingsError, refuse
 from cdcjax.readers.scenarios.meaning import Meaning
 from cdcjax.readers.scenarios.series import RANGES, Series
 from cdcjax.readers.scenarios.spool import Spool
-from cdcjax.readers.series_names import INDICES, listed, plain, same_name, saying, series_in
+from cdcjax.readers.series_names import INDICES, listed, plain, same_name, saying, series_in, typed
 
 FORMS = (*RANGES, *INDICES)
 
@@ -71,6 +71,13 @@ def choose(
             f"{file} has no stock_return or stock_index. Add one, or give economy.columns.stock_return (or "
             f".stock_index, for levels) one of: {names}."
         )
+    refuse(
+        f"{file}: column {name} may give {series}. To read it, set 'economy.columns.{series}={typed(name)}'"
+        f"{'' if series == 'real_yield' else ', or .' + series.replace('growth', 'index') + ' for levels'}. To use the "
+        f"long-term value instead, set economy.columns.{series}=null."
+        for name in headings
+        if (series := series_in(name)) and series in lacking
+    )
     return chosen
 
 

@@ -64,6 +64,15 @@ class ScenarioFile:
     def last_year(self) -> int:
         return (self.parts[0].spool.records.shape[1] - 1) // self.options["steps_per_year"]
 
+    @property
+    def start_real_yield(self) -> float | None:
+        """The real yield in year 0, if the file gives one that its scenarios share."""
+        for part in self.parts:
+            if part.name == "real_yield" and np.ptp(first := part.sample()[:, 0]) == 0:
+                # A year 0 of noughts only fills the row that holds the base of index levels.
+                return float(first[0]) or None
+        return None
+
     def shocks(self, numbers: Int[np.ndarray, " scenarios"], years: int) -> Float[np.ndarray, "years series scenarios"]:
         """Return these scenarios' rates, for as many of the years as the file has.
 
@@ -87,6 +96,8 @@ def read_scenarios(
     where: Mapping[str, Any] | None = None,
     returns: str | None = None,
     real_returns: bool | None = None,
+    scenarios_in: str | None = None,
+    year_zero: str | None = None,
 ) -> ScenarioFile:
     """Read and check a CSV, Excel or Parquet file of scenarios, for `FileEconomy(data=...)`.
 
@@ -96,12 +107,15 @@ def read_scenarios(
 
     Args:
         path: The file.
-        columns: Maps any of the names above, and scenario, year, variable and value, to the file's own.
+        columns: Maps any of the names above, and scenario, year, variable and value, to the file's own. A series
+            that maps to None is not read.
         sheet: The one sheet of a workbook to read. None reads them all.
         steps_per_year: 2, 4 or 12 compounds half-years, quarters or months into years.
         where: Keeps the rows that have these values, as in {"basis": "central"}.
         returns: Whether the stock's returns are "simple", "log" or "cumulative" from the start.
         real_returns: Whether they are after inflation. If so, the file's CPI is added, or else the economy's.
+        scenarios_in: Whether the "rows" or the "columns" are scenarios, if the headings do not say.
+        year_zero: Whether stock returns at time 0 are at the "start", before the run, or are its "first_step".
 
     With None for `returns` or `real_returns`, returns are simple and nominal, and a file that says otherwise is
     refused. For example:
@@ -109,9 +123,8 @@ def read_scenarios(
         data = read_scenarios("esg.csv", {"stock_return": "UK equity"}, returns="log", where={"basis": "central"})
         cdcjax.simulate(economy=FileEconomy(data=data))
     """
-    return read_series(
-        path, columns, sheet, steps_per_year, Where(where, "economy.where"), Meaning(returns, real_returns)
-    )
+    meaning = Meaning(returns, real_returns, scenarios_in, year_zero)
+    return read_series(path, columns, sheet, steps_per_year, Where(where, "economy.where"), meaning)
 
 
 def read_series(
@@ -130,6 +143,8 @@ def read_series(
         raise SettingsError(f"economy.steps_per_year={steps_per_year!r} is not an option. Give 1, 2, 4 or 12.")
     refuse(optional(choice(*RETURNS))("economy.returns", meaning.returns))
     refuse(optional(flag)("economy.real_returns", meaning.real_returns))
+    refuse(optional(choice("rows", "columns"))("economy.scenarios_in", meaning.scenarios_in))
+    refuse(optional(choice("start", "first_step"))("economy.year_zero", meaning.year_zero))
     file = Path(path).expanduser()
     sheets = open_sheets(file, sheet, "economy.sheet", SCENARIOS)
     if where and not any(where.fits(row) for each in sheets for row in each.top):
@@ -138,11 +153,14 @@ def read_series(
     sheet_of: dict[Spool, Sheet] = {}
     for each in sheets:
         own_where = where if any(map(where.fits, each.top)) else None
-        spools = _spools(file, each, named, own_where, unread, is_alone=len(sheets) == 1)
+        spools = _spools(file, each, named, own_where, unread, meaning.scenarios_in, is_alone=len(sheets) == 1)
         sheet_of |= dict.fromkeys(spools, each)
         if not spools and len(sheets) > 1 and any(map(any, each.top)):
             unread.append(f"sheet {each.name}")
-    sources = choose(file, list(sheet_of), named, meaning, unread, ["stock_return"] if stock_only else list(RANGES))
+    others = [series for series in RANGES if series != "stock_return"]
+    passed_over = {series: None for series in others if (columns or {}).get(series, "") is None}
+    wanted = ["stock_return", *(series for series in others if not stock_only and series not in passed_over)]
+    sources = choose(file, list(sheet_of), named, meaning, unread, wanted)
     for spool in dict.fromkeys(source.spool for source in sources.values()):
         spool.arrange(functools.partial(_tell_apart, sheet_of[spool], spool, named, where))
     parts = tuple(
@@ -158,10 +176,10 @@ def read_series(
     refuse(meaning_problems(parts, meaning, is_stock_mapped=bool({"stock_return", "stock_index"} & set(named))))
     warn_of_choices(file, parts, sources, [] if stock_only else unread)
     warn_of_scope(parts, meaning)
-    align(parts)
+    align(parts, meaning.year_zero)
     refuse(problem for part in parts for problem in _problems(part))
     options = {
-        "columns": named,
+        "columns": named | passed_over,
         "sheet": sheet,
         "steps_per_year": int(steps_per_year),
         "where": where.conditions or None,
@@ -181,7 +199,14 @@ def _problems(part: Series) -> tuple[str, ...]:
 
 
 def _spools(
-    file: Path, sheet: Sheet, named: dict[str, str], where: Where | None, unread: list[str], *, is_alone: bool
+    file: Path,
+    sheet: Sheet,
+    named: dict[str, str],
+    where: Where | None,
+    unread: list[str],
+    scenarios_in: str | None,
+    *,
+    is_alone: bool,
 ) -> list[Spool]:
     def wanted(names: list[str]) -> list[str]:
         """Pick the headings to read.
@@ -210,7 +235,7 @@ def _spools(
                 f"{', '.join(first)[:300] or '(nothing)'}. {advice}"
             )
         return []
-    return wide_spools(sheet, layout, named, where)
+    return wide_spools(sheet, layout, named, where, scenarios_in)
 
 
 def _has_unknown_header(sheet: Sheet, first_row: int) -> bool:

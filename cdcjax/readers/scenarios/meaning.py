@@ -12,10 +12,12 @@ _CONVERT = "Convert the values to each step's simple, nominal rates, and take th
 
 
 class Meaning(NamedTuple):
-    """The keys `economy.returns` and `economy.real_returns`. None leaves the matter to the file."""
+    """The `economy.` keys that say what the values mean. None leaves the matter to the file."""
 
     returns: str | None
     real_returns: bool | None
+    scenarios_in: str | None = None
+    year_zero: str | None = None
 
     def agrees_with(self, heading: str) -> bool:
         """Whether a heading describes the stock's returns as these keys do."""

@@ -9,7 +9,7 @@ from jaxtyping import Float, Int
 
 from cdcjax.errors import SettingsError
 from cdcjax.readers.scenarios.spool import Spool
-from cdcjax.readers.series_names import INDICES, is_percent, plain
+from cdcjax.readers.series_names import INDICES, is_percent, plain, saying, typed
 
 RANGES = {
     "stock_return": (-1.0, 100.0),
@@ -37,21 +37,23 @@ class Series:
 
     @classmethod
     def of(cls, field: str, spool: Spool, column: int, *, is_stated: bool, form: str) -> Self:
-        """Make the series for a column. Unless the field `is_stated`, levels are told from rates by their shape."""
+        """Make the series for a column. Unless the field `is_stated`, it holds levels only if its words say so."""
         series = cls(INDICES.get(field, field), spool, column, field in INDICES, form=form)
         values = series.sample()
         heading = f"{spool.names[column]} {spool.about}"
         if not np.isfinite(values).any():
             return series
         if not is_stated and field != "real_yield" and np.nanmin(values) > 0 and np.nanmedian(values) > 0.5:
-            # Levels share a start or build on each other, which rates in per cent and yearly factors do not.
-            firsts = values[:, np.isfinite(values).any(axis=0).argmax()]
-            has_base = (firsts == firsts[0]).all() and (len(firsts) > 1 or firsts[0] in (1, 100, 1000))
-            says_level = form == "simple" and re.search(r"\b(index|indices|levels?|tri)\b", plain(heading))
-            if says_level or (
-                has_base and not is_percent(heading) and (field == "stock_return" or firsts[0] in (1, 100))
-            ):
+            if form == "simple" and re.search(r"\b(index|indices|levels?|tri)\b", plain(heading)):
                 return dataclasses.replace(series, is_index=True)
+            if form == "simple" and not (is_percent(heading) or saying("cumulative", series.texts)):
+                index = next(index for index, growth in INDICES.items() if growth == field)
+                name = typed(series.title)
+                advice = f"set 'economy.columns.{index}={name}'" if name else f"put {index} in a title over them"
+                raise SettingsError(
+                    f"{spool.place} does not say whether {series.title or 'the table'} holds levels or rates. If they "
+                    f"are levels from the start, {advice}. {series.units_advice}"
+                )
         if form == "cumulative":  # Only its first steps are the size of a rate.
             values = values[:, np.nan_to_num(values).any(axis=0).argmax() :][:, :2]
         # Cells that carry their own % sign are fractions already.

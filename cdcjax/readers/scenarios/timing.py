@@ -12,8 +12,11 @@ from cdcjax.readers.series_names import saying
 _HIGHEST_MEAN = {"stock_return": 0.2, "cpi_growth": 0.07, "wage_growth": 0.1}
 
 
-def align(parts: tuple[Series, ...]) -> None:
-    """Settle which step is the start, and give every series the stock's scenarios in the stock's order."""
+def align(parts: tuple[Series, ...], year_zero: str | None) -> None:
+    """Settle which step is the start, and give every series the stock's scenarios in the stock's order.
+
+    `year_zero` says whether stock returns at time 0 are at the "start", and so not earned, or are the "first_step".
+    """
     spools = list(dict.fromkeys(part.spool for part in parts))
     lead = spools[0]
     starts = set()
@@ -25,14 +28,22 @@ def align(parts: tuple[Series, ...]) -> None:
             if part.is_index or is_idle:
                 starts.add((part.spool.timeline.labels[1], part.spool.is_headed or part.spool.records.shape[1]))
     stock = parts[0].sample()[:, 0]
-    counts_from_zero = lead.is_wide and not parts[0].is_index and np.isfinite(stock).all() and np.ptp(stock) > 0
+    has_returns = not parts[0].is_index and np.isfinite(stock).all() and stock.any()
+    # Scenarios that share their time 0 start from it. So does one alone, if it is laid out as we write them.
+    is_start = has_returns and np.ptp(stock) == 0 and (len(stock) > 1 or parts[0].heading == "stock_return")
+    if has_returns and not is_start and year_zero is None:
+        raise SettingsError(
+            f"{lead.place} has stock returns at time 0. If they are the first step's, set "
+            "economy.year_zero=first_step. If they came before the run, set economy.year_zero=start."
+        )
+    counts_from_zero = year_zero == "first_step"
+    if counts_from_zero and not has_returns:
+        raise SettingsError(f"economy.year_zero=first_step, but {lead.place} has no returns at time 0. Remove the key.")
     for spool in spools:
         if (spool.timeline.labels.get(1), spool.is_headed or spool.records.shape[1]) in starts:
             spool.renumber(-1)
         elif counts_from_zero and 0 in spool.timeline.labels:
             spool.renumber(1)
-    if counts_from_zero:
-        warnings.warn(f"{lead.place}: returns differ between scenarios at time 0, so that is step 1.", stacklevel=3)
     for spool in spools[1:]:
         ends = [
             (each.records.shape[1], each.timeline.is_calendar and each.timeline.labels.get(1)) for each in (lead, spool)
@@ -49,10 +60,6 @@ def align(parts: tuple[Series, ...]) -> None:
         places = {label: place for place, label in enumerate(spool.scenarios)}
         spool.scenarios = lead.scenarios
         spool.records = spool.records[[places[label] for label in lead.scenarios]]
-    has_start = [part for part in parts if not part.is_index and np.nan_to_num(part.sample()[:, 0]).any()]
-    if has_start and (not any(part.is_index for part in parts) or has_start[-1].name == "real_yield"):
-        advice = "To start from another yield than the long-term one, set economy.start_real_yield."
-        warnings.warn(f"{lead.place}: year 0 is used only as the base of index levels. {advice}", stacklevel=3)
 
 
 def _pace_in_words(stock: Series, per_year: int) -> int | None:

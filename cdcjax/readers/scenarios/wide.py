@@ -2,7 +2,6 @@
 
 import itertools
 import re
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from cdcjax.readers.periods import parse_period
 from cdcjax.readers.scenarios.long import MOST_SERIES, is_mapped, role_of
 from cdcjax.readers.scenarios.spool import Spool
 from cdcjax.readers.scenarios.steps import numbered
-from cdcjax.readers.series_names import plain, series_in, typed
+from cdcjax.readers.series_names import plain, series_in
 from cdcjax.readers.sheets import Sheet
 from cdcjax.readers.where import Where
 from cdcjax.readers.workbooks import UNCALCULATED, UNCALCULATED_ADVICE
@@ -69,41 +68,53 @@ def _are_headings(cells: list[str]) -> bool:
     return bool(is_whole or (len(gaps) > 2 and any(abs(gaps - gap).max() < 0.011 for gap in (1 / 12, 1 / 4, 1 / 2))))
 
 
-def _runs_down(sheet: Sheet, layout: Layout, named: dict[str, str]) -> bool:
-    """Whether the rows are times, and the columns scenarios."""
-    words = (numbered(layout.headings[-1]) or ("",))[0]
-    # The words of a heading such as "Equity path 3" may name the series as well as what is counted.
-    counted = {role_of(text, names) for text in (words, *plain(words).split()) for names in (named, {}) if text}
-    if not layout.labels:
-        is_known = counted & {"scenario", "year"} or parse_period(layout.headings[0])
-        if words and not is_known:
-            warnings.warn(
-                f"{sheet.place}: columns such as {layout.headings[0]} are read as times, and each row as a scenario. "
-                f"If each column is a scenario, set 'economy.columns.scenario={typed(words)}'.",
-                stacklevel=2,
-            )
-        return "scenario" in counted and "year" not in counted
-    corner = re.split(r"[\\/]", layout.labels[0])[0]
+def _scenarios_in(sheet: Sheet, layout: Layout, named: dict[str, str]) -> str | None:
+    """Whether the headings say that the "rows" or the "columns" are scenarios. None if they leave it open."""
+
+    def counted(heading: str) -> set[str | None]:
+        """The words of a heading such as "Equity path 3" may name the series as well as what is counted."""
+        words = (numbered(heading) or ("",))[0]
+        roles = {role_of(text, names) for text in (words, *plain(words).split()) for names in (named, {}) if text}
+        return roles | {"year"} if parse_period(heading) else roles
+
+    across = counted(layout.headings[-1])
+    corner = re.split(r"[\\/]", layout.labels[0])[0] if layout.labels else ""
     roles = [role_of(text, named) for text in (corner, *layout.labels[1:])]
-    if "scenario" in roles or role_of(words, {}) == "year" or parse_period(layout.headings[0]):
-        return False
-    firsts = [row[0] for row in sheet.top[layout.first_row :] if len(_trimmed(row)) > 1]
-    if ("scenario" in counted and "year" not in counted) or (firsts and all(map(parse_period, firsts))):
-        return True
-    if "year" in roles and not words and corner == layout.labels[0]:
-        advice = "If each row is a scenario, head the first column scenario."
-        warnings.warn(
-            f"{sheet.place}: each row is read as a time, and each column as a scenario. {advice}", stacklevel=2
-        )
-    return "year" in roles
+    body = [row for row in sheet.top[layout.first_row :] if len(_trimmed(row)) > 1]
+    firsts = [row[0] for row in body if layout.labels]
+    down = set.intersection(*map(counted, firsts)) if firsts else set()
+    if "scenario" in roles or "year" in across or "scenario" in down:
+        return "rows"
+    if "scenario" in across or "year" in down:
+        return "columns"
+    if "year" in roles:
+        # "Year" beside 1, 2, 3 may head the column under it or the row that it starts.
+        is_open = corner == layout.labels[0] and is_number(layout.headings[-1]) and len(body) > 1
+        return None if is_open else "columns" if len(body) > 1 else "rows"
+    is_one_scenario = len(body) == 1 or (firsts and all(_is_series(cell, named) for cell in set(firsts)))
+    return "rows" if is_one_scenario and len(set(firsts)) == len(firsts) else None
 
 
-def wide_spools(sheet: Sheet, layout: Layout, named: dict[str, str], where: Where | None) -> list[Spool]:
-    """Read a table of scenarios against times.
+def wide_spools(
+    sheet: Sheet, layout: Layout, named: dict[str, str], where: Where | None, scenarios_in: str | None
+) -> list[Spool]:
+    """Read a table of scenarios against times. `scenarios_in` is the user's word on which way round it is.
 
     A series is named by a column, by the start of its headings, by a title over its rows or by the sheet.
     """
-    runs_down = _runs_down(sheet, layout, named)
+    stated = _scenarios_in(sheet, layout, named)
+    runs_down = (stated or scenarios_in) == "columns"
+    doubt = None
+    if not (stated or scenarios_in):
+        doubt = SettingsError(
+            f"{sheet.place} does not say whether its rows or its columns are scenarios. If each row is one, set "
+            "economy.scenarios_in=rows. If each column is one, set economy.scenarios_in=columns."
+        )
+    elif stated and scenarios_in not in (None, stated):
+        doubt = SettingsError(
+            f"economy.scenarios_in={scenarios_in}, but the headings of {sheet.place} make its {stated} the scenarios. "
+            "Remove the key, or correct the headings."
+        )
     width = len(layout.labels)
     key, variable = _label_columns(sheet, layout, named, "year" if runs_down else "scenario")
     if layout.is_headed:
@@ -177,6 +188,7 @@ def wide_spools(sheet: Sheet, layout: Layout, named: dict[str, str], where: Wher
         search.finish()
     for spool in spools.values():
         spool.notes += new_notes  # Footnotes.
+        spool.error = spool.error or doubt
     return list(spools.values())
 
 

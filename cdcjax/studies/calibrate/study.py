@@ -19,7 +19,7 @@ from cdcjax.economies.base import QUOTED_TERM
 from cdcjax.economies.uk_curve import UKCurve
 from cdcjax.economies.uk_var import FACTORS, UKVar
 from cdcjax.errors import SettingsError, refuse
-from cdcjax.parameters import field_problems, optional_text, setting, whole
+from cdcjax.parameters import field_problems, flag, optional, optional_text, setting, whole
 from cdcjax.readers.histories.file import read_history, where_problems
 from cdcjax.runner import needs, unused
 from cdcjax.runner.markets import SERIES, market_fans
@@ -70,6 +70,8 @@ class Calibrate(Study):
     """Keeps the history's rows with these values, as in `{country: UK}`."""
     steps_per_year: int = setting(1, whole(1, 12), "Steps a year in the history")
     """12 or 4 says that monthly or quarterly rates are each over one step, and compounds them."""
+    in_percent: bool | None = setting(None, optional(flag), "The history's rates are in per cent", null="As headed")
+    """Whether rates that state no unit are in per cent."""
     history: xr.Dataset | None = None
     """Those of CPI growth, wage growth and the real yield that the files hold, by consecutive year."""
 
@@ -92,7 +94,14 @@ class Calibrate(Study):
         is_list = isinstance(self.path, list | tuple)
         paths = [Path(str(path)).expanduser() for path in (self.path if is_list else [self.path])]
         absolute = [str(path.absolute()) for path in paths]
-        history = read_history(paths, self.columns, self.sheet, where=self.where, steps_per_year=self.steps_per_year)
+        history = read_history(
+            paths,
+            self.columns,
+            self.sheet,
+            where=self.where,
+            steps_per_year=self.steps_per_year,
+            in_percent=self.in_percent,
+        )
         return dataclasses.replace(self, path=absolute if is_list else absolute[0], history=history)
 
     @property
