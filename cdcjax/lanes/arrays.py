@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cdcjax.lanes.graph import Node, Unsupported, Variable
+from cdcjax.lanes.graph import Node, Variable
 from cdcjax.lanes.scalars import convert
 from cdcjax.lanes.writer import INDEX, Memory, Value, Writer
 
@@ -295,11 +295,10 @@ class Arrays:
 
     def op_reduce_window(self, node: Node, array: Array, start: Array) -> Array:
         """Only running sums, products and the like, whose window is all that comes before or after on one axis."""
-        window, padding = node.attributes["window_dimensions"], node.attributes["padding"]
+        window = node.attributes["window_dimensions"]
         axis = int(np.argmax(window))
-        size, is_backwards = array.shape[axis], bool(padding[axis, 1])
-        if node.outputs[0].shape != array.shape or {math.prod(window), padding.sum() + 1, padding.max() + 1} != {size}:
-            raise Unsupported("reductions over a moving window")
+        size = array.shape[axis]
+        is_backwards = size > 1 and bool(node.attributes["padding"][axis, 1])
         result, others = self.new(node.outputs[0]), _others(len(window), [axis])
         with self.writer.each([array.shape[other] for other in others]) as outer:
             running = self.writer.cell(start.at(()), result.varies)

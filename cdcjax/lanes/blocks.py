@@ -1,14 +1,16 @@
 """Turn a graph into an LLVM function: decide what is stored and what shares a loop, and write loops and branches."""
 
 import collections
+import contextlib
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from cdcjax.lanes import scalars
 from cdcjax.lanes.arrays import Array, Arrays, Index, uniform
-from cdcjax.lanes.graph import Block, Node, Unsupported, Variable, writes_every_row
+from cdcjax.lanes.graph import Block, Node, Variable, writes_every_row
 from cdcjax.lanes.writer import BOOL, Value, Writer
 
 COMPOSITES = ("lanes.correlate",)
@@ -48,6 +50,8 @@ class _Emitter(Arrays):
         self._first_constant = first_constant
         self._arrays: dict[Variable, Array] = {}
         self._waiting: dict[Variable, Node] = {}
+        self._active = writer.constant(True, BOOL)
+        """The lanes that have reached this code. The others run it too, but must not keep a loop going."""
 
     def define(self, variable: Variable, array: Array) -> None:
         if _is_single(variable):
@@ -67,10 +71,8 @@ class _Emitter(Arrays):
             if node.name in scalars.ELEMENTWISE:
                 value = scalars.apply(node, [operand.at([0] * len(operand.shape)) for operand in operands])
                 results = uniform(node.outputs[0].shape, value)
-            elif rule := getattr(self, f"op_{node.name.removeprefix('lanes.')}", None):
-                results = rule(node, *operands)
             else:
-                raise Unsupported(node.attributes.get("call_target_name", node.name))
+                results = getattr(self, f"op_{node.name.removeprefix('lanes.')}")(node, *operands)
             for output, array in zip(node.outputs, [results] if isinstance(results, Array) else results, strict=True):
                 self.define(output, array)
         return list(map(self._ready, block.results))
@@ -129,16 +131,27 @@ class _Emitter(Arrays):
         read = lambda index: self.writer.select(is_new, new.at(index), old.at(index))  # noqa: E731
         return Array(old.shape, old.dtype, True, read)
 
+    def _among_active(self, test: Value) -> Value:
+        return test & self._active if test.varies and self._active.varies else test
+
+    @contextlib.contextmanager
+    def _only_for(self, lanes: Value) -> Iterator[None]:
+        outer, self._active = self._active, lanes
+        yield
+        self._active = outer
+
     def op_case(self, node: Node, index: Array) -> list[Array]:
         """If lanes choose differently, each branch that any lane chooses is run, and those lanes keep its results."""
         results, last = list(map(self.new, node.outputs)), len(node.blocks) - 1
         chosen = index.at(())
         chosen = self.writer.select((chosen < 0) | (chosen > last), last, chosen)
         for place, branch in enumerate(node.blocks):
-            is_chosen = self.writer.compare("==", chosen, place)
+            is_chosen = self._among_active(self.writer.compare("==", chosen, place))
             with self.writer.only_if(self.writer.any_lane(is_chosen)):
                 if is_chosen.varies:
-                    for result, array in zip(results, self.run(branch), strict=True):
+                    with self._only_for(is_chosen):
+                        arrays = self.run(branch)
+                    for result, array in zip(results, arrays, strict=True):
                         self.fill(result, self._masked(is_chosen, array, result))
                 else:
                     self.run_into(branch, results)
@@ -174,11 +187,13 @@ class _Emitter(Arrays):
         with writer.repeating() as go_on_if:
             for carried, array in zip(body.arguments, taking_turns(firsts, seconds), strict=True):
                 self.define(carried, array)
-            is_running = self.run(test)[0].at(())
+            is_running = self._among_active(self.run(test)[0].at(()))
             go_on_if(writer.any_lane(is_running))
             targets = taking_turns(seconds, firsts)
             if is_running.varies:
-                for target, array, carried in zip(targets, self.run(body), body.arguments, strict=True):
+                with self._only_for(is_running):
+                    arrays = self.run(body)
+                for target, array, carried in zip(targets, arrays, body.arguments, strict=True):
                     self.fill(target, self._masked(is_running, array, self._arrays[carried]))
             else:
                 self.run_into(body, targets)

@@ -3,7 +3,7 @@
 import collections
 import dataclasses
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -61,15 +61,16 @@ class Node:
         return [*self.inputs, *(variable for block in self.blocks for variable in block.captured())]
 
 
-def read(module: ir.Module, varying: list[bool], composites: Iterable[str]) -> Block:
+def read(module: ir.Module, varying: list[bool], composites: Iterable[str], check: Callable[[Node], None]) -> Block:
     """The main function, with calls inlined and unused work left out. `varying` has a flag for each argument.
 
-    The `composites` stay whole, as one node each. Any other is replaced by its definition.
+    The `composites` stay whole, as one node each. Any other is replaced by its definition. `check` sees every
+    node, even one that no result needs, as that may print or call back.
     """
     stablehlo.register_stablehlo_passes()
     with module.context:
         passmanager.PassManager.parse("builtin.module(func.func(chlo-legalize-to-stablehlo))").run(module.operation)
-    main = _Reader(module, set(composites)).main()
+    main = _Reader(module, set(composites), check).main()
     needed = _reached(main.results, lambda variable: variable.sources)
     dependants = collections.defaultdict(list)
     for variable in needed:
@@ -84,22 +85,40 @@ def read(module: ir.Module, varying: list[bool], composites: Iterable[str]) -> B
 
 def writes_every_row(loop: Node, update: Node) -> bool:
     """Whether a loop that counts its steps writes one whole row at each, as a scan does. Then nothing old is left."""
-    (test, body), (whole, row, index, *_) = loop.blocks, update.inputs
-
-    def spelt(variable: Variable) -> Any:
-        if (maker := variable.maker) is None or maker.name not in ("constant", "add", "subtract", "compare"):
-            return variable
-        if maker.name == "constant":
-            return maker.attributes["value"].tolist()
-        return maker.attributes.get("comparison_direction", maker.name), *map(spelt, maker.inputs)
-
+    whole, row, index, *_ = update.inputs
+    rows = whole.shape[0]
     return row.shape[1:] == whole.shape[1:] and any(
-        (spelt(start), spelt(result), spelt(test.results[0])) == (0, ("add", step, 1), ("LT", step, whole.shape[0]))
-        and spelt(index)
-        in (step, ("subtract", whole.shape[0] - 1, step), ("subtract", ("subtract", whole.shape[0], step), 1))
-        for step, start, result in zip(body.arguments, loop.inputs, body.results, strict=True)
-        if step.dtype.kind == "i" and not step.shape
+        (_spelt(start), stop) == (0, rows)
+        and _spelt(index) in (step, ("subtract", rows - 1, step), ("subtract", ("subtract", rows, step), 1))
+        for step, start, stop in _counters(loop)
     )
+
+
+def _counters(loop: Node) -> Iterator[tuple[Variable, Variable, int]]:
+    """Each whole number that a loop raises by 1 until it reaches a constant, with its start and that constant."""
+    test, body = loop.blocks
+    for step, start, result in zip(body.arguments, loop.inputs, body.results, strict=True):
+        match _spelt(test.results[0]):
+            case ("LT", counted, int(stop)) if counted is step and _spelt(result) == ("add", step, 1):
+                yield step, start, stop
+
+
+def _spelt(variable: Variable) -> Any:
+    """How a counter is worked out, as nested tuples."""
+    maker = variable.maker
+    if maker is None or variable.shape or variable.dtype.kind == "f":
+        return variable
+    if maker.name == "constant":
+        return maker.attributes["value"].item()
+    if maker.name in ("add", "subtract", "compare"):
+        return maker.attributes.get("comparison_direction", maker.name), *map(_spelt, maker.inputs)
+    return variable
+
+
+def _may_not_end(node: Node) -> bool:
+    """Whether it is, or holds, a loop that does not count its steps."""
+    is_open_ended = node.name == "while" and not any(_counters(node))
+    return is_open_ended or any(_may_not_end(inner) for block in node.blocks for inner in block.nodes)
 
 
 def _reached(starts: list[Variable], neighbours: Any) -> set[Variable]:
@@ -135,10 +154,10 @@ def _prune(block: Block, needed: set[Variable]) -> None:
 class _Reader:
     """While reading, it merges equal operations and lifts out of each loop whatever the loop does not change."""
 
-    def __init__(self, module: ir.Module, composites: set[str]) -> None:
+    def __init__(self, module: ir.Module, composites: set[str], check: Callable[[Node], None]) -> None:
         functions = (op for op in module.body.operations if op.operation.name == "func.func")
         self._functions = {_attribute(one.attributes["sym_name"]): one.regions[0] for one in functions}
-        self._composites = composites
+        self._composites, self._check = composites, check
         self._open: list[tuple[Block, dict[Any, list[Variable]]]] = []
 
     def main(self) -> Block:
@@ -162,7 +181,7 @@ class _Reader:
         name = op.name.partition(".")[2]
         inputs = [known[value] for value in op.operands]
         attributes = {key: _attribute(op.attributes[key]) for key in _names(op.attributes)}
-        if name in _ANNOTATIONS:
+        if name in _ANNOTATIONS or (name in ("convert", "broadcast_in_dim") and _changes_nothing(op)):
             return inputs
         if name == "composite" and attributes["name"] in self._composites:
             name, attributes = attributes["name"], attributes["composite_attributes"]
@@ -199,7 +218,10 @@ class _Reader:
         return [outputs.get(place, given) for place, given in enumerate(inputs)]
 
     def _placed(self, node: Node) -> list[Variable]:
+        self._check(node)
         first = max((variable.depth for variable in node.reads()), default=0) + 1
+        if _may_not_end(node):  # It must stay under whatever guards it.
+            first = len(self._open)
         loops = (depth for depth in range(first, len(self._open)) if self._open[depth][0].is_loop)
         depth = next(loops, len(self._open)) - 1
         values = (
@@ -215,6 +237,11 @@ class _Reader:
         block, seen = self._open[depth]
         block.nodes.append(node)
         return seen.setdefault(key, node.outputs)
+
+
+def _changes_nothing(op: Any) -> bool:
+    """JAX wraps single numbers in such steps, which would hide that they are constants."""
+    return op.operands[0].type == op.results[0].type and not op.results[0].type.shape
 
 
 def _variable(value: Any, depth: int) -> Variable:

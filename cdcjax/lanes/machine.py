@@ -11,7 +11,7 @@ import llvmlite
 import llvmlite.binding as llvm
 import numpy as np
 
-from cdcjax.lanes import blocks, graph
+from cdcjax.lanes import allowed, blocks, graph
 from cdcjax.lanes.writer import ALIGNMENT
 
 _VECTORS_AT_ONCE = 4
@@ -81,7 +81,7 @@ def compile_module(
     """
     processor = processor or this_processor()
     lanes = lanes or processor.lanes
-    main = graph.read(module, varying, blocks.COMPOSITES)
+    main = graph.read(module, varying, blocks.COMPOSITES, allowed.check)
     function = blocks.write(main, lanes, processor.vector_bytes, processor.registers)
     # A program with nothing that varies is run once, so the time to compile it is what counts.
     code = _machine_code(function.text, processor, effort=2 if any(varying) else 0)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cdcjax.lanes.graph import Node, Unsupported
+from cdcjax.lanes.graph import Node
 from cdcjax.lanes.writer import BOOL, DOUBLE, INDEX, Value
 
 _SIGNS = {"LT": "<", "LE": "<=", "GT": ">", "GE": ">=", "EQ": "==", "NE": "!="}
@@ -94,7 +94,7 @@ def _exp(x: Value) -> Value:
 
 def _expm1(x: Value) -> Value:
     series, power = _reduced(x)
-    return _where(_llvm("fabs")(x) < 0.34, series, _scaled(x, series, power) - 1)
+    return _llvm("copysign")(_where(_llvm("fabs")(x) < 0.34, series, _scaled(x, series, power) - 1), x)
 
 
 def _log(x: Value) -> Value:
@@ -114,7 +114,8 @@ def _log(x: Value) -> Value:
 def _log1p(x: Value) -> Value:
     """The second term makes up for what is lost in adding 1."""
     total = x + 1
-    return _log(total) + _where((total > 0) & (total < math.inf), (x - (total - 1)) / total, 0)
+    lost = _where((total > 0) & (total < math.inf), (x - (total - 1)) / total, 0)
+    return _llvm("copysign")(_log(total) + lost, x)
 
 
 def _tanh(x: Value) -> Value:
@@ -138,8 +139,9 @@ def _divide(left: Value, right: Value, *, is_remainder: bool) -> Value:
 
 
 def _extreme(sign: str, left: Value, right: Value) -> Value:
-    is_left = _is(left, sign, right)
-    return _where(is_left | _is(left, "!=", left) if left.dtype.kind == "f" else is_left, left, right)
+    if left.dtype.kind == "f":  # These pass on a NaN, and put -0 below 0.
+        return _llvm("maximum" if sign == ">" else "minimum")(left, right)
+    return _where(_is(left, sign, right), left, right)
 
 
 def _shift(kind: str, shift: Callable[[Value, Value], Value], value: Value, places: Value) -> Value:
@@ -155,12 +157,6 @@ def _in_total_order(value: Value) -> Value:
     """A whole number that sorts as the float does, with -0 below 0, and NaN beyond infinity."""
     bits = _bits(value, np.dtype(f"i{value.dtype.itemsize}"))
     return _where(bits < 0, bits ^ np.iinfo(bits.dtype).max, bits)
-
-
-def _power(base: Value, exponent: Value) -> Value:
-    if base.dtype.kind != "f":
-        raise Unsupported("powers of whole numbers")
-    return _llvm("pow")(base, exponent)
 
 
 _RULES: dict[str, Callable[..., Value]] = {
@@ -190,7 +186,7 @@ _RULES: dict[str, Callable[..., Value]] = {
     "log_plus_one": _in_double(_log1p),
     "tanh": _in_double(_tanh),
     "logistic": _in_double(lambda x: 1 / (_exp(0 - x) + 1)),
-    "power": _power,
+    "power": _llvm("pow"),
     "rsqrt": lambda x: 1 / _llvm("sqrt")(x),
     **{name: _llvm(name) for name in ("sqrt", "floor", "ceil", "tan", "atan2", "fma")},
     "sine": _llvm("sin"),
@@ -206,15 +202,8 @@ def apply(node: Node, operands: list[Value]) -> Value:
     if node.name == "convert":
         return convert(operands[0], dtype)
     if node.name == "bitcast_convert":
-        if dtype.itemsize != operands[0].dtype.itemsize:
-            raise Unsupported("bitcasts between types of different widths")
         return _bits(operands[0], dtype)
-    if node.name == "reduce_precision":  # Rematerialising marks what it saves with one that keeps every bit.
-        if (
-            node.attributes["mantissa_bits"] < np.finfo(dtype).nmant
-            or node.attributes["exponent_bits"] < np.finfo(dtype).nexp
-        ):
-            raise Unsupported("reduced precision")
+    if node.name == "reduce_precision":  # Only one that keeps every bit is allowed.
         return operands[0]
     if node.name == "compare":
         if node.attributes.get("compare_type") == "TOTALORDER":

@@ -1,6 +1,8 @@
 """Each operation of the lanes compiler, and random programs made of them, against XLA. Seeds are fixed."""
 
 import itertools
+import subprocess
+import sys
 
 import jax
 import jax.numpy as jnp
@@ -41,16 +43,18 @@ def on_lanes(function, arguments, varying, width=8, processor=None):
     return [np.concatenate(found, axis=-1)[..., :count] for found in zip(*parts, strict=True)]
 
 
-def assert_same(function, arguments, varying=None, tolerance=1e-13, **options):
+def assert_same(function, arguments, varying=None, tolerance=1e-13, signed_zeros=False, **options):
     arguments, varying = list(map(np.asarray, arguments)), varying or [True] * len(arguments)
     axes = [-1 if varies else None for varies in varying]
-    expected = jax.tree.leaves(jax.jit(jax.vmap(function, axes, -1))(*arguments))
+    expected = jax.tree.leaves(jax.device_get(jax.jit(jax.vmap(function, axes, -1))(*arguments)))
     for place, (found, wanted) in enumerate(
         zip(on_lanes(function, arguments, varying, **options), expected, strict=True)
     ):
         assert found.dtype == wanted.dtype
         if found.dtype.kind == "f":
             np.testing.assert_allclose(found, wanted, tolerance, tolerance * 1e-3, err_msg=f"result {place}")
+            is_zero = (found == 0) & (wanted == 0) & signed_zeros
+            np.testing.assert_array_equal(np.signbit(found[is_zero]), np.signbit(wanted[is_zero]), f"result {place}")
         else:
             np.testing.assert_array_equal(found, wanted, err_msg=f"result {place}")
 
@@ -67,7 +71,7 @@ UNARY = "neg abs sign is_finite exp expm1 log log1p tanh logistic sqrt rsqrt flo
 @pytest.mark.parametrize(("dtype", "tolerance"), [("float64", 1e-13), ("float32", 1e-5)])
 @pytest.mark.parametrize("name", UNARY.split())
 def test_functions_of_one_number(name, dtype, tolerance):
-    assert_same(getattr(lax, name), [floats(dtype)], tolerance=tolerance)
+    assert_same(getattr(lax, name), [floats(dtype)], tolerance=tolerance, signed_zeros=True)
 
 
 @pytest.mark.parametrize(("dtype", "tolerance"), [("float64", 1e-14), ("float32", 1e-6)])
@@ -83,6 +87,7 @@ def test_functions_of_two_numbers(dtype, tolerance):
         ],
         pairs,
         tolerance=tolerance,
+        signed_zeros=True,
     )
 
 
@@ -210,6 +215,160 @@ def test_random_programs(seed):
     if seed % 3 == 0:
         x[random.integers(6, size=4), np.arange(4)] = [np.nan, np.inf, -np.inf, 0]
     assert_same(program, [x, matrix[0], index], varying, 1e-9)
+
+
+def whole(x):
+    return x if x.dtype.kind in "iu" else x.astype("int32")
+
+
+def signed(x):
+    return x.astype("int8") if x.dtype == bool else x
+
+
+def exactly(total):
+    """XLA drops an added zero, and so leaves open the sign of a sum that is zero."""
+    return jnp.where(total == 0, jnp.zeros_like(total), total)
+
+
+def window(x, combine, start, random):
+    """Mostly one that keeps the shape, as a running total does."""
+    size, stride, spread, gap = random.choice([2, 4, 4]), *random.choice([1, 1, 2], 3)
+    padding = 3 * stride + (size - 1) * gap - 3 * spread
+    before = random.choice([0, padding, padding // 2])
+    pads = [(0, 0), (before, padding - before)]
+    return lax.reduce_window(x, np.array(start, x.dtype), combine, (1, size), (1, stride), pads, (1, spread), (1, gap))
+
+
+def larger_by_branch(x, y):
+    return lax.cond((x > y) | (x != x), lambda: x, lambda: y)
+
+
+# Each takes two 4 x 4 arrays of one type, a whole number and a generator, and gives a 4 x 4 array of any type. They
+# round nothing, so the back ends must agree to the bit.
+EXACT_STEPS = [
+    lambda x, y, i, r: exactly(x + y),
+    lambda x, y, i, r: x * y,
+    lambda x, y, i, r: jnp.maximum(x, y),
+    lambda x, y, i, r: jnp.minimum(x, -signed(y)),
+    lambda x, y, i, r: jnp.clip(x, y, y.T),
+    lambda x, y, i, r: jnp.sign(signed(x)) * jnp.abs(y),
+    lambda x, y, i, r: jnp.copysign(1.0, jnp.where(x == x, x, 1) * 1.0),
+    lambda x, y, i, r: jnp.where(x <= y, x.T, y[::-1]),
+    lambda x, y, i, r: (x != y) ^ (x > y.T),
+    lambda x, y, i, r: x.astype(r.choice(KINDS)),
+    lambda x, y, i, r: whole(x) // whole(y) + whole(x) % whole(y),
+    lambda x, y, i, r: (whole(x) << whole(y)) | (~whole(y) >> whole(x)),
+    lambda x, y, i, r: jnp.round(x / 2) * jnp.ceil(y / -4),
+    lambda x, y, i, r: exactly(x @ y),
+    lambda x, y, i, r: exactly(x.sum(1, keepdims=True) + y.prod(r.integers(2))),
+    lambda x, y, i, r: jnp.where(x.any(0), x.max(1), y.min(r.integers(2), keepdims=True)) * jnp.ones_like(x),
+    lambda x, y, i, r: jnp.argmax(x, 0) + jnp.argmin(y, 1)[:, None],
+    lambda x, y, i, r: exactly(lax.reduce(x * 1.0, np.array(-np.inf, (x * 1.0).dtype), larger_by_branch, [1]) * y),
+    lambda x, y, i, r: exactly(lax.cumsum(signed(x), int(r.integers(2)), reverse=bool(r.integers(2)))),
+    lambda x, y, i, r: lax.cummax(signed(x), 1) * lax.cumprod(signed(y), 0),
+    lambda x, y, i, r: exactly(window(signed(x), lax.add, 0, r)),
+    lambda x, y, i, r: jnp.take_along_axis(x, whole(y), r.integers(2), mode=r.choice(["clip", "fill"])),
+    lambda x, y, i, r: x[whole(y)[0]][:, i + np.arange(4)],
+    lambda x, y, i, r: exactly(getattr(x.at[whole(y)[0]], r.choice(["add", "max", "min", "multiply"]))(y)),
+    lambda x, y, i, r: x.at[i, 1:].set(y[0, :3], mode=r.choice(["clip", "drop"])),
+    lambda x, y, i, r: lax.dynamic_update_slice(x, lax.dynamic_slice(y, (i, 1), (2, 3)), (whole(y)[0, 0],) * 2),
+    lambda x, y, i, r: lax.pad(x, y[0, 0], [(-1, -2, 1), (2, -2, 0)]),
+    lambda x, y, i, r: jnp.concatenate([x[:0], x[3:], y[::2], x[1:2]]).reshape(2, 8).T.reshape(4, 4),
+    lambda x, y, i, r: jnp.roll(x, i, 1),
+]
+KINDS = ["bool", "int8", "uint8", "int32", "uint32", "int64", "uint64", "float32", "float64", "float64"]
+
+
+def exact_program(seed, depth):
+    """Steps on any earlier results, of which some are whole programs inside a branch or a loop."""
+
+    def program(x, y, i):
+        random, values = np.random.default_rng(seed), [x, y]
+        for _ in range(2 + depth):
+            x, y = (values[place] for place in random.integers(len(values), size=2))
+            kind = random.choice([x.dtype, x.dtype, random.choice(KINDS)])
+            x, y = x.astype(kind), y.astype(kind)
+            if depth and random.random() < 0.4:
+                found = controlled(exact_program(random.integers(2**32), depth - 1), x, y, i, random.integers(5))
+            else:
+                found = EXACT_STEPS[random.integers(len(EXACT_STEPS))](x, y, i, random)
+            is_large = found.dtype.kind == "f" and jnp.isfinite(found) & (jnp.abs(found) > 16)
+            values.append(jnp.where(is_large, jnp.ones_like(found), found))  # A large product would be rounded.
+        return values[:1:-1]
+
+    return program
+
+
+def controlled(program, x, y, i, kind):
+    def step(x, y):
+        return program(x, y, i)[0].astype(x.dtype)
+
+    return [
+        lambda: lax.cond(x[0, 0] > y[1, 1], step, lambda x, y: y, x, y),
+        lambda: lax.switch(i, [step, lambda x, y: x.T, lambda x, y: step(y, x)], x, y),
+        lambda: lax.fori_loop(0, i, lambda _, pair: (step(*pair), pair[0]), (x, y))[0],
+        lambda: lax.fori_loop(0, 3, lambda row, old: old.at[row].set(step(old, y)[row]), x),
+        lambda: lax.scan(lambda old, _: (step(old, y), old[0]), x, length=4, reverse=True)[1],
+    ][kind]()
+
+
+def runs_on_lanes(seed):
+    """Whether lanes accept this seed's program. If they do, they must agree with XLA."""
+    random = np.random.default_rng(seed)
+    varying = [True, bool(seed & 1), bool(seed & 2)]
+    numbers = [0.0, -0.0] * 6 + [1.0, -1.0, 2.0, -2.0, 3.0] * 3 + [np.nan, np.inf, -np.inf]
+    x, y = (random.choice(numbers, (4, 4, *[COUNT] * varies)) for varies in varying[:2])
+    arguments = x, y, random.integers(-2, 6, [COUNT] * varying[2])
+    try:
+        assert_same(exact_program(seed, seed % 3), arguments, varying, tolerance=0, signed_zeros=True)
+    except lanes.Unsupported:
+        return False
+    return True
+
+
+def test_random_programs_of_every_type_agree_to_the_bit_or_are_refused():
+    assert sum(map(runs_on_lanes, range(15))) >= 8
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x: (x > 0) @ (x > -1),
+        lambda x: lax.reduce(x, -np.inf, larger_by_branch, [0]),
+        lambda x: lax.reduce_window(x, 0.0, lax.add, (4,), (2,), [(3, 0)], (2,)),
+        lambda x: lax.reduce_window(x, 1.0, lax.add, (4,), (1,), [(3, 0)]),
+        lambda x: (jax.debug.print("{}", x), x)[1],
+        lambda x: (jax.debug.callback(print, x, ordered=True), x)[1],
+    ],
+    ids=["booleans", "branch in a reducer", "strided window", "window's start", "print", "callback"],
+)
+def test_what_is_not_known_to_be_right_is_refused(function):
+    with pytest.raises(lanes.Unsupported):
+        on_lanes(function, [np.ones((4, 8))], [True])
+
+
+def check_guarded_loops():
+    def doublings(x):
+        """It never ends for x of 0 or less."""
+        return lax.while_loop(lambda s: s[0] < 8, lambda s: (2 * s[0], s[1] + 1), (x, 0))[1]
+
+    def guarded(x):
+        return lax.cond(x > 0, doublings, lambda _: 0, x)
+
+    def program(x, shared):
+        yearly = lax.scan(lambda total, _: (total + guarded(x) + guarded(shared), None), 0, length=2)[0]
+        counted_down = lax.while_loop(lambda s: s[0] > 0, lambda s: (s[0] - 1, s[1] + doublings(s[0])), (x, 0))[1]
+        return yearly, counted_down
+
+    with jax.enable_x64(True):
+        found = on_lanes(program, [np.array([1.0, -1.0, 0.0, 2.0]), np.array(0.0)], [True, False])
+    np.testing.assert_array_equal(found, [[6, 0, 0, 4], [3, 0, 0, 5]])
+
+
+def test_a_loop_runs_only_where_its_guard_holds():
+    """In a process of its own, as compiled code that hangs cannot be interrupted."""
+    code = f"import runpy; runpy.run_path({__file__!r})['check_guarded_loops']()"
+    subprocess.run([sys.executable, "-c", code], check=True, timeout=120)
 
 
 def test_results_do_not_depend_on_the_number_of_lanes():
