@@ -6,11 +6,11 @@ from typing import Any, ClassVar, NamedTuple, Protocol, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from cdcjax.errors import SettingsError
 from cdcjax.kernels import powers
-from cdcjax.own_code import called, overrides, shaped
+from cdcjax.own_code import as_state, built_in_parent, called, misspelt, overrides, settled, shaped, widened
 from cdcjax.parameters import (
     Traceable,
     choice,
@@ -34,6 +34,7 @@ DYNAMICS = (
     *("outlook", "long_term", "bond_prices"),
 )
 """A subclass that replaces one of these may no longer have its parent's distribution."""
+_RULES = (*DYNAMICS, "risk_prices", "shocks_per_year", "bonds_are_riskless")
 
 
 class Market(NamedTuple):
@@ -164,7 +165,10 @@ class Economy(Traceable):
 
     @property
     def bonds_are_riskless(self) -> bool:
-        """Whether CPI growth and the real yield never move, so that every bond earns `bond_growth`."""
+        """Whether CPI growth and the real yield never move, so that every bond earns `bond_growth`.
+
+        A subclass may say so, for a quicker valuation. It is refused if trial scenarios show otherwise.
+        """
         return False
 
     @property
@@ -179,8 +183,28 @@ class Economy(Traceable):
 
     def problems(self, last_year: int | None) -> list[str]:
         """Everything that is wrong with these settings, for a run that ends in `last_year` if that is known."""
+        if found := misspelt(self, _RULES):  # A missing rule would otherwise be reported in its place.
+            return found + field_problems(self, "economy.")
         found = field_problems(self, "economy.")
-        return found + list(whole(0, 100)(f"{type(self).__name__}.shocks_per_year", self.shocks_per_year))
+        found += whole(0, 100)(f"{type(self).__name__}.shocks_per_year", self.shocks_per_year)
+        return found or self._bond_problems()
+
+    def _bond_problems(self) -> list[str]:
+        """A user's claim that bonds are riskless is tried on scenarios, half of them with trebled shocks."""
+        if not (overrides(self, built_in_parent(self), "bonds_are_riskless") and self.bonds_are_riskless):
+            return []
+        economy = self.detach()[0]
+        if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(economy)):
+            return []
+        shocks = np.random.default_rng(0).normal(size=(1000, 200, self.shocks_per_year))
+        shocks[::2] *= 3
+        with jax.enable_x64(True), jax.ensure_compile_time_eval():
+            if not _bonds_move(economy, shocks):
+                return []
+        return [
+            f"{type(self).__name__}.bonds_are_riskless is true, but its inflation or its bond yields move, or are not "
+            "what the fund expects. Remove bonds_are_riskless."
+        ]
 
     def config(self) -> dict[str, Any]:
         """These settings under the command's keys."""
@@ -225,8 +249,8 @@ class Economy(Traceable):
 
     def step(self, factors: Any, shocks: Float[Array, " shocks"]) -> tuple[Any, Market]:
         """The factors and the market one year on."""
-        factors, market = self._checked(self.advance, called(self.advance, factors, shocks), factors)
-        return factors, self.surprised(market)
+        later, market = self._checked(self.advance, called(self.advance, factors, shocks), factors)
+        return widened(later, factors), self.surprised(market)
 
     def surprised(self, market: Market) -> Market:
         """The market with `stock_surprise` added to the stock's growth."""
@@ -262,6 +286,7 @@ class Economy(Traceable):
 
     def first_year(self) -> tuple[Any, Market, Outlook]:
         factors, market = self._checked(self.start, called(self.start), None)
+        factors = settled(factors, lambda now: self.step(now, jnp.zeros_like(market[0], shape=self.shocks_per_year))[0])
         return factors, market, self._expected(factors, market)
 
     def next_year(self, factors: Any, shocks: Float[Array, " shocks"]) -> tuple[Any, tuple[Market, Outlook, Array]]:
@@ -287,7 +312,7 @@ class Economy(Traceable):
                 f"{method.__qualname__} must return (factors, market), where market is a cdcjax.Market."
             )
         like = jnp.asarray(self.cpi_growth, jnp.result_type(self.cpi_growth, 0.0))
-        factors = jax.tree.map(lambda leaf: jnp.asarray(leaf, like.dtype), result[0])
+        factors = as_state(method, result[0], like)
         now, then = (
             (jax.tree.structure(part), list(map(jnp.shape, jax.tree.leaves(part)))) for part in (factors, before)
         )
@@ -297,3 +322,18 @@ class Economy(Traceable):
                 "in the form that they came in. start() gives year 0's, which by default are ()."
             )
         return factors, Market(*(shaped(method, rate, like, name) for name, rate in result[1]._asdict().items()))
+
+
+@jax.jit
+def _bonds_move(economy: Economy, shocks: Float[Array, "scenarios years shocks"]) -> Bool[Array, ""]:
+    """Whether inflation or the price of any bond ever departs from what the fund expects in year 0."""
+    economy = economy.prepared(shocks.shape[1])
+    start, _, first = economy.first_year()
+
+    def one_year(factors: Any, shocks: Array) -> tuple[Any, Array]:
+        factors, (market, outlook, _) = economy.next_year(factors, shocks)
+        ratios = [(1 + market.cpi_growth) / first.cpi, outlook.cpi / first.cpi, outlook.bond / first.bond]
+        by_term = [part for part in (outlook.path, outlook.curve) if part is not None]
+        return factors, (jnp.abs(jnp.hstack([*ratios, *by_term]) - 1) > 1e-7).any()
+
+    return jax.vmap(lambda path: jax.lax.scan(one_year, start, path)[1])(shocks).any()

@@ -38,4 +38,4 @@ class BlackScholes(Economy):
 
 def is_black_scholes(economy: Economy) -> bool:
     """Whether an economy is this one, with nothing replaced that could change its distribution."""
-    return isinstance(economy, BlackScholes) and economy.bonds_are_riskless
+    return isinstance(economy, BlackScholes) and not overrides(economy, BlackScholes, *DYNAMICS)

@@ -12,7 +12,7 @@ from cdcjax.errors import SettingsError
 from cdcjax.fund.accrual import Accrual, FundState
 from cdcjax.fund.ledger import ByWorkingAge
 from cdcjax.fund.valuation import Basis
-from cdcjax.own_code import called, shaped
+from cdcjax.own_code import as_state, called, settled, shaped, widened
 from cdcjax.parameters import pytree
 
 
@@ -89,11 +89,15 @@ class OwnMemory(NoMemory):
     scheme: Any
 
     def start(self, like: Scalar) -> Any:
-        return _as_numbers(self.scheme.initial_state, called(self.scheme.initial_state), like)
+        return as_state(self.scheme.initial_state, called(self.scheme.initial_state), like)
 
     def next(self, seen: Any) -> Any:
+        before = settled(seen.state, lambda state: self._after(seen._replace(state=state)))
+        return widened(self._after(seen._replace(state=before)), before)
+
+    def _after(self, seen: Any) -> Any:
         rule = self.scheme.next_state
-        state = _as_numbers(rule, called(rule, seen), seen.market.cpi_growth)
+        state = as_state(rule, called(rule, seen), seen.market.cpi_growth)
         now, before = (list(map(jnp.shape, jax.tree.leaves(part))) for part in (state, seen.state))
         forms: list[Any] = [jax.tree.structure(part) for part in (state, seen.state)]
         if now != before or forms[0] != forms[1]:
@@ -102,12 +106,3 @@ class OwnMemory(NoMemory):
                 "that initial_state() gives, which by default is ()."
             )
         return state
-
-
-def _as_numbers(method: Any, state: Any, like: Scalar) -> Any:
-    try:
-        return jax.tree.map(lambda leaf: jnp.asarray(leaf, like.dtype), state)
-    except (TypeError, ValueError):
-        raise SettingsError(
-            f"{method.__qualname__} must return numbers or arrays, or a tuple or a dictionary of them."
-        ) from None

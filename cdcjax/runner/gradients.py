@@ -71,6 +71,11 @@ def scenario_gradients(
     return map(trusted, groups)
 
 
+def zero_for_integers(gradient: Any) -> Any:
+    """JAX gives the derivative with respect to an integer a type that holds no number."""
+    return jax.tree.map(lambda leaf: jnp.zeros(leaf.shape) if leaf.dtype == jax.dtypes.float0 else leaf, gradient)
+
+
 def _gradient(
     measure: Measure,
     solver: str,
@@ -87,6 +92,6 @@ def _gradient(
         contract, economy = as_floats(solve(moved.scheme, moved.economy, moved.population, solver), precision)
         return weights @ measure(contract, economy, scenario._replace(shocks=scenario.shocks.astype(precision)), *extra)
 
-    value, gradient = jax.value_and_grad(weighted)(inputs.scheme if directions is None else inputs)
-    flat = jnp.concatenate([leaf.ravel() for leaf in jax.tree.leaves(gradient)])
+    value, gradient = jax.value_and_grad(weighted, allow_int=True)(inputs.scheme if directions is None else inputs)
+    flat = jnp.concatenate([leaf.ravel() for leaf in jax.tree.leaves(zero_for_integers(gradient))])
     return Slopes(value, flat if directions is None else directions @ flat)  # type: ignore[arg-type]

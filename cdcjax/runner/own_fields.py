@@ -12,6 +12,7 @@ import xarray as xr
 
 from cdcjax.economies.base import Economy
 from cdcjax.errors import SettingsError, suggestion
+from cdcjax.own_code import built_in_parent
 from cdcjax.parameters import checked_fields, origin
 from cdcjax.reporting.folder import load
 from cdcjax.reporting.view import settings_of
@@ -33,7 +34,7 @@ def own_fields(schemes: Mapping[str, Scheme], economy: Economy) -> dict[str, str
 
 
 def _fields(holder: Any) -> dict[str, Any]:
-    built_in: Any = next(kind for kind in type(holder).__mro__ if kind.__module__.startswith("cdcjax."))
+    built_in = built_in_parent(holder)
     names = [field.name for field in dataclasses.fields(holder) if field.init]
     return {name: _encoded(getattr(holder, name)) for name in names if name not in built_in.__dataclass_fields__}
 

@@ -13,7 +13,7 @@ from cdcjax.fund.investment import Lifestyle
 from cdcjax.fund.own_rules import NoMemory, OwnMemory
 from cdcjax.fund.steady_state import SteadyState
 from cdcjax.membership.population import Population
-from cdcjax.own_code import overrides
+from cdcjax.own_code import built_in_parent, misspelt, overrides
 from cdcjax.parameters import (
     Traceable,
     comparable,
@@ -38,6 +38,7 @@ HOOKS = {
     "pay_out": "It draws on pots. Subclass PooledAnnuity or CollectiveDrawdown, or for a shared fund write increase.",
 }
 """The methods that a user's rules replace, each with advice for a scheme that does not have it."""
+_RULES = (*HOOKS, "initial_state", "next_state")
 
 
 @section("scheme")
@@ -94,7 +95,7 @@ class Scheme(Traceable):
 
     def problems(self, economy: Economy) -> list[str]:
         """Everything that is wrong with these settings, in this economy."""
-        found = field_problems(self, "scheme.")
+        found = field_problems(self, "scheme.") + misspelt(self, _RULES)
         if comparable(self, "taper_start", "taper_end") and self.taper_end <= self.taper_start:
             found.append(
                 f"scheme.taper_end={self.taper_end:g} is not after scheme.taper_start={self.taper_start:g}. "
@@ -109,8 +110,7 @@ class Scheme(Traceable):
     @property
     def own_rules(self) -> list[str]:
         """The names of the rules that a user's subclass has written."""
-        built_in = next(kind for kind in type(self).__mro__ if kind.__module__.startswith("cdcjax."))
-        written = overrides(self, built_in, *HOOKS, "initial_state", "next_state")
+        written = overrides(self, built_in_parent(self), *_RULES)
         return [name for name in written if callable(getattr(self, name))]
 
     def initial_state(self) -> Any:

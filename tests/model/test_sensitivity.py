@@ -1,5 +1,9 @@
 """The sensitivity study against central finite differences of whole simulations, on common random numbers."""
 
+import dataclasses
+
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy import stats
@@ -84,3 +88,50 @@ def test_the_generators_and_the_members_settings_are_differentiated_too():
             study("simulate", **{name: value + step}).mean_lifetime_replacement.item() for step in (1e-6, -1e-6)
         )
         assert result.sel(setting=key).item() == pytest.approx((up - down) / 2e-6, rel=1e-4), key
+
+
+FEW = cdcjax.Members(entry_age=76, retirement_age=83, closure_year=9, mortality=42)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Crashing(cdcjax.BlackScholes):
+    """In any year the stock may also lose `loss`."""
+
+    chance: float = 0.1
+    loss: float = 0.3
+    remote: float = 1e-7
+    shocks_per_year = 2
+
+    def advance(self, factors, shocks):
+        factors, market = super().advance(factors, shocks)
+        draw = jax.scipy.stats.norm.cdf(shocks[1])
+        kept = jnp.where((draw < self.chance) | (draw > 1 - self.remote), 1 - self.loss, 1)
+        return factors, market._replace(stock_return=(1 + market.stock_return) * kept - 1)
+
+
+def test_a_chance_has_its_true_slope_though_no_scenario_has_a_derivative():
+    """A pot that is all in stock has a mean that depends only on the mean return, and so on chance × loss."""
+    scheme = cdcjax.DCAnnuity(contribution_rate=0.1, initial_risky_share=1.0, final_risky_share=1.0)
+    result = cdcjax.run("sensitivity", scheme, Crashing(), FEW, scenarios=4000, generation=5)
+    pension = result.sel(outcome="mean_lifetime_replacement")
+    chance, loss, remote = (pension.sel(setting=f"economy.{name}") for name in ("chance", "loss", "remote"))
+    error = np.hypot(chance.derivative_se, 3 * loss.derivative_se)
+    assert abs(chance.derivative - 3 * loss.derivative) < 4 * error < abs(chance.derivative)
+    assert "economy.chance" in result.attrs["by_differences"]
+    assert "economy.loss" not in result.attrs["by_differences"]
+    assert np.isnan(remote.derivative) and "economy.remote" in result.attrs["not_measured"]
+    assert "economy.remote" in set(cdcjax.tables(result)["derivatives"].reset_index().setting)
+
+
+def test_spread_cuts_have_no_jumps_for_derivatives_to_miss(recwarn):
+    """Over a range in which cuts take one, two and three instalments, the derivatives add up to the whole change."""
+    volatilities = np.linspace(0.1, 0.3, 41)
+    scheme = cdcjax.FlatScheme(cut_years=3, contribution_rate=0.1, accrual_rate=0.02)
+    runs = [
+        cdcjax.run("sensitivity", scheme, cdcjax.BlackScholes(stock_volatility=value), FEW, scenarios=32, generation=5)
+        for value in volatilities
+    ]
+    pensions = [result.sel(outcome="mean_lifetime_replacement", setting="economy.stock_volatility") for result in runs]
+    total = np.trapezoid([part.derivative for part in pensions], volatilities)
+    assert total == pytest.approx(float(pensions[-1].level - pensions[0].level), rel=1e-3)
+    assert not [warning for warning in recwarn if "jump" in str(warning.message)]

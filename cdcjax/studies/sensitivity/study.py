@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -13,19 +12,27 @@ from jaxtyping import Array, Float, Int
 
 from cdcjax.economies.base import Economy
 from cdcjax.engine.batches import run_once
+from cdcjax.errors import NumericalError, SettingsError
 from cdcjax.fund.contract import Contract
 from cdcjax.membership.mortality import as_mortality
-from cdcjax.parameters import Traceable, is_static
+from cdcjax.own_code import is_whole, keeps_its_type
+from cdcjax.parameters import Traceable, checked_fields, is_static, origin
+from cdcjax.reporting.formats import Z95
 from cdcjax.runner import needs, unused
-from cdcjax.runner.gradients import Inputs, inputs_of, scenario_gradients
+from cdcjax.runner.gradients import Inputs, inputs_of, scenario_gradients, zero_for_integers
 from cdcjax.runner.outcomes import outcomes, years_to_follow
-from cdcjax.runner.sampling import Scenario
-from cdcjax.runner.setup import Setup, check_opening_assets, scenario_count, solve
+from cdcjax.runner.sampling import Scenario, over_scenarios
+from cdcjax.runner.setup import Setup, build, check_opening_assets, scenario_count, solve
 from cdcjax.runner.study import Study
 from cdcjax.runner.summary import add_estimate
 from cdcjax.runner.trust import poisoned
+from cdcjax.studies.sensitivity.view import usual_step
 
 OUTCOMES = ("contribution_rate", "mean_lifetime_replacement")
+_FEWEST_CHECKED = 4096
+"""Differences take two runs for each setting, so they use a tenth of the scenarios, but no fewer than this."""
+_FEWEST_MOVED = 30
+"""A difference that rests on fewer scenarios has no reliable standard error."""
 
 
 class Dial(NamedTuple):
@@ -44,19 +51,16 @@ class Sensitivity(Study):
     unused = (unused.PATHS, unused.VIABILITY_TERMS)
 
     def compute(self, setup: Setup) -> xr.Dataset:
-        if getattr(setup.scheme, "cut_years", 1) > 1:
-            warnings.warn(
-                "A spread cut jumps when it needs one more instalment, and derivatives do not see jumps. "
-                "Check those that matter with a sweep.",
-                stacklevel=2,
-            )
         check_opening_assets(setup)
         tangents = {dial: _tangent(dial, setup) for dial in _dials(setup)}
         moving = {dial: tangent for dial, tangent in tangents.items() if tangent is not None}
         directions = np.stack(list(moving.values()))
         rate, gradient = run_once(_contribution_rate, inputs_of(setup), setup.run.solver)
         exact = np.append(rate, directions @ _flat(gradient))
-        means, errors = _pension(setup, directions)
+        means, errors, slopes = _pension(setup, directions)
+        checks = {}
+        if _may_jump(setup):
+            means[1:], errors[1:], checks = _checked(setup, list(moving), means[1:], errors[1:], slopes)
 
         result = xr.Dataset(coords={"outcome": list(OUTCOMES), "setting": [dial.key for dial in moving]})
         values = np.stack([exact, means])
@@ -65,19 +69,84 @@ class Sensitivity(Study):
         add_estimate(result, "derivative", ("outcome", "setting"), values[:, 1:], errors[:, 1:])
         result["value"] = "setting", [dial.value for dial in moving]
         switched_off = " ".join(dial.key for dial in tangents if dial not in moving)
-        return result.assign_attrs(scenarios=scenario_count(setup), switched_off=switched_off)
+        return result.assign_attrs(scenarios=scenario_count(setup), switched_off=switched_off, **checks)
 
 
-def _pension(setup: Setup, directions: Float[np.ndarray, "settings inputs"]) -> tuple[np.ndarray, np.ndarray]:
-    """The mean pension and then its derivatives, and their standard errors."""
+def _pension(setup: Setup, directions: Float[np.ndarray, "settings inputs"]) -> tuple[np.ndarray, ...]:
+    """The mean pension and then its derivatives, their standard errors, and the derivatives in scenarios to check."""
     generation = setup.run.generation
     moments = setup.errors.moments()
     years = years_to_follow(setup.members.population(), generation)
+    to_check = max(_FEWEST_CHECKED, scenario_count(setup) // 10)
+    slopes = np.empty((len(directions), 0))
     for group in scenario_gradients(
         lifetime_replacement, np.ones(1), setup, years, np.int32(generation), directions=directions, label="gradient"
     ):
         moments.add(np.vstack(group))
-    return moments.mean, moments.standard_error if setup.is_random else np.zeros_like(moments.mean)
+        slopes = np.hstack([slopes, group.derivatives[:, : to_check - slopes.shape[1]]])
+    return moments.mean, moments.standard_error if setup.is_random else np.zeros_like(moments.mean), slopes
+
+
+def _may_jump(setup: Setup) -> bool:
+    """The built-in rules and economies are continuous in every setting. A user's need not be."""
+    return bool(origin(setup.scheme) or origin(setup.economy))
+
+
+def _checked(
+    setup: Setup, dials: list[Dial], means: np.ndarray, errors: np.ndarray, slopes: Float[np.ndarray, "dials scenarios"]
+) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
+    """The pension's slopes and their errors after a check by differences, and attributes that say what it changed.
+
+    Autodiff misses the scenarios that a setting moves across a jump, such as into another regime. So its figure stays
+    only if the difference is within its error, or 2%, of it. If not, the difference takes its place.
+    """
+    means, errors = means.copy(), errors.copy()
+    by_differences, not_measured = [], []
+    for place, dial in enumerate(dials):
+        differences = _differences(setup, dial, slopes.shape[1])
+        gaps = differences - slopes[place]
+        widest_gap = abs(gaps.mean()) + (Z95 * setup.errors.of_mean(gaps) if setup.is_random else 0)
+        agrees = widest_gap <= max(errors[place], 0.02 * abs(means[place]), 1e-6)
+        # If a field moves nothing, its jumps may only be too rare for this sample.
+        if agrees and (differences.any() or not _is_own(dial, setup)):
+            continue
+        if np.isfinite(differences).all() and np.count_nonzero(differences) >= _FEWEST_MOVED:
+            means[place], errors[place] = differences.mean(), setup.errors.of_mean(differences)
+            by_differences.append(dial.key)
+        else:
+            means[place] = errors[place] = np.nan
+            not_measured.append(dial.key)
+    listed = {"by_differences": " ".join(by_differences), "not_measured": " ".join(not_measured)}
+    return means, errors, listed | {"difference_scenarios": slopes.shape[1]}
+
+
+def _differences(setup: Setup, dial: Dial, count: int) -> Float[np.ndarray, " scenarios"]:
+    """The slope of the pension in the first `count` scenarios, by a difference of second order. NaN if a run fails."""
+    step = usual_step(dial.key, dial.value) / 4
+    weights = {-1: -0.5, 1: 0.5}
+    # A chance or a share has no meaning outside 0 to 1, so near either end the steps go inwards.
+    is_share = 0 <= dial.value <= 1 and (_is_own(dial, setup) or "share" in dial.key)
+    if is_share and not step <= dial.value <= 1 - step:
+        step, weights = (step if dial.value < step else -step), {0: -1.5, 1: 2.0, 2: -0.5}
+    years = years_to_follow(setup.members.population(), setup.run.generation)
+
+    def pensions(steps: int) -> Float[np.ndarray, " scenarios"]:
+        moved = dial.turned(dial.value + steps * step).having(precision="float64")
+        generation = np.int32(setup.run.generation)
+        groups = over_scenarios(lifetime_replacement, build(moved), moved, years, generation, sample=range(count))
+        return np.hstack(list(groups))[0]
+
+    try:
+        runs = np.stack([pensions(steps) for steps in weights])
+    except (SettingsError, NumericalError):
+        return np.full(count, np.nan)
+    return np.array(list(weights.values())) @ (runs - runs[0]) / step
+
+
+def _is_own(dial: Dial, setup: Setup) -> bool:
+    """Whether it is in a field that a user's class adds."""
+    part, name, *_ = dial.key.split(".")
+    return part in ("scheme", "economy") and name not in checked_fields(getattr(setup, part))
 
 
 def lifetime_replacement(
@@ -93,7 +162,8 @@ def _contribution_rate(solver: str, inputs: Inputs) -> tuple[Array, Inputs]:
         scheme, economy, population = moved
         return solve(scheme, economy, population, solver)[0].contribution_rate
 
-    return jax.value_and_grad(solved_rate)(inputs)
+    rate, gradient = jax.value_and_grad(solved_rate, allow_int=True)(inputs)
+    return rate, zero_for_integers(gradient)
 
 
 def _flat(tree: Any) -> np.ndarray:
@@ -120,9 +190,10 @@ def _dials(setup: Setup) -> Iterator[Dial]:
             yield dial._replace(key=dial.key.replace("members.mortality", "mortality"))
 
 
-def _within(key: str, holder: Any, rebuilt: Callable[[Any], Any]) -> Iterator[Dial]:
+def _within(key: str, holder: Any, rebuilt: Callable[[Any], Any], keeps_integers: bool = False) -> Iterator[Dial]:
     """Every number inside a holder. `rebuilt` puts a changed holder back in its place."""
     parts: dict[Any, Any] = {}
+    own = []
     if dataclasses.is_dataclass(holder):
         for field in dataclasses.fields(holder):
             value = getattr(holder, field.name)
@@ -130,14 +201,16 @@ def _within(key: str, holder: Any, rebuilt: Callable[[Any], Any]) -> Iterator[Di
                 parts[field.name] = as_mortality(value)
             elif field.name == "types" or _is_continuous(field, holder):
                 parts[field.name] = value
+                own += [field.name] if isinstance(holder, Traceable) and keeps_its_type(field, holder) else []
     elif isinstance(holder, Mapping):
         parts = dict(holder)
     elif np.ndim(holder):
         parts = dict(enumerate(holder))
-    elif holder is not None and not isinstance(holder, str):
+    elif holder is not None and not isinstance(holder, str) and not (keeps_integers and is_whole(holder)):
         yield Dial(key, float(holder), rebuilt)
     for name, part in parts.items():
-        yield from _within(f"{key}.{name}", part, lambda new, name=name: rebuilt(_replaced(holder, name, new)))  # type: ignore[misc]
+        put_back = lambda new, name=name: rebuilt(_replaced(holder, name, new))  # noqa: E731
+        yield from _within(f"{key}.{name}", part, put_back, keeps_integers or name in own)
 
 
 def _is_continuous(field: dataclasses.Field, holder: Any) -> bool:

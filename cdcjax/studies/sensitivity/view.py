@@ -30,7 +30,7 @@ _POINTS = ("growth", "target", "cap", "_rate", "volatility", "surprise", "discou
 _BARS = 12
 
 
-def _step(key: str, value: float) -> float:
+def usual_step(key: str, value: float) -> float:
     """Choose a change in this setting of a size that people would consider, so that bars can be compared."""
     name = next(part for part in reversed(key.split(".")) if not part.isdecimal())
     if steps := [step for words, step in _STEPS.items() if words in name]:
@@ -67,7 +67,7 @@ def _tornado(name: str, outcome: xr.Dataset, axes: "Axes") -> None:
 
 
 def view(result: xr.Dataset) -> View:
-    result = result.assign(step=("setting", list(map(_step, result.setting.values.tolist(), result.value.values))))
+    result = result.assign(step=("setting", list(map(usual_step, result.setting.values.tolist(), result.value.values))))
     outcomes = dict(each(result, "outcome"))
     keys = dict.fromkeys(key for part in reversed(outcomes.values()) for key in _largest(part).setting.values.tolist())
     rows = {
@@ -78,11 +78,23 @@ def view(result: xr.Dataset) -> View:
     levels = " and ".join(f"{_OUTCOMES[name].lower()} {shown(part, 'level')}" for name, part in outcomes.items())
     notes = [
         f"At {levels}, for {generation_name(result)}. A solved rate is solved again as each "
-        "setting moves. ± is one standard error. tables/derivatives.csv has every setting."
+        "setting moves. The table gives the change in each result, as a fraction, for a change of 1 in the setting. "
+        "The findings and the figure give it in percentage points, for the step that they name, as if it went on in a "
+        "straight line. ± is one standard error. tables/derivatives.csv has every setting."
     ]
     if off := result.attrs["switched_off"].split():
         notes.append(
             f"Left out, as they are switched off: {', '.join(off)}. Give one a tiny value, such as 1e-9, to include it."
+        )
+    if names := result.attrs.get("by_differences", "").split():
+        notes.append(
+            "Derivatives miss jumps in your rules or economy. So the pension's slope is a difference between "
+            f"runs of {result.attrs['difference_scenarios']:,} scenarios for: {', '.join(names)}."
+        )
+    if names := result.attrs.get("not_measured", "").split():
+        notes.append(
+            f"The pension's slope is left out for: {', '.join(names)}. A small step changed too few scenarios to "
+            "measure it, or made the run fail. Raise scenarios, or compare runs with a larger step."
         )
     chart = Chart(
         "tornado",
