@@ -156,9 +156,13 @@ def unisex(prices: ByWorkingAge, weights: ByWorkingAge) -> ByWorkingAge:
     """The mean price over the groups at each age, so that equation 13 still holds."""
     if len(prices) == 1:
         return prices
-    # An age with no buyers still has a price. A group that is already paid has one working age, which is its own.
+    # An age with no buyers has the mix of all ages. A group that is already paid has one working age, which is its own.
     has_careers = any(len(part) > 1 for part in weights)
-    weights = tuple(jnp.where(part > 0, part, 1e-30 * (len(part) > 1 or not has_careers)) for part in weights)
+    is_empty = total(weights) == 0
+    weights = tuple(
+        jnp.where(is_empty[: len(part)], (part.sum() + 1e-12) * (len(part) > 1 or not has_careers), part)
+        for part in weights
+    )
     mean = total(map(jnp.multiply, prices, weights)) / total(weights)
     return tuple(mean[: len(price)] for price in prices)
 

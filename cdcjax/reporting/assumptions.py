@@ -68,6 +68,7 @@ _PRICED = (
     "pooled_annuity",
     "collective_drawdown",
 )
+_GLIDE_PATH = ("scheme.initial_risky_share", "scheme.final_risky_share", "scheme.taper_start", "scheme.taper_end")
 _MOST_ITEMS = 8
 _MOST_EMPLOYERS = 20
 
@@ -174,7 +175,18 @@ def assumptions(
         skipped.add("mortality.table")
     main = {key for key in given if _about(key).main}
     main.update(key for cause, keys in _BROUGHT_IN.items() if given.get(cause) for key in keys)
+    if given.get("scheme.risky_shares") is None:
+        main.update((*_GLIDE_PATH, "scheme.risky_shares"))
     names = {}
+    if given.get("economy.curve"):  # It gives the return on bonds, so the long-term returns have lesser parts.
+        if given["economy.growth_margin"] is None:
+            names["economy.stock_growth"] = "Long-term median stock return, which only sets the margin over the curve"
+            names["economy.bond_growth"] = "Long-term bond return that the margin is measured from"
+        else:
+            names["economy.bond_growth"] = "Long-term bond return, only for solving rates and planning the strategy"
+            rates = ["scheme.contribution_rate", *["scheme.accrual_rate"] * (given["scheme.name"] not in _PRICED)]
+            if all(given[key] is not None or key in without for key in rates):
+                main.remove("economy.bond_growth")
     if given["scheme.name"] in _PRICED:  # These promise no rate of accrual.
         names["scheme.accrual_rate"] = "Flat accrual that would cost the same"
         if given.get("scheme.contribution_rate") is not None:  # The accrual rate then sets nothing.

@@ -41,9 +41,9 @@ def write(
         pointers = {name: pd.DataFrame({"Too long for a sheet": [f"See tables/{name}.csv"]}) for name in view.csv_only}
         sheets = {"findings": _findings(result, view), **view.tables, **pointers, "settings": _listed(result)}
         view.files[WORKBOOK] = lambda path: write_workbook(sheets, path)
-        if view.personal is not None:
-            totals = {name: rows for name, rows in sheets.items() if name not in (*view.personal, "settings")}
-            totals["findings"] = _findings(result, view).map(lambda text: text.partition(PERSONAL)[0])
+        if view.totals:
+            totals = {"findings": sheets["findings"].map(lambda text: text.partition(PERSONAL)[0])}
+            totals |= {name: pointers.get(name, rows) for name, rows in view.totals.items()}
             view.files[_TOTALS] = lambda path: write_workbook(totals, path)
     folder = place.folder
     names = [*ALWAYS, *contents(view), *view.files]

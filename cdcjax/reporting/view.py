@@ -61,8 +61,8 @@ class View:
     """The keys that count for nothing in this run, which the assumptions leave out even if they were changed."""
     csv_only: tuple[str, ...] = ()
     """The tables that are too long for the workbook."""
-    personal: tuple[str, ...] | None = None
-    """If it has a workbook of totals for trustees: the tables that name members, which that leaves out."""
+    totals: dict[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
+    """The sheets of any workbook for trustees. They name no member, and follow `runner/privacy.py`."""
     main: str = ""
     """The name of the chart that goes beside the findings, if it is not the first."""
 
@@ -163,7 +163,8 @@ def dated(view: View, first: int | None) -> View:
         return rows
 
     charts = [dataclasses.replace(chart, first_year=first) for chart in view.charts]
-    return dataclasses.replace(view, charts=charts, tables={key: with_years(rows) for key, rows in view.tables.items()})
+    tables, totals = ({name: with_years(rows) for name, rows in part.items()} for part in (view.tables, view.totals))
+    return dataclasses.replace(view, charts=charts, tables=tables, totals=totals)
 
 
 def no_effect_words(result: xr.Dataset) -> str:

@@ -10,6 +10,7 @@ import pytest
 
 import cdcjax
 import literal
+from cdcjax.studies.employers.view import view
 from employers_head_count import Fund, Row
 from small_schemes import GLIDE, MEN, SURPRISING, WOMEN, WORKFORCE, package_parts, two_types
 
@@ -185,15 +186,23 @@ def test_the_study_gives_each_employers_accounts(name, tmp_path):
     np.testing.assert_allclose(result.accrual_value, value[0, 0], rtol=1e-9)
 
     discount = np.array([run["discount"] for run in runs])[..., None]
-    for key, amounts in {"period_contributions": paid, "period_gain": value - paid}.items():
-        np.testing.assert_allclose(result[key], (discount * amounts)[:, :PERIOD].sum(axis=1).mean(axis=0), rtol=1e-9)
-
     invested = paid * (1 - fund.rules.contribution_charge)
+    accounts = {
+        "contributions": paid,
+        "gain": value - paid,
+        "charges": paid - invested,
+        "cross_subsidy": value - invested,
+    }
+    for key, amounts in accounts.items():
+        expected = (discount * amounts)[:, :PERIOD].sum(axis=1).mean(axis=0)
+        np.testing.assert_allclose(result[f"period_{key}"], expected, rtol=1e-9)
+
     has_drifted = (np.abs(value - invested) > TOLERANCE * invested)[:, : fund.rules.review_years].any(axis=1)
     np.testing.assert_allclose(result.drift_probability, has_drifted.mean(axis=0), rtol=0, atol=1e-12)
     assert result.any_drift_probability == pytest.approx(has_drifted.any(axis=1).mean())
     if fund.design == "dynamic":
         assert 0 < has_drifted[:, list(EMPLOYERS).index("works")].mean() < 1, "only some scenarios should drift"
+        assert "fails" in view(result).findings[0]
 
     assert result.accrual_rates.sel(employer="college").isnull().all(), "it has not joined yet"
     groups = zip(result.group_type.values.tolist(), result.group_retirement_age.values.tolist(), strict=True)
@@ -338,6 +347,21 @@ def test_gains_at_market_prices_and_charges_add_up_to_zero(economy, tmp_path):
     for part in ("employers", "later", "opening", "charges"):
         own = result.sel(part=part)
         assert abs(own.market_balance) > 4 * max(own.market_balance_se, error), f"{part} should not be zero"
+    # On every path, the charges that the pensions bear are all that the fund pays.
+    assert abs(result.balance_before_charges.sel(part="charges")) < 1e-9 * result.market_balance.sel(part="charges")
+
+
+def test_charges_are_no_cross_subsidy(tmp_path):
+    """All in riskless bonds, accrual is fair at market prices too. So each employer loses its charges and no more."""
+    scheme = {"contribution_rate": 0.09, "risky_shares": (0.0,), "asset_charge": 0.01, "contribution_charge": 0.03}
+    scheme, _, members = parts_of(Fund("dynamic", scheme, MEN_ONLY | {"employers": MENS_EMPLOYERS}), tmp_path)
+    result = cdcjax.run("employers", scheme, cdcjax.BlackScholes(), members, scenarios=4, period=5)
+    paid = result.period_market_contributions
+    assert (result.period_market_gain < -0.05 * paid).all()
+    np.testing.assert_allclose(result.period_market_charges, -result.period_market_gain, rtol=1e-9)
+    for basis in ("period", "period_market"):
+        np.testing.assert_allclose(result[f"{basis}_cross_subsidy"] / paid, 0, atol=1e-9)
+    assert not any("loses" in finding for finding in view(result).findings)
 
 
 @pytest.mark.parametrize("economy", ECONOMIES)

@@ -186,3 +186,71 @@ def test_viability_names_the_employer_that_fails(tmp_path):
     assert (result.employer_margin.sel(test="gateway_2") < 0).values.tolist() == [False, True]
     assert result.member_rate == 0.2
     assert not result.passed.sel(test=["gateway_2", "actuarial_equivalence"]).any()
+
+
+@pytest.mark.parametrize("factor", [None, pytest.param(4.0, marks=pytest.mark.slow)])
+def test_cash_flows_have_the_cash_at_retirement(factor, flat_valuation, tmp_path):
+    result = flat_valuation
+    if factor is not None:
+        members = members_of(tmp_path, STAFF, employers=EMPLOYERS, cash_share=CASH_SHARE)
+        scheme = dataclasses.replace(FLAT, commutation_factor=factor)
+        result = cdcjax.run("valuation", scheme, cdcjax.BlackScholes(), members)
+    fair_factor = value(Person("pensioner", RETIREMENT_AGE, 1), share=0)
+    pensions, given_up, term = np.zeros(len(YEARS)), np.zeros(len(YEARS)), 0
+    for row in STAFF:
+        person = Person(row["status"], row["age"], row["pension"])
+        share = CASH_SHARE * (person.wait > 0)
+        growth = person.pension * (1 + TARGET) ** YEARS
+        own_pensions = growth * (person.payments(SHARE) - share * person.payments(0))
+        own_given_up = growth * share * (person.wait == YEARS)
+        pensions += own_pensions
+        given_up += own_given_up
+        term += (own_pensions + fair_factor * own_given_up) * person.discounts() @ YEARS
+    flows = cdcjax.tables(result)["cash_flows"]
+    cash = (factor or fair_factor) * given_up
+    np.testing.assert_allclose(flows.real_total, (pensions + cash)[: len(flows)], rtol=1e-9)
+    np.testing.assert_allclose(flows.cash_in_total, (cash * CPI**YEARS)[: len(flows)], rtol=1e-9)
+    assert result.duration == pytest.approx(term / float(result.assets), rel=1e-9)
+    discounts = (CPI / (1 + float(result.discount_rate))) ** YEARS
+    assert (pensions + fair_factor * given_up) @ discounts == pytest.approx(float(result.assets), rel=1e-9)
+
+
+SEXES = {"men": cdcjax.MemberType(mortality=TABLES[0]), "women": cdcjax.MemberType(mortality=TABLES[1])}
+COUPLE = [
+    {"type": "men", "status": "active", "age": 76, "pension": 900, "salary": 30_000},
+    {"type": "women", "status": "active", "age": 76, "pension": 300, "salary": 10_000},
+]
+
+
+def test_unisex_pricing_gives_both_sexes_the_factors_of_their_mix(tmp_path):
+    members = members_of(tmp_path, COUPLE, types=SEXES, cash_share=CASH_SHARE)
+    scheme = dataclasses.replace(FLAT, dependant_share=0, pricing="unisex")
+    result = cdcjax.run("valuation", scheme, cdcjax.BlackScholes(), members)
+
+    def mixed(person):
+        payments = 0.75 * person.payments(0, men=MEN) + 0.25 * person.payments(0, men=WOMEN)
+        return payments * person.discounts() @ (1 + TARGET) ** YEARS
+
+    deferred, paid = (mixed(Person(status, 76, 1)) for status in ("deferred", "pensioner"))
+    factors = result.sel(factor_age=76)
+    np.testing.assert_allclose(factors.transfer_factor, [deferred] * 2, rtol=1e-10)
+    np.testing.assert_allclose(factors.cash_factor, [paid] * 2, rtol=1e-10)
+    np.testing.assert_allclose(factors.retirement_factor, [deferred / paid] * 2, rtol=1e-10)
+    rows = cdcjax.tables(result)["members"]
+    np.testing.assert_allclose(rows.unisex_transfer_value, rows.pension * deferred, rtol=1e-10)
+    assert rows.unisex_transfer_value.sum() == pytest.approx(rows.share_of_assets.sum(), rel=1e-10)
+    at_retirement = mixed(Person("pensioner", RETIREMENT_AGE, 1))
+    np.testing.assert_allclose(rows.cash, CASH_SHARE * rows.pension_if_staying * at_retirement, rtol=1e-9)
+
+
+def test_the_accrual_table_has_every_age_and_prices_empty_ones_on_the_schemes_mix(tmp_path):
+    rows = [row | {"employer": "works"} for row in COUPLE]
+    members = members_of(tmp_path, rows, types=SEXES, entry_age=73, employers={"works": {"entry_age": 76}})
+    scheme = cdcjax.DynamicScheme(contribution_rate=0.07, risky_shares=(0,), target=TARGET, pricing="unisex")
+    result = cdcjax.run("employers", scheme, cdcjax.ConstantEconomy(), members, period=1)
+    rates = cdcjax.tables(result)["accrual_rates"].set_index("age").accrual_rate
+    assert list(rates.index) == list(range(73, RETIREMENT_AGE))
+    for age, rate in rates.items():
+        men, women = (Person("deferred", age, 1).payments(0, men=table) for table in (MEN, WOMEN))
+        price = (0.75 * men + 0.25 * women) @ ((1 + TARGET) * CPI / by_person.BOND) ** YEARS
+        assert rate == pytest.approx(0.07 / price, rel=1e-9)

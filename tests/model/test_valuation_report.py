@@ -158,3 +158,22 @@ def test_a_lifetime_total_is_the_opening_assets_less_charges_and_says_so(run):
 def test_a_study_that_solves_its_own_contract_notices_the_assets_too(run):
     with pytest.warns(UserWarning, match="not thousands or millions"):
         run(75, "sensitivity")
+
+
+def test_the_strategy_and_the_result_on_the_median_return_are_given(run):
+    result = run(75_000)
+    strategy = cdcjax.tables(result)["strategy"]
+    np.testing.assert_allclose(strategy.risky_share, np.interp(strategy.age, [78, 85], [0.9, 0.3]), rtol=1e-12)
+    worth = np.array([person.payments(0.5) * person.discounts(stock=1.0773) for person in PEOPLE])
+    growth, _ = by_person.award(np.polynomial.Polynomial(PENSIONS @ worth), 75_000, 2 - CPI, 1.03)
+    assert result.on_median_indexation == pytest.approx(growth - 1, rel=1e-9)
+    assert f"{abs(growth - 1):.2%}" in " ".join(view(result).findings)
+
+
+@pytest.mark.slow
+def test_a_cut_that_deflation_causes_says_so(run):
+    assert run(75_000).one_off == 0
+    result = run(75_000, economy=cdcjax.UKVar(start_cpi_growth=-0.009, cpi_projection="long_term"))
+    assert result.one_off < 0
+    assert "deflation" in " ".join(view(result).findings)
+    assert "cannot hold pensions level" not in words(result)

@@ -2,7 +2,8 @@
 
 A second ledger is kept beside the fund's. Its pensions meet the fund's increases, deaths, transfers and cash, and their
 payments are discounted and summed. That sum is linear in the pensions that are put in. So its gradient is the value of
-one unit of pension for every year and age at once, however many employers there are.
+one unit of pension for every year and age at once, however many employers there are. The charges that those pensions
+bear are linear in them too: each year's charge on assets falls on a pension in proportion to its share of them.
 """
 
 from typing import Any, NamedTuple
@@ -27,8 +28,17 @@ from cdcjax.runner.sampling import Scenario
 from cdcjax.runner.trust import poisoned
 
 
+class Borne(NamedTuple):
+    """The charges on the contributions and the assets behind each of the `Gains` of the same name."""
+
+    in_period: PerEmployer
+    later: Scalar
+    opening: Scalar
+    this_year: PerEmployer
+
+
 class Gains(NamedTuple):
-    """One path's estimates of market values today. All but the last three add up to zero, on average."""
+    """One path's estimates of market values today. The first five add up to zero, on average."""
 
     in_period: PerEmployer
     """The value of each employer's new pensions, less its contributions."""
@@ -44,6 +54,7 @@ class Gains(NamedTuple):
     """In the period."""
     watched_later: Scalar
     """The part of `later` that belongs to the employers that are watched."""
+    borne: Borne
 
 
 class _Holdings(NamedTuple):
@@ -63,6 +74,8 @@ class _Path(NamedTuple):
     cohorts: Any
     received: Scalar
     """The value of the second ledger's payments so far."""
+    charged: Scalar | None
+    """That of the charges on its share of the assets, if there are any."""
     real_discount: Scalar
     weight: Scalar
     risky_share: Scalar
@@ -80,20 +93,31 @@ class _Seen(NamedTuple):
     assets: Scalar
 
 
-def market_gains(period: int, fund: Fund, economy: Economy, scenario: Scenario, books: Books, watched: Books) -> Gains:
+def market_gains(
+    period: int, charges_assets: bool, fund: Fund, economy: Economy, scenario: Scenario, books: Books, watched: Books
+) -> Gains:
     """`books` must cover the `period`, and `watched` every year in which there are contributions."""
     one = jnp.ones_like(fund.contribution_rate)
     in_period = tuple(jnp.zeros((period, group.working_years), one.dtype) for group in fund.population.groups)
     nothing = _Holdings(opening=0 * one, in_period=in_period, later=0 * one, watched_later=0 * one)
-    follow = jax.grad(lambda held: _followed(held, fund, economy, scenario.shocks, books, watched), has_aux=True)
-    values, (assets, (early, salaries, offers), (later, watched_paid)) = follow(nothing)
 
-    def gain(year: Int[Array, ""], offer: Offer, prices: ByWorkingAge, worth: Scalar, salary: Scalar) -> Array:
+    def followed(held: _Holdings) -> Any:
+        return _followed(held, charges_assets, fund, economy, scenario.shocks, books, watched)
+
+    _, slopes, (assets, (early, salaries, offers), (later, watched_paid)) = jax.vjp(followed, nothing, has_aux=True)
+    (values,) = slopes((one, 0 * one if charges_assets else None))
+    (charged,) = slopes((0 * one, one)) if charges_assets else (nothing,)
+
+    def gain(
+        year: Int[Array, ""], offer: Offer, prices: ByWorkingAge, charges: ByWorkingAge, worth: Scalar, salary: Scalar
+    ) -> Array:
         paid = worth * salary * books.rates * books.over_pay(offer, year)
-        return jnp.stack([salary * books.accrual_value(offer, year, prices) - paid, paid])
+        borne = fund.charges.on_contributions * paid + salary * books.accrual_value(offer, year, charges)
+        return jnp.stack([salary * books.accrual_value(offer, year, prices) - paid, paid, borne])
 
     years = jnp.arange(period, dtype=jnp.int32)
-    by_year = jax.lax.map(lambda row: gain(*row), (years, offers, values.in_period, early.worth, salaries))
+    rows = years, offers, values.in_period, charged.in_period, early.worth, salaries
+    by_year = jax.lax.map(lambda row: gain(*row), rows)
     return Gains(
         in_period=by_year[:, 0].sum(axis=0),
         later=values.later - later.contributions.sum(),
@@ -103,11 +127,19 @@ def market_gains(period: int, fund: Fund, economy: Economy, scenario: Scenario, 
         this_year=by_year[0, 0],
         contributions=by_year[:, 1].sum(axis=0),
         watched_later=values.watched_later - watched_paid.sum(),
+        borne=Borne(
+            in_period=by_year[:, 2].sum(axis=0),
+            later=charged.later + fund.charges.on_contributions * later.contributions.sum(),
+            opening=charged.opening,
+            this_year=by_year[0, 2],
+        ),
     )
 
 
-def _followed(held: _Holdings, fund: Fund, economy: Economy, shocks: Array, books: Books, watched: Books) -> Any:
-    """The value of what these holdings pay along the path, and what was seen on the way."""
+def _followed(
+    held: _Holdings, charges_assets: bool, fund: Fund, economy: Economy, shocks: Array, books: Books, watched: Books
+) -> Any:
+    """The value of what these holdings pay and are charged along the path, and what was seen on the way."""
     world = risk_neutral(economy)
     moves = loadings(economy, shocks.shape[1])
     period = len(held.in_period[0])
@@ -143,6 +175,7 @@ def _followed(held: _Holdings, fund: Fund, economy: Economy, shocks: Array, book
         benefits=jax.tree.map(lambda pensions: held.opening * pensions, valued.ledger.benefits),
         cohorts=valued.ledger.cohorts,
         received=0 * one,
+        charged=0 * one if charges_assets else None,
         real_discount=one,
         weight=one,
         risky_share=one,
@@ -154,7 +187,7 @@ def _followed(held: _Holdings, fund: Fund, economy: Economy, shocks: Array, book
     reached, early = roll(fund, world, in_period, (snapshot, path), 1, purchases, steer_and_buy)  # type: ignore[arg-type]
     (_, path), after = roll(fund, world, later, reached, period, shocks[period - 1 :], steer)
     early = jax.tree.map(lambda year_zero, rest: jnp.concatenate([year_zero[None], rest]), first, early)
-    return path.received, (valued.assets, early, after)
+    return (path.received, path.charged), (valued.assets, early, after)
 
 
 def _increased(fund: Fund, path: _Path, conditions: Conditions, report: Report) -> _Path:
@@ -165,13 +198,28 @@ def _increased(fund: Fund, path: _Path, conditions: Conditions, report: Report) 
     return path._replace(benefits=jax.tree.map(lambda part: part * increase, benefits), cohorts=report.terms.cohorts)
 
 
+def _share_of_assets(benefits: Benefits, report: Report) -> Scalar:
+    """The value of some benefits on the valuation's basis, with this year's payment."""
+    assert report.terms is not None and report.award is not None
+    basis = report.terms.basis
+    today = (lives.paid(held).sum() for lives, held in zip(basis.lives, benefits, strict=True))
+    later = (
+        (held * basis.values(group, stream, report.award.growth, range(lives.count))).sum()
+        for group, lives in enumerate(basis.lives)
+        for stream, held in zip(lives.streams, benefits[group], strict=True)
+    )
+    return total([*today, *later])
+
+
 def _paid(fund: Fund, path: _Path, buying: ByWorkingAge, conditions: Conditions, report: Report) -> tuple[_Path, _Seen]:
     """The second ledger after this year's payments and new pensions."""
     assert report.terms is not None
     worth = poisoned(path.weight * path.real_discount / conditions.cpi_index, report.converged)
     benefits, payments = paid_from(fund, path.benefits, conditions.year, report)
-    after_charge = (conditions.year > 0) * (report.position.assets - report.flows.net)
-    on_assets = after_charge * fund.charges.on_assets / (1 - fund.charges.on_assets)
+    of_what_is_left = (conditions.year > 0) * fund.charges.on_assets / (1 - fund.charges.on_assets)
+    on_assets = of_what_is_left * (report.position.assets - report.flows.net)
+    if path.charged is not None:
+        path = path._replace(charged=path.charged + worth * of_what_is_left * _share_of_assets(path.benefits, report))
     seen = _Seen(
         worth=worth,
         contributions=worth * report.flows.contributions,

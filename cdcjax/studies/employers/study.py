@@ -14,6 +14,7 @@ from cdcjax.parameters import optional_text, rate, setting, whole
 from cdcjax.runner import needs, unused
 from cdcjax.runner.by_employer import books_of
 from cdcjax.runner.opening import check_file_start
+from cdcjax.runner.privacy import private_cells
 from cdcjax.runner.sampling import over_scenarios
 from cdcjax.runner.setup import Model, Setup, build, scenario_count
 from cdcjax.runner.study import Study
@@ -32,7 +33,7 @@ _BYTES_AT_ONCE = 100_000_000
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Employers(Study):
-    """Accrual tables, equivalence, and each employer's gain or loss on the valuation's basis and at market prices."""
+    """Accrual tables, equivalence, and each employer's cross-subsidy and charges, as valued and at market prices."""
 
     period: int = setting(10, whole(1, 100), "Period for gains and losses", unit="years")
     """The years of contributions, from today, over which each employer's gain is added up."""
@@ -67,6 +68,9 @@ class Employers(Study):
             result = result.assign(_at_market(market, setup))
         if event is not None:
             result = result.assign(_what_if(setup, model, period, event, market))
+        if private := private_cells(setup.members):
+            is_hidden = private.employer_is_merged | private.joiner_is_merged | private.hides_pay
+            result["is_hidden"] = is_hidden[:-1]
         result = result.assign(period=period).assign_coords(employer=setup.members.roster.labels)
         return result.assign_attrs(scenarios=scenario_count(setup), no_market=no_market or "")
 
@@ -85,12 +89,12 @@ class Employers(Study):
             slack = (self.tolerance + 10 * rounding(paid.dtype)) * net_share * paid
             has_drifted = (np.abs(value - net_share * paid) > slack)[:held].any(axis=0)
             any_employer = np.broadcast_to(has_drifted.any(axis=0), has_drifted.shape)
-            totals.add(
-                np.stack([paid[:period].sum(axis=0), (value - paid)[:period].sum(axis=0), has_drifted, any_employer])
-            )
+            amounts = np.stack([paid, value - paid, (1 - net_share) * paid, value - net_share * paid])
+            totals.add(np.stack([*amounts[:, :period].sum(axis=1), has_drifted, any_employer]))
         errors = totals.standard_error if setup.is_random else 0 * totals.mean
         result = xr.Dataset()
-        for row, name in enumerate(["period_contributions", "period_gain", "drift_probability"]):
+        names = ["period_contributions", "period_gain", "period_charges", "period_cross_subsidy", "drift_probability"]
+        for row, name in enumerate(names):
             add_estimate(result, name, "employer", totals.mean[row], errors[row])
         add_estimate(result, "any_drift_probability", (), totals.mean[-1, 0], errors[-1, 0])
         return result
@@ -130,20 +134,19 @@ def _today(setup: Setup, model: Model) -> xr.Dataset:
         "contributions": paid,
         "accrual_value": value,
         "gain": value - paid,
+        "charges": paid - net_rates * payroll,
+        "cross_subsidy": value - net_rates * payroll,
         "accrual_rate": np.nansum(pay * rates, axis=(1, 2)) * over_payroll,
         "gap": value * over_payroll / net_rates - 1,
         "member_gap": np.where(payroll > 0, member_gaps.max(axis=(1, 2)), np.nan),
     }
     result = xr.Dataset({name: ("employer", values) for name, values in by_employer.items()}, {"age": ages})
-    result = result.assign(
+    return result.assign(
         accrual_rates=(("employer", "group", "age"), rates),
         group_type=("group", [group.name for group in groups]),
         group_retirement_age=("group", [group.retirement_age for group in groups]),
         indexation=float(indexation),
     )
-    # The fund may hold a younger age, for a deferred member or to look back a year, at which nobody earns anything.
-    entry_ages = roster.column("entry_age", min(group.entry_age for group in groups))
-    return result.sel(age=slice(ages[(pay > 0).any(axis=(0, 1))].min(initial=int(entry_ages.min())), None))
 
 
 def _gains(setup: Setup, model: Model, period: int, event: Event | None) -> Gains:
@@ -151,8 +154,9 @@ def _gains(setup: Setup, model: Model, period: int, event: Event | None) -> Gain
     population = model.contract.population
     books = books_of(setup, model.contract, period)
     watched = books_of(setup, model.contract, population.closure_year, [event.employer if event else 0])
+    static = period, bool(setup.scheme.asset_charge)
     groups = over_scenarios(
-        market_gains, model, setup, population.years - 1, books, watched, static=(period,), label="market prices"
+        market_gains, model, setup, population.years - 1, books, watched, static=static, label="market prices"
     )
     return trusted(jax.tree.map(lambda *parts: np.concatenate(parts, axis=-1), *groups))
 
@@ -165,11 +169,19 @@ def _add_mean(result: xr.Dataset, name: str, axes: Any, values: Any, setup: Setu
 
 def _at_market(gains: Gains, setup: Setup) -> xr.Dataset:
     result = xr.Dataset(coords={"part": list(_PARTS)})
-    _add_mean(result, "market_gain", "employer", gains.this_year, setup)
-    _add_mean(result, "period_market_gain", "employer", gains.in_period, setup)
+    borne = gains.borne
+    spans = {"market": (gains.this_year, borne.this_year), "period_market": (gains.in_period, borne.in_period)}
+    for span, (gain, charges) in spans.items():
+        _add_mean(result, f"{span}_gain", "employer", gain, setup)
+        _add_mean(result, f"{span}_charges", "employer", charges, setup)
+        _add_mean(result, f"{span}_cross_subsidy", "employer", gain + charges, setup)
     _add_mean(result, "period_market_contributions", "employer", gains.contributions, setup)
     parts = np.stack([gains.in_period.sum(axis=0), gains.later, gains.opening, gains.charges, gains.left_over])
     _add_mean(result, "market_balance", "part", parts, setup)
+    charges = np.stack([borne.in_period.sum(axis=0), borne.later, borne.opening])
+    # Charges are left in their own part only if they fell on assets that a rule of the user's held back.
+    charges = np.stack([*charges, -charges.sum(axis=0), 0 * gains.left_over])
+    _add_mean(result, "balance_before_charges", "part", parts + charges, setup)
     _add_mean(result, "market_total", (), parts.sum(axis=0), setup)
     return result
 

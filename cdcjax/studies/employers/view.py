@@ -21,11 +21,15 @@ _MOST_COLUMNS = 5
 _LONGEST_LABEL = 28
 _TODAY = ["contribution_rate", "accrual_rate", "gap", "member_gap", "drift_probability"]
 _MONEY = ["pay", "contributions", "accrual_value", "gain", "period_contributions", "period_gain"]
-_MARKET = ["market_gain", "period_market_contributions", "period_market_gain", "period_market_change"]
+_MONEY += ["market_gain", "period_market_contributions", "period_market_gain", "period_market_change"]
+_MONEY += [
+    span + part for span in ("", "period_", "market_", "period_market_") for part in ("cross_subsidy", "charges")
+]
+_BASES = {"On the valuation's basis": "", "At market prices": "market_"}
 _PARTS = {
-    "employers": "All employers' gains in the period",
-    "later": "Their gains in later years",
-    "opening": "The gain on pensions earned before today",
+    "employers": "All employers in the period",
+    "later": "All employers in later years",
+    "opening": "Pensions earned before today",
     "charges": "Charges",
     "left_over": "Left over at the end",
 }
@@ -38,21 +42,23 @@ _OTHERS = {
 
 
 def view(result: xr.Dataset) -> View:
-    money = [name for name in (*_MONEY, *_MARKET) if name in result]
+    money = [name for name in _MONEY if name in result]
     in_pounds = has_pounds(result)
-    largest = _largest(result, _MOST_ROWS)
+    shared = _without_hidden_money(result)
+    largest = _largest(shared, _MOST_ROWS)
     which = f", for the {_MOST_ROWS} largest employers" if result.sizes["employer"] > _MOST_ROWS else ""
     rates = _accrual_rates(result)
     headlines = {
         f"Equivalence in {year_name(result, 0)}{which}": _equivalence(result, largest),
-        f"Gains and losses{which}": _gains(result, largest),
     }
-    tables = {
-        "accrual_rates": rates,
-        "employers": table(
-            result, ["joins", "leaves", *_TODAY, *money], percent=_TODAY, pounds=money if in_pounds else ()
-        ),
-    }
+    for basis, prefix in _BASES.items():
+        if f"{prefix}gain" in result:
+            headlines[f"Who pays for whom {basis.lower()}{which}"] = _gains(result, largest, prefix)
+
+    def by_employer(figures: xr.Dataset) -> pd.DataFrame:
+        return table(figures, ["joins", "leaves", *_TODAY, *money], percent=_TODAY, pounds=money if in_pounds else ())
+
+    tables = {"accrual_rates": rates, "employers": by_employer(result)}
     summary = {
         "employers": {name: estimates(part, [*_TODAY, *money]) for name, part in each(result, "employer")},
         "failing": result.employer[words.fails(result)].values.tolist(),
@@ -65,8 +71,9 @@ def view(result: xr.Dataset) -> View:
         charts.append(_rates_chart(samples))
     if "market_balance" in result:
         headlines["Where the value goes, at market prices"] = _balance(result)
-        tables["market_balance"] = table(result, ["market_balance"], pounds=in_pounds)
-        summary["market_balance"] = {name: estimates(part, ["market_balance"]) for name, part in each(result, "part")}
+        balances = [name for name in ("market_balance", "balance_before_charges") if name in result]
+        tables["market_balance"] = table(result, balances, pounds=in_pounds)
+        summary["market_balance"] = {name: estimates(part, balances) for name, part in each(result, "part")}
     if "event" in result:
         changes = ["pension_change", "pension_change_low", "pension_change_high"]
         tables["what_if"] = table(result, changes, percent=True)
@@ -84,12 +91,24 @@ def view(result: xr.Dataset) -> View:
         headlines,
         tables,
         charts,
-        words.notes(result),
-        findings=words.findings(result),
-        terms={"Equivalence": "Accrual that is worth the contributions which pay for it, on the valuation's basis."},
+        words.notes(shared),
+        findings=words.findings(shared),
+        terms={
+            "Equivalence": "Accrual that is worth the contributions which pay for it, on the valuation's basis.",
+            "Cross-subsidy": "What an employer's members gain from other members, past and future ones included, or "
+            "lose to them. It does not count charges.",
+        },
         unused=("generation",),
-        personal=(),
+        totals=tables | {"employers": by_employer(shared)},
     )
+
+
+def _without_hidden_money(result: xr.Dataset) -> xr.Dataset:
+    """The result as trustees may see it, by `runner/privacy.py`."""
+    if "is_hidden" not in result:
+        return result
+    names = [name for name in result if str(name).removesuffix("_se") in _MONEY]
+    return result.assign(result[names].where(~result.is_hidden))
 
 
 def _largest(result: xr.Dataset, count: int) -> xr.Dataset:
@@ -164,14 +183,14 @@ def _equivalence(result: xr.Dataset, largest: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(rows, dtype=object).T
 
 
-def _gains(result: xr.Dataset, largest: xr.Dataset) -> pd.DataFrame:
+def _gains(result: xr.Dataset, largest: xr.Dataset, prefix: str) -> pd.DataFrame:
     period = f"{int(result.period)} years" if result.period > 1 else "1 year"
     columns = {
-        "period_contributions": f"Paid in, {period}",
-        "gain": "Basis, this year",
-        "period_gain": f"Basis, {period}",
-        "market_gain": "Market, this year",
-        "period_market_gain": f"Market, {period}",
+        f"{prefix}cross_subsidy": "Cross-subsidy, this year",
+        f"period_{prefix}contributions": f"Paid in, {period}",
+        f"period_{prefix}cross_subsidy": f"Cross-subsidy, {period}",
+        f"period_{prefix}charges": f"Charges, {period}",
+        f"period_{prefix}gain": f"Gain after charges, {period}",
     }
     rows = {
         employer: {heading: words.estimate(result, part, name) for name, heading in columns.items() if name in part}
@@ -181,13 +200,14 @@ def _gains(result: xr.Dataset, largest: xr.Dataset) -> pd.DataFrame:
 
 
 def _balance(result: xr.Dataset) -> pd.DataFrame:
-    cells = {
-        _PARTS[name]: words.estimate(result, part, "market_balance")
-        for name, part in each(result, "part")
-        if part.market_balance != 0
+    parts = {_PARTS[name]: part for name, part in each(result, "part") if part.market_balance != 0}
+    in_all = {"In all, which is zero but for sampling": words.estimate(result, result, "market_total")}
+    columns = {
+        heading: {row: words.estimate(result, part, name) for row, part in parts.items()} | in_all
+        for name, heading in {"balance_before_charges": "Cross-subsidy", "market_balance": "After charges"}.items()
+        if name in result
     }
-    cells["In all, which is zero but for sampling"] = words.estimate(result, result, "market_total")
-    return pd.DataFrame({"Market value": cells}, dtype=object)
+    return pd.DataFrame(columns, dtype=object)
 
 
 def _short(names: Iterable[str]) -> list[str]:
@@ -199,11 +219,14 @@ def _short(names: Iterable[str]) -> list[str]:
 
 
 def _gains_chart(result: xr.Dataset, largest: xr.Dataset) -> Chart:
+    measure = words.measure(result)
     bases = {
-        "On the valuation's basis": ("period_gain", "period_contributions"),
-        "At market prices": ("period_market_gain", "period_market_contributions"),
+        name: (f"period_{prefix}{measure}", f"period_{prefix}contributions")
+        for name, prefix in _BASES.items()
+        if f"{prefix}gain" in result
     }
-    bases = {name: pair for name, pair in bases.items() if pair[0] in result}
+    charges = "Charges count as a loss" if measure == "gain" else "Charges are left out"
+    largest = largest.isel(employer=largest.period_contributions.notnull().values)
 
     def draw(axes: "Axes") -> None:
         places = np.arange(largest.sizes["employer"])
@@ -215,7 +238,7 @@ def _gains_chart(result: xr.Dataset, largest: xr.Dataset) -> Chart:
             axes.barh(places + offset, shares, height, xerr=1.96 * errors, color=PALETTE[place], label=name)
         axes.set_yticks(places, _short(largest.employer.values))
         axes.axvline(0, color="#888888", linewidth=0.8)
-        axes.set(xlabel="Gain, as a share of contributions")
+        axes.set(xlabel=f"{measure.replace('_', '-').capitalize()}, as a share of contributions")
         axes.invert_yaxis()
         axes.locator_params("x", nbins=6)
         set_unit(axes.xaxis, "percent")
@@ -224,10 +247,11 @@ def _gains_chart(result: xr.Dataset, largest: xr.Dataset) -> Chart:
     return Chart(
         "gains",
         f"The value of the pension that each employer's members earn over {words.period_name(result)}, less what is "
-        "paid in for them.",
+        f"paid in for them. {charges}.",
         [draw],
         title="Who pays for whom",
-        reading="A bar to the left is an employer that pays for others, or for charges. Lines are 95% intervals.",
+        reading="A bar to the left is an employer that pays for others, who may be past or future members. "
+        "Lines are 95% intervals.",
     )
 
 

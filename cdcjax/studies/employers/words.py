@@ -46,10 +46,15 @@ def event_words(result: xr.Dataset) -> str:
     return f"{quoted(result.event_employer.item())} {verb} in {year_name(result, result.event_year)}"
 
 
+def measure(result: xr.Dataset) -> str:
+    """What says who pays for whom. Results that were saved without the charges have only the gain after them."""
+    return "cross_subsidy" if "cross_subsidy" in result else "gain"
+
+
 def findings(result: xr.Dataset) -> list[str]:
     found = [_equivalence(result), _on_basis(result)]
     if "period_market_gain" in result:
-        found += [_at_market(result), WHY_THEY_DIFFER]
+        found += [_at_market(result), *_charges(result), WHY_THEY_DIFFER]
     return found + ([_what_if(result)] if "event" in result else [])
 
 
@@ -68,7 +73,8 @@ def _equivalence(result: xr.Dataset) -> str:
         return words
     chance = shown(result, "any_drift_probability")
     return (
-        f"{words} The chance that some employer passes that limit while rates are held for {years} years is {chance}."
+        f"{words} While rates are held for {years} years, the chance that some employer's gap goes over that limit, "
+        f"so that it fails, is {chance}."
     )
 
 
@@ -83,16 +89,40 @@ def _extremes(result: xr.Dataset, name: str, paid: str) -> str:
             of_paid = percent(abs(share[place]), digits=1)
             name_of_employer = quoted(part.employer.item())
             parts.append(f"{name_of_employer} {verb} most for its size: {money}, or {of_paid} of its contributions")
-    return "; ".join(parts) or "no employer has a clear gain or loss"
+    shown_only = " that can be shown" * bool(result[paid].isnull().any())
+    if not parts:
+        return f"no employer{shown_only} has a clear gain or loss"
+    return f"of the employers{shown_only}, " * bool(shown_only) + "; ".join(parts)
 
 
 def _on_basis(result: xr.Dataset) -> str:
-    extremes = _extremes(result, "period_gain", "period_contributions")
-    return f"On the valuation's basis, over {period_name(result)}, {extremes}."
+    extremes = _extremes(result, f"period_{measure(result)}", "period_contributions")
+    return f"{_subject(result)} on the valuation's basis, over {period_name(result)}: {extremes}."
+
+
+def _subject(result: xr.Dataset) -> str:
+    return "Cross-subsidy" if "cross_subsidy" in result else "Gains after charges"
 
 
 def _at_market(result: xr.Dataset) -> str:
-    return f"At market prices, {_extremes(result, 'period_market_gain', 'period_market_contributions')}."
+    extremes = _extremes(result, f"period_market_{measure(result)}", "period_market_contributions")
+    return f"{_subject(result)} at market prices, over {period_name(result)}: {extremes}."
+
+
+def _charges(result: xr.Dataset) -> list[str]:
+    if "period_market_charges" not in result:
+        return []
+    paid = result.period_market_contributions
+    shares = (result.period_market_charges / paid.where(paid > 0)).dropna("employer")
+    if not shares.any():
+        return []
+    extent = " to ".join(
+        dict.fromkeys(percent(share, digits=0 if share >= 0.02 else 1) for share in (shares.min(), shares.max()))
+    )
+    return [
+        f"Charges are apart from that. At market prices, over the life of those pensions, they take about {extent} of "
+        "an employer's contributions."
+    ]
 
 
 def _what_if(result: xr.Dataset) -> str:
@@ -113,16 +143,24 @@ def _what_if(result: xr.Dataset) -> str:
 
 def notes(result: xr.Dataset) -> list[str]:
     found = [
-        "A gain is the value of the pension that an employer's members earn, less all that it and they pay in. Charges "
-        "therefore count as a loss. Later years are discounted to today at the return on bonds. ± is one standard "
-        "error.",
-        "tables/accrual_rates.csv has every age, for each employer that contributes this year.",
+        "A gain is the value of the pension that an employer's members earn, less all that it and they pay in. It is "
+        "the cross-subsidy less the charges. Later years are discounted to today at the return on bonds. ± is one "
+        "standard error.",
+        "On the valuation's basis, charges are only those on contributions, since the value of a pension already "
+        "includes the charges on its assets. At market prices they are both.",
+        "tables/accrual_rates.csv has every age that the fund holds, for each employer that contributes this year. To "
+        "start it younger, lower members.entry_age.",
     ]
+    if result.period_contributions.isnull().any():
+        found.append(
+            "The report and totals.xlsx leave out an employer's money if it would reveal the pay or pension of fewer "
+            "than five people, alone or taken from a total. The other files have every figure, and are confidential."
+        )
     scheme = settings_of(result)["scheme"]
     if scheme["pricing"] == "unisex" and scheme.get("equivalence") == "member" and result.sizes["group"] > 1:
         found.append(
-            "A unisex price is the mean over the types at each age, by their pay. In a small scheme that mix is "
-            "uneven, and so is the accrual table."
+            "A unisex price is the mean over the types at each age, by their pay at that age, so the table is "
+            "uneven where few work. At an age where nobody works, the mix is that of the whole scheme."
         )
     if not has_pounds(result):
         found.append("No salary was given, so money is in units of a new member's salary.")

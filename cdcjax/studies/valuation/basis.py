@@ -17,8 +17,8 @@ RATES = {
     "long_term_cpi_growth": "Long-term inflation",
 }
 _WITH_CURVE = {
-    RATES["expected_stock_return"]: "Expected return on stock in the first year",
-    RATES["expected_bond_return"]: "Expected return on bonds in the first year",
+    RATES["expected_stock_return"]: "Expected return on stock in the first year, after charges",
+    RATES["expected_bond_return"]: "Expected return on bonds in the first year, after charges",
     RATES["real_yield"]: "Ten-year real yield today, before charges",
 }
 
@@ -33,21 +33,46 @@ def basis_headline(result: xr.Dataset) -> pd.DataFrame:
         for year in sorted({*range(0, len(rates), 20), len(rates) - 1}):
             rows[f"Discount rate in {year_name(result, year)}"] = percent(rates[year])
     else:
-        for kind, rates in each(result.discount_rate_by_age, "type"):
-            whose = f" ({kind})" if result.sizes["type"] > 1 else ""
-            rows |= {words + whose: rate for words, rate in _ends_of_glide_path(rates.dropna("age")).items()}
+        rows |= _by_age(result.discount_rate_by_age, "Discount rate")
     return pd.DataFrame({"A year": rows}, dtype=object)
+
+
+def _by_age(rates: xr.DataArray, name: str) -> dict[str, str]:
+    return {
+        f"{name} {ages}" + f" ({kind})" * (rates.sizes["type"] > 1): rate
+        for kind, by_age in each(rates, "type")
+        for ages, rate in _ends_of_glide_path(by_age.dropna("age")).items()
+    }
 
 
 def _ends_of_glide_path(rates: xr.DataArray) -> dict[str, str]:
     moves = abs(rates.diff("age", label="lower")) > 1e-12
     if not moves.any():
-        return {"Discount rate at every age": percent(rates[0])}
+        return {"at every age": percent(rates[0])}
     moving_ages = moves.age.values[moves.values]
     return {
-        f"Discount rate up to age {moving_ages[0]}": percent(rates[0]),
-        f"Discount rate from age {moving_ages[-1] + 1}": percent(rates[-1]),
+        f"up to age {moving_ages[0]}": percent(rates[0]),
+        f"from age {moving_ages[-1] + 1}": percent(rates[-1]),
     }
+
+
+def strategy_headline(result: xr.Dataset) -> pd.DataFrame:
+    shares = result.planned_risky_share
+    if "discount_year" in shares.dims:
+        years = sorted({*range(0, len(shares), 10), len(shares) - 1})
+        rows = {f"In {year_name(result, year)}": percent(shares[year], digits=1) for year in years}
+    else:
+        rows = _by_age(shares, "Members")
+    return pd.DataFrame({"Share in stock": rows}, dtype=object)
+
+
+def strategy_table(result: xr.Dataset) -> pd.DataFrame:
+    shares = result.planned_risky_share
+    if "discount_year" in shares.dims:
+        shares = shares.rename(discount_year="year")
+    elif not any(result.type.values):
+        shares = shares.squeeze("type", drop=True)
+    return table(shares.to_dataset(name="risky_share"), ["risky_share"], percent=True).dropna()
 
 
 def discount_table(result: xr.Dataset) -> pd.DataFrame:

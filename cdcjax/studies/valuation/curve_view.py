@@ -87,7 +87,8 @@ def curve_findings(result: xr.Dataset) -> list[str]:
     )
     if result.discount_rate.isnull():
         return [basis]
-    found = [f"{basis} With inflation, that comes to a single rate of {percent(result.discount_rate)} a year."]
+    after = ", after charges" * bool(settings_of(result)["scheme"]["asset_charge"])
+    found = [f"{basis} With inflation, that comes to a single rate of {percent(result.discount_rate)} a year{after}."]
     moves_increase = abs(result.indexation_by_key_term).max() > 1e-9
     changes = result.indexation_by_key_term if moves_increase else result.one_off_by_key_term
     most = int(abs(changes).idxmax())

@@ -25,30 +25,25 @@ def at_first_years_cpi(found: Position) -> Rates:
     )
 
 
-def overall_rates(found: Position, cash_flows: Float[np.ndarray, " years"]) -> xr.Dataset:
-    """Return the valuation's expected returns and its single discount rate. They are after any asset charge."""
-    return xr.Dataset(found.rates._asdict()).assign(discount_rate=single_rates(cash_flows, found.assets))
-
-
-def yearly_rates(found: Position, fund: Fund, population: Population, paying_years: int) -> xr.Dataset:
-    """Return the nominal discount rate over each year or each age, where one yield serves for every term."""
-    rates = found.rates
-
-    def expected_return(risky_share: Any) -> np.ndarray:
-        return risky_share * rates.expected_stock_return + (1 - risky_share) * rates.expected_bond_return
-
+def planned_shares(found: Position, fund: Fund, population: Population, paying_years: int) -> xr.DataArray:
+    """Return the share in stock that the valuation assumes: the whole fund's by year, or each type's by age."""
     if isinstance(fund.strategy, Schedule):
         # Each year's rate discounts the next year's payments, so the last payment's year needs none.
         years = paying_years - 1 if found.assets else population.terms - 1
         shares = np.asarray(fund.strategy.shares)[: max(years, 1)]
-        by_year = xr.DataArray(expected_return(shares), {"discount_year": np.arange(len(shares))})
-        return xr.Dataset({"discount_rate_by_year": by_year})
+        return xr.DataArray(shares, {"discount_year": np.arange(len(shares))})
     assert isinstance(fund.strategy, Lifestyle)
     by_type = [
-        xr.DataArray(expected_return(np.asarray(weights)), {"age": group.ages})
+        xr.DataArray(np.asarray(weights), {"age": group.ages})
         for group, weights in zip(population.types, fund.strategy.weights, strict=False)
     ]
-    return xr.Dataset({"discount_rate_by_age": xr.concat(by_type, "type", join="outer")})
+    return xr.concat(by_type, "type", join="outer")
+
+
+def yearly_rates(rates: Rates, shares: xr.DataArray) -> xr.Dataset:
+    """Return the nominal discount rate over each year or each age, where one yield serves for every term."""
+    expected = shares * float(rates.expected_stock_return) + (1 - shares) * float(rates.expected_bond_return)
+    return expected.to_dataset(name="discount_rate_by_age" if "age" in shares.dims else "discount_rate_by_year")
 
 
 def single_rates(cash_flows: Float[np.ndarray, "years *cases"], values: Any) -> Float[np.ndarray, "*cases"]:

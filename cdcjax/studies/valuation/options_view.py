@@ -22,8 +22,10 @@ def factor_table(result: xr.Dataset) -> pd.DataFrame:
 def factor_headline(result: xr.Dataset) -> pd.DataFrame:
     """Every fifth year on either side of the retirement age, and every tenth before that."""
     rows = {}
-    for kind, factors in each(result[list(_FACTORS)], "type"):
-        whose = f" ({kind})" if result.sizes["type"] > 1 else ""
+    by_type = list(each(result[list(_FACTORS)], "type"))
+    is_one_table = all(factors.equals(by_type[0][1]) for _, factors in by_type)
+    for kind, factors in by_type:
+        whose = "" if is_one_table else f" ({kind})"
         usual = int(factors.transfer_factor.dropna("factor_age").factor_age[-1]) + 1
         for age, row in each(factors, "factor_age"):
             apart = _AGES_APART * (2 if np.isnan(row.cash_factor) else 1)
@@ -42,13 +44,20 @@ def option_notes(result: xr.Dataset) -> list[str]:
         "assets unchanged. Cash is for the member's own pension, starting today. A late pension is put off from the "
         "retirement age. tables/factors.csv has every age."
     ]
+    if "member_unisex_transfer_value" in result:
+        found.append(
+            "Pricing is unisex, so types that retire at one age share their factors, which are the mean over their "
+            "pensions that have not started. In tables/members.csv, cash and unisex_transfer_value are on those "
+            "factors, while share_of_assets and transfer_value are on each member's own life table."
+        )
     if (share := settings["members"]["cash_share"]) > 0:
         factor = settings["scheme"]["commutation_factor"]
         terms = "at its share of the assets then"
         if factor is not None:
             terms = (
                 f"at the scheme's fixed factor of {plain(factor)}. The valuation does not reserve for the fund's gain "
-                "or loss on that, which later increases share out"
+                "or loss on that, which later increases share out. So the cash flows have cash at that factor, while "
+                "the duration and the single discount rate have it at its share of the assets"
             )
         found.append(
             f"In tables/members.csv, cash is for giving up {percent(share, digits=0)} of the pension on staying, "

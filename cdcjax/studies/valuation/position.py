@@ -130,20 +130,22 @@ def position(parts: tuple[Fund, Economy, Books, tuple[ByStatus, ...]]) -> Positi
     )
 
 
-def moved(parts: tuple[Fund, Economy, Scalar, Scalar, Float[Array, " terms-1"]]) -> Verdict:
+def moved(parts: tuple[Fund, Economy, Scalar, Scalar, Scalar, Float[Array, " terms-1"]]) -> Verdict:
     """Repeat the valuation on moved assumptions.
 
-    `parts` are the fund, the economy, the rise in every expected return, the rise in CPI growth, and the rises in
-    any curve's yields.
+    `parts` are the fund, the economy, a factor on the stock's gross return, the rise in every expected return, the
+    rise in CPI growth, and the rises in any curve's yields.
     """
-    fund, economy, returns, cpi, yields = parts
+    fund, economy, stock, returns, cpi, yields = parts
     conditions = opening_conditions(fund, economy)[1]
     outlook = conditions.outlook
     market = conditions.market
     if outlook.curve is not None:
         outlook = outlook.yields_moved(yields)
     conditions = conditions._replace(
-        outlook=outlook._replace(stock=outlook.stock + returns, bond=outlook.bond + returns, cpi=outlook.cpi + cpi),
+        outlook=outlook._replace(
+            stock=stock * outlook.stock + returns, bond=outlook.bond + returns, cpi=outlook.cpi + cpi
+        ),
         market=market._replace(cpi_growth=market.cpi_growth + cpi),
     )
     return _verdict(fund.opening(fund.charges.net(conditions)).award, conditions)

@@ -9,7 +9,9 @@ from jaxtyping import Float
 from cdcjax.fund.collective import Fund
 from cdcjax.membership.records import DEPENDANT, STATUSES, Membership
 from cdcjax.runner.by_employer import Books
+from cdcjax.runner.privacy import private_cells
 from cdcjax.runner.setup import Setup
+from cdcjax.studies.valuation.factors import type_mix
 from cdcjax.studies.valuation.position import Position
 from cdcjax.studies.valuation.rows import Rows
 
@@ -51,13 +53,26 @@ def statements(
     }
     if population.adjusts_pensions:
         columns["retirement_factor"] = factors
+    mix = type_mix(rows, setup)
+
+    def to_unisex(by_type: Any, place: Any) -> Float[np.ndarray, " rows"]:
+        """Each row's factor for all types over that for its own, until its pension starts."""
+        table = np.stack([np.pad(part, (0, population.terms - len(part))) for part in by_type[: len(types)]])
+        own = table[kind, place]
+        return np.divide((mix @ table)[kind, place], own, out=np.ones(len(own)), where=(wait > 0) & (own > 0))
+
+    if np.count_nonzero(mix) > len(mix):
+        places = np.maximum(rows.age - population.groups[0].first_age, 0)
+        columns["unisex_transfer_value"] = np.where(wait > 0, value * to_unisex(found.values, places), np.nan)
     if population.cash_share is not None:
         given_up = np.where(wait > 0, population.cash_share * staying, 0)
-        columns["cash"] = given_up * np.stack(found.retiring.cash_factors)[rows.group, wait]
+        cash_factors = found.retiring.cash_factors
+        columns["cash"] = given_up * np.stack(cash_factors)[rows.group, wait] * to_unisex(cash_factors, wait)
         columns["pension_after_cash"] = staying - given_up
     if setup.scheme.has_dependants:
         columns["partner_pension"] = np.where(rows.status == DEPENDANT, 0, setup.scheme.dependant_share * staying)
     amounts = {"count": 1, "salary": rows.salary, "pension": rows.pension, "liability": value}
+    amounts["contributing_pay"] = rows.salary * rows.works
     result = xr.Dataset(
         {name: totals(each) for name, each in amounts.items()}
         | {f"member_{name}": ("row", column) for name, column in columns.items()},
@@ -65,7 +80,12 @@ def statements(
     )
     if population.has_employers:
         result = result.assign(_by_employer(rows, amounts, setup.members.roster.labels, books))
-    return result if file is None else _reconciled(result, file)
+    if file is None:
+        return result
+    private = private_cells(setup.members).drop_vars("joiner_is_merged")
+    if population.has_employers:
+        return _reconciled(result.assign(private.isel(employer=slice(result.sizes["employer"]))), file)
+    return _reconciled(result.assign(private.drop_dims("employer")), file)
 
 
 def _by_employer(rows: Rows, amounts: dict[str, Any], labels: list[str], books: Books) -> xr.Dataset:

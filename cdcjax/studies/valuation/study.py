@@ -20,8 +20,9 @@ from cdcjax.runner.opening import check_file_start
 from cdcjax.runner.setup import Model, Setup, as_floats, build, scenario_count
 from cdcjax.runner.study import Study
 from cdcjax.runner.unused import Unused
+from cdcjax.studies.valuation.cash_flows import cash_flows
 from cdcjax.studies.valuation.curve import curve_basis, key_term_rises
-from cdcjax.studies.valuation.discounting import at_first_years_cpi, overall_rates, yearly_rates
+from cdcjax.studies.valuation.discounting import at_first_years_cpi, planned_shares, yearly_rates
 from cdcjax.studies.valuation.factors import factors
 from cdcjax.studies.valuation.position import Position, Verdict, moved, position
 from cdcjax.studies.valuation.ranges import ranges
@@ -86,26 +87,23 @@ class Valuation(Study):
             found = found._replace(prices=prices)
         if setup.economy.has_curve:
             found = found._replace(rates=at_first_years_cpi(found))
-        years = int(np.flatnonzero(found.payments.sum(axis=0) > 1e-12 * found.assets).max(initial=0)) + 1
-        payments = found.payments[:, :years].clip(0)
         result = statements(rows, file, found, setup, fund, books).assign(
             assets=found.assets,
             cost_at_target=found.cost_at_target,
-            duration=found.duration if found.assets else np.nan,
             risky_share=found.risky_share if found.assets else np.nan,
             contribution_rate=fund.contribution_rate,
             contributions=books.rates @ sum(pay[0].sum(axis=1) for pay in books.pay),
-            real_cash_flow=(("status", "year"), payments),
-            cash_flow=(("status", "year"), payments * found.prices[:years]),
+            **found.rates._asdict(),
             **_declared(found.verdict),
         )
-        result = result.assign_coords(year=np.arange(years), instalment_year=np.arange(3))
-        result = result.assign(overall_rates(found, result.cash_flow.sum("status").values))
+        result = result.assign(cash_flows(found, rows, population, setup)).assign_coords(instalment_year=np.arange(3))
+        shares = planned_shares(found, fund, population, result.sizes["year"])
+        result = result.assign(planned_risky_share=shares)
         if setup.economy.has_curve:
             result = result.assign(curve_basis(found, model, population))
         else:
-            result = result.assign(yearly_rates(found, fund, population, years))
-        result = result.assign(factors(found, setup))
+            result = result.assign(yearly_rates(found.rates, shares))
+        result = result.assign(factors(found, rows, setup))
         if self.ranges:
             result = result.assign(ranges(setup, rows, rows.pension * rows.retirement_factors(population)))
         result = result.assign_attrs(scenarios=scenario_count(setup) if self.ranges else 0)
@@ -116,7 +114,14 @@ class Valuation(Study):
         for name, values in changed.items():
             result[f"moved_{name}"] = ("assumption", "direction"), values.values.reshape(len(_MOVES), 2)
         result["move"] = ("assumption", "direction"), np.outer(list(_MOVES.values()), [-1, 1])
-        if setup.economy.has_curve:
+        economy = setup.economy
+        if economy.central_estimate == "mean" and economy.shocks_per_year and economy.stock_volatility:
+            median_over_mean = np.exp(-(economy.stock_volatility**2) / 2)
+            on_median = _declared(_moved(model, population, found.assets, stock=median_over_mean))
+            result = result.assign(
+                {f"on_median_{name}": on_median[name] for name in ("indexation", "increase", "one_off")}
+            )
+        if economy.has_curve:
             result = result.assign(_by_key_term(model, found))
         return result.assign_coords(assumption=list(_MOVES), direction=["down", "up"])
 
@@ -166,13 +171,19 @@ def _by_key_term(model: Model, found: Position) -> xr.Dataset:
 
 
 def _moved(
-    model: Model, population: Population, assets: Any, returns: float = 0, cpi: float = 0, yields: Any = 0
+    model: Model,
+    population: Population,
+    assets: Any,
+    stock: float = 1,
+    returns: float = 0,
+    cpi: float = 0,
+    yields: Any = 0,
 ) -> Verdict:
     fund: Any = model.contract
     population = dataclasses.replace(population, opening_assets=assets)
     changed = fund.with_population(population)
     by_term = np.broadcast_to(yields, max(fund.population.terms, 2) - 1)
-    return _finite(run_once(moved, as_floats((changed, model.economy, returns, cpi, by_term), "float64")))
+    return _finite(run_once(moved, as_floats((changed, model.economy, stock, returns, cpi, by_term), "float64")))
 
 
 def _outliving(setup: Setup, population: Population, years: float) -> Population:

@@ -11,39 +11,44 @@ from cdcjax.reporting.formats import percent, plain, pounds
 from cdcjax.reporting.horizon import near_term
 from cdcjax.reporting.scales import set_unit
 from cdcjax.reporting.view import View, estimates, has_pounds, settings_of, table, with_units, year_name
-from cdcjax.studies.valuation.basis import RATES, basis_headline, discount_table
+from cdcjax.studies.valuation.basis import RATES, basis_headline, discount_table, strategy_headline, strategy_table
 from cdcjax.studies.valuation.curve_view import curve_chart, curve_headlines, curve_summary, curve_tables
 from cdcjax.studies.valuation.options_view import factor_headline, factor_table, option_notes
-from cdcjax.studies.valuation.words import HOLDERS, cases, findings, is_spread, notes, one_off, yearly_increase
+from cdcjax.studies.valuation.totals import TOTALS, by_type_and_status, shared_cash_flows, totals_by, years_to_show
+from cdcjax.studies.valuation.words import cases, findings, holders, is_spread, notes, one_off, yearly_increase
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_TOTALS = ["count", "salary", "pension", "liability"]
 _SCALARS = ["assets", "indexation", "bonus", "increase", "one_off", "cost_at_target", "duration", "risky_share"]
 _SCALARS += ["contribution_rate", "contributions"]
 _OWN_MONEY = ["pension", "transfer_value", "pension_if_leaving", "pension_if_staying"]
-_OPTIONAL_MONEY = ["cash", "pension_after_cash", "partner_pension", "pension_low", "pension_middle", "pension_high"]
+_OPTIONAL_MONEY = ["unisex_transfer_value", "cash", "pension_after_cash", "partner_pension"]
+_OPTIONAL_MONEY += ["pension_low", "pension_middle", "pension_high"]
 _MOST_EMPLOYERS = 20
 _LONGEST_SHEET = 20_000  # A longer one would take most of the run's time.
 
 
 def view(result: xr.Dataset) -> View:
     settings = settings_of(result)
-    totals = result[_TOTALS].sum("type")
-    summary = estimates(result, [*_SCALARS, "instalments", *RATES])
-    summary["membership"] = {status: estimates(part, _TOTALS) for status, part in each(totals, "status")}
+    totals = result[TOTALS].sum("type")
+    summary = estimates(result, [*_SCALARS, "instalments", *RATES, "on_median_indexation", "on_median_one_off"])
+    summary["membership"] = {status: estimates(part, TOTALS) for status, part in each(totals, "status")}
     headlines = {"The valuation": _valuation(result), "Members and liabilities": _membership(result, "status")}
-    tables = {
-        "members": _members(result),
-        "membership": table(totals, _TOTALS, pounds=_TOTALS[1:] * has_pounds(result)),
-    }
+    tables = {"members": _members(result), "membership": _totals_table(result, totals)}
+    shared = {"membership": _totals_table(result, totals_by(result, "status"))}
     if result.sizes["type"] > 1:
         headlines["By type"] = _membership(result, "type")
-        tables["by_type"] = table(result, _TOTALS, pounds=_TOTALS[1:] * has_pounds(result))
+        tables["by_type"] = _totals_table(result, result[TOTALS])
+        shared["by_type"] = _totals_table(result, by_type_and_status(result))
     if "employer" in result.dims:
-        headlines |= _employers_headline(result)
-        tables["by_employer"] = _by_employer(result)
+        names = {f"employer_{name}": name for name in (*TOTALS, "contributions")}
+        tables["by_employer"] = _totals_table(result, result[list(names)].rename(names))
+        shared["by_employer"] = _totals_table(result, totals_by(result, "employer"))
+        headlines |= _employers_headline(result, shared["by_employer"])
+    if "planned_risky_share" in result:
+        headlines["The investment strategy that it assumes"] = strategy_headline(result)
+        tables["strategy"] = strategy_table(result)
     if "discount_rate" in result:
         headlines["Discount rates and inflation"] = basis_headline(result)
         tables["discount_rates"] = discount_table(result)
@@ -59,6 +64,8 @@ def view(result: xr.Dataset) -> View:
         moved = result[["move", *(f"moved_{name}" for name in names)]].rename({f"moved_{name}": name for name in names})
         tables["sensitivities"] = table(moved, ["move", *names], percent=["indexation", "increase", "one_off"])
         tables["cash_flows"] = _cash_flows(result)
+        flows = shared_cash_flows(result)
+        shared["cash_flows"] = _shared_cash_flows(flows)
         summary["sensitivities"] = {
             assumption: {direction: estimates(case, ["move", *names]) for direction, case in each(pair, "direction")}
             for assumption, pair in each(moved, "assumption")
@@ -71,7 +78,7 @@ def view(result: xr.Dataset) -> View:
         headlines["The membership file"] = _reconciliation(data)
     if "queried" in result:
         tables["queries"] = _queries(result)
-    charts = [_payments_chart(result), _sensitivities_chart(result)] if changed else [_statements_chart(result)]
+    charts = [_payments_chart(result, flows), _sensitivities_chart(result)] if changed else [_statements_chart(result)]
     if "spot_yield" in result:
         charts.append(curve_chart(result))
     long = tuple(name for name, rows in tables.items() if len(rows) > _LONGEST_SHEET)
@@ -87,15 +94,29 @@ def view(result: xr.Dataset) -> View:
         terms={
             "Liability": "The value today of the pensions earned so far, at expected returns and with the increase, "
             "cut or bonus that is declared. The valuation makes the total equal to the assets.",
-            "Duration": "The average time until the pensions are paid, weighted by their value today.",
+            "Duration": "The average time until the pensions and any cash are paid, weighted by their value today.",
             "Deferred": "No longer contributing, and not yet drawing a pension.",
             "Share of the assets": "The liability for one member, which is the basis of a transfer value before "
             "their pension starts.",
         },
-        unused=(("members.entry_age",) if "heading" in result else ()) + ("generation",),
+        unused=_unused(result),
         csv_only=long,
-        personal=("members", "queries"),
+        totals={name: rows for name, rows in (tables | shared).items() if name not in ("members", "queries")},
     )
+
+
+def _unused(result: xr.Dataset) -> tuple[str, ...]:
+    keys = ["generation"]
+    if "heading" in result:
+        keys.append("members.entry_age")
+    if settings_of(result)["economy"].get("start_real_yield") is not None and "spot_yield" not in result:
+        keys.append("economy.bond_growth")  # Bonds are expected to earn today's yield.
+    return tuple(keys)
+
+
+def _totals_table(result: xr.Dataset, totals: xr.Dataset) -> pd.DataFrame:
+    names = list(map(str, totals))
+    return table(totals, names, pounds=names[1:] * has_pounds(result))
 
 
 def _money(result: xr.Dataset, amount: Any) -> str:
@@ -120,34 +141,28 @@ def _valuation(result: xr.Dataset) -> pd.DataFrame:
         rows["Cost of increases at the target"] = _money(result, result.cost_at_target)
         rows["Duration"] = f"{float(result.duration):.1f} years"
         rows["Share in stock that it assumes today"] = percent(result.risky_share, digits=1)
-    rows[f"Contributions in {year_name(result, 0)}"] = _money(result, result.contributions)
+    if not result.get("hides_pay"):
+        rows[f"Contributions in {year_name(result, 0)}"] = _money(result, result.contributions)
     return pd.DataFrame({"Today": rows}, dtype=object)
 
 
 def _membership(result: xr.Dataset, by: str) -> pd.DataFrame:
-    totals = result[_TOTALS].sum("type" if by == "status" else "status")
+    totals = totals_by(result, by)
     parts = [(name.capitalize() if by == "status" else name, part) for name, part in each(totals, by)]
-    parts.append(("All", totals.sum()))
+    parts.append(("All", totals.sum(skipna=False)))
     return pd.DataFrame(
-        [[plain(part["count"]), *(_money(result, part[name]) for name in _TOTALS[1:])] for _, part in parts],
+        [[plain(part["count"]), *(_money(result, part[name]) for name in TOTALS[1:])] for _, part in parts],
         [name for name, _ in parts],
         ["Members", "Pay", "Pensions", "Liability"],
         dtype=object,
     )
 
 
-def _by_employer(result: xr.Dataset) -> pd.DataFrame:
-    names = {f"employer_{name}": name for name in (*_TOTALS, "contributions")}
-    totals = result[list(names)].rename(names)
-    return table(totals, names.values(), pounds=list(names.values())[1:] if has_pounds(result) else ())
-
-
-def _employers_headline(result: xr.Dataset) -> dict[str, pd.DataFrame]:
-    totals = _by_employer(result)
-    largest = totals.nlargest(_MOST_EMPLOYERS, ["liability", "contributions"]).sort_index()
+def _employers_headline(result: xr.Dataset, totals: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    largest = totals.sort_values(["liability", "contributions"], ascending=False).head(_MOST_EMPLOYERS).sort_index()
     money = {"salary": "Pay", "contributions": "Contributions", "pension": "Pensions", "liability": "Liability"}
     rows = {
-        row["employer"] or "(No employer given)": {"Members": plain(row["count"])}
+        row["employer"]: {"Members": plain(row["count"])}
         | {words: _money(result, row[name]) for name, words in money.items()}
         for _, row in largest.iterrows()
     }
@@ -205,7 +220,15 @@ def _members(result: xr.Dataset) -> pd.DataFrame:
 def _cash_flows(result: xr.Dataset) -> pd.DataFrame:
     columns = {status: part.values for status, part in each(result.cash_flow, "status")}
     columns["total"], columns["real_total"] = (result[name].sum("status") for name in ("cash_flow", "real_cash_flow"))
+    if "retirement_cash" in result:
+        columns["cash_in_total"] = result.retirement_cash.values
     return with_units(pd.DataFrame({"year": result.year.values, **columns}), pounds=columns)
+
+
+def _shared_cash_flows(flows: xr.Dataset) -> pd.DataFrame:
+    columns = {status: part.values for status, part in each(flows.cash_flow, "status")}
+    columns["real_total"] = flows.real_cash_flow.sel(status="total").values
+    return with_units(pd.DataFrame({"year": flows.year.values, **columns}), pounds=columns)
 
 
 def _data(result: xr.Dataset) -> dict[str, Any]:
@@ -237,15 +260,18 @@ def _queries(result: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame({**columns, "query": query})
 
 
-def _payments_chart(result: xr.Dataset) -> Chart:
+def _payments_chart(result: xr.Dataset, flows: xr.Dataset) -> Chart:
+    has_cash = "retirement_cash" in result
+
     def panel(name: str, title: str) -> Any:
         def draw(axes: "Axes") -> None:
-            present = [(status, part) for status, part in each(result[name], "status") if part.any()]
-            if len(present) > 1:
-                band(axes, result[name].sum("status"), None, "All", {"color": "black"})
-            for status, part in present:
-                band(axes, part, None, HOLDERS[status].capitalize(), pen(list(HOLDERS).index(status)))
-            label(axes, "Year", "Pensions paid", title, pounds=True)
+            *parts, (_, total) = ((status, part.dropna("year")) for status, part in each(flows[name], "status"))
+            present = [(place, status, part) for place, (status, part) in enumerate(parts) if part.any()]
+            if len(present) != 1:
+                band(axes, total, None, "All", {"color": "black"})
+            for place, status, part in present:
+                band(axes, part, None, holders(status).capitalize(), pen(place))
+            label(axes, "Year", "Pensions and cash" if has_cash else "Pensions paid", title, pounds=True)
             axes.set_ylim(0)
             axes.legend()
 
@@ -256,7 +282,10 @@ def _payments_chart(result: xr.Dataset) -> Chart:
         "Expected payments of the pensions earned so far, by each member's status today.",
         [panel("real_cash_flow", "In today's prices"), panel("cash_flow", "With expected inflation")],
         title="Expected cash flows",
-        reading="They include the declared increase and any cut or bonus, but no later contributions or accrual.",
+        reading=f"They include the declared increase{', cash at retirement' * has_cash} and any cut or bonus, but no "
+        "later contributions or accrual."
+        + " Lines pass over years that would reveal the pensions of fewer than five people."
+        * bool(flows.cash_flow.isnull().any()),
     )
     return near_term(chart, result)
 
@@ -298,7 +327,11 @@ def _statements_chart(result: xr.Dataset) -> Chart:
         waits = result.member_years_to_retirement
         pensions = result.member_count * result.member_pension_if_staying
         totals = np.bincount(waits.values, np.nan_to_num(pensions.values))
-        band(axes, xr.DataArray(totals.cumsum(), {"year": np.arange(len(totals))}), None, "Pensions", pen(0))
+        running = xr.DataArray(totals.cumsum(), {"year": np.arange(len(totals))})
+        if "status_is_merged" in result:
+            starting = np.bincount(waits.values, (result.member_count * (pensions > 0)).values)
+            running = running[years_to_show(starting[None], np.full(len(totals), True))]
+        band(axes, running, None, "Pensions", pen(0))
         label(axes, "Year", "Pensions started so far", percent=False, pounds=has_pounds(result))
 
     return Chart(

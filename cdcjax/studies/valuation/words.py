@@ -7,9 +7,9 @@ from cdcjax.reporting.formats import listing, percent, plain, pounds
 from cdcjax.reporting.law import TRANSFER_VALUE, cap_notes, charge_notes
 from cdcjax.reporting.view import settings_of, year_name
 from cdcjax.studies.valuation.basis import basis_findings, basis_notes
+from cdcjax.studies.valuation.totals import totals_by
 
-HOLDERS = {"active": "active members", "deferred": "deferred members", "pensioner": "pensioners"}
-HOLDERS["dependant"] = "dependants"
+_HOLDERS = {"pensioner": "pensioners", "dependant": "dependants"}
 _MOVES = {
     "assets": ("Assets 10% lower", "Assets 10% higher"),
     "returns": ("Returns 0.5 points lower", "Returns 0.5 points higher"),
@@ -17,6 +17,11 @@ _MOVES = {
     "life_expectancy": ("Lives a year shorter", "Lives a year longer"),
 }
 _ROUNDING = 1e-9
+
+
+def holders(status: str) -> str:
+    """Name the members of a status, or of several that are merged."""
+    return _HOLDERS.get(status, f"{status} members")
 
 
 def over_cpi(rate: xr.DataArray | float) -> str:
@@ -94,13 +99,11 @@ def findings(result: xr.Dataset) -> list[str]:
             f"Increases at the target of {target} would cost {pounds(result.cost_at_target)}, which is "
             f"{pounds(abs(gap))} {'less' if gap >= 0 else 'more'} than the assets."
         )
-    found += basis_findings(result)
-    shares = result.liability.sum("type") / result.assets
-    parts = [f"{percent(share, digits=1)} for {HOLDERS[status]}" for status, share in each(shares, "status") if share]
-    found.append(
-        f"The assets are held {listing(parts)}. Pensions of {pounds(result.cash_flow[:, 0].sum())} are due in "
-        f"{year_name(result, 0)}, and the duration is {float(result.duration):.1f} years."
-    )
+    found += _on_median(result) + basis_findings(result)
+    shares = each(totals_by(result, "status").liability / result.assets, "status")
+    parts = [f"{percent(share, digits=1)} for {holders(status)}" for status, share in shares if share > 0]
+    held = f"The assets are held {listing(parts)}. " if parts else ""
+    found.append(f"{held}The duration is {float(result.duration):.1f} years.")
     changed = cases(result)
     worse = [
         f"with {words[0].lower()}{words[1:]}, {_outcome(changed[words])}"
@@ -114,6 +117,16 @@ def _outcome(case: xr.Dataset) -> str:
     return rate if one_off(case) == "None" else f"a {one_off(case).lower()} and then {rate}"
 
 
+def _on_median(result: xr.Dataset) -> list[str]:
+    names = {name: str(name).removeprefix("on_median_") for name in result if str(name).startswith("on_median_")}
+    if not names or _outcome(case := result[list(names)].rename(names)) == _outcome(result):
+        return []
+    return [
+        "This counts on the stock's mean return, which is more than it earns in the median scenario. So the median "
+        f"increase in later years is lower. On the stock's median return, the result would be {_outcome(case)}."
+    ]
+
+
 def _cut(result: xr.Dataset) -> list[str]:
     steps = [
         f"{percent(cut)} in {year_name(result, year)}"
@@ -121,8 +134,10 @@ def _cut(result: xr.Dataset) -> list[str]:
         if cut > _ROUNDING
     ]
     how = f"by {listing(steps)}" if is_spread(result) else f"at once, in {year_name(result, 0)}"
+    least = f"pay the least increase that the rules allow, {over_cpi(result.indexation)} a year"
+    aim = least if result.increase > _ROUNDING else "hold pensions level"
     return [
-        f"The assets of {pounds(result.assets)} cannot hold pensions level. Every pension is cut by "
+        f"The assets of {pounds(result.assets)} cannot {aim}. Every pension is cut by "
         f"{percent(-result.one_off)} in all: {how}.",
         _after_cut(result),
     ]
@@ -130,11 +145,18 @@ def _cut(result: xr.Dataset) -> list[str]:
 
 def _after_cut(result: xr.Dataset) -> str:
     change = float(result.increase)
+    if change > _ROUNDING:
+        return (
+            f"{_low_inflation(result)} Only a cut may lower pensions in pounds, so the increase cannot be under "
+            f"{over_cpi(result.indexation)}, and the valuation must pay for that in every later year too. At long-term "
+            f"inflation that is a rise of {percent(change)} a year. Paying for those rises is a cause of the cut, "
+            "whatever the assets have earned."
+        )
     if not is_frozen(result):
         return (
             f"Apart from that, pensions move by {over_cpi(result.indexation)} a year from {year_name(result, 1)}. "
             "That freezes them in pounds only while inflation stays at today's rate. At its long-term rate they "
-            f"{'fall' if change < 0 else 'rise'} by {percent(abs(change))} a year, and the valuation counts on that."
+            f"fall by {percent(-change)} a year, and the valuation counts on that."
         )
     text = "Apart from that, pensions are frozen in pounds until a later valuation can afford an increase."
     if change < -_ROUNDING:
@@ -143,6 +165,12 @@ def _after_cut(result: xr.Dataset) -> str:
             "scheme.exact_floor=true removes."
         )
     return text
+
+
+def _low_inflation(result: xr.Dataset) -> str:
+    if result.indexation > 0:
+        return "Prices fell in the year just ended, which is deflation."
+    return "Inflation in the year just ended was under its long-term rate."
 
 
 def _data(result: xr.Dataset) -> list[str]:
@@ -171,9 +199,13 @@ def notes(result: xr.Dataset) -> list[str]:
         )
     if settings["members"]["path"]:
         found.append(
-            "Counts, pay and pensions are totals as read, before any cut or bonus. Only active members under their "
-            f"retirement age contribute. Pensions have had the increase for {year_name(result, 0)}, and that year's "
-            "contributions and pensions are still to be paid."
+            "Counts and pensions are totals as read, before any cut or bonus. Pay is that of those who contribute, who "
+            "are the active members under their retirement age. Pensions have had the increase for "
+            f"{year_name(result, 0)}, and that year's contributions and pensions are still to be paid."
+        )
+        found.append(
+            "The report and totals.xlsx merge or leave out any total that would reveal the pay or pension of fewer "
+            "than five people, and round the cash flows. The other files have every figure, and are confidential."
         )
     if share := settings["scheme"]["dependant_share"]:
         found.append(
