@@ -48,6 +48,7 @@ DESIGNS = _Titles(
 )
 FAN = "Eight scenarios in ten lie within the shading, which is darker towards the median."
 INTERVALS = "Shading is the 95% interval from sampling, not the range of outcomes."
+DOUBTFUL = "Faint lines and hollow marks are not exact: no reliable error can be put on them."
 _DPI = 120
 _LONE_DPI = 170
 
@@ -243,6 +244,19 @@ def band(
         attach(line, errors=errors.values)
         reach = 1.96 * np.nan_to_num(errors.values)
         axes.fill_between(along, values - reach, values + reach, color=style["color"], alpha=0.25, linewidth=0)
+
+
+def doubtful_band(
+    axes: "Axes", values: xr.DataArray, errors: xr.DataArray, name: str | None, style: dict[str, Any]
+) -> None:
+    """Draw a `band`, with faint lines and hollow marks for estimates that have no error, lest they look exact."""
+    if (is_doubtful := values.notnull() & errors.isnull()).any():
+        values_shown = in_view(axes, values)
+        along = values_shown[values.dims[0]].values
+        marks = {"marker": style.get("marker"), "markerfacecolor": "white", "markersize": 6}
+        marks["markevery"] = in_view(axes, errors).isnull().values
+        axes.plot(along, values_shown.values, **style | marks | {"alpha": 0.5, "linewidth": 0.8})
+    band(axes, values.where(~is_doubtful), errors, name, style)
 
 
 def baseline(axes: "Axes", level: float = 0) -> None:

@@ -15,14 +15,21 @@ from jaxtyping import Array, Bool, Float
 from cdcjax.fund.contract import Conditions, Contract, Report
 from cdcjax.kernels import older
 from cdcjax.membership.population import Group, Population
+from cdcjax.membership.records import ACTIVE, UNSTATED
 from cdcjax.runner.outcomes import Keeper
+from cdcjax.runner.setup import Setup
 from cdcjax.runner.trust import poisoned
+from cdcjax.schemes import CollectiveScheme
 
 Utilities = Float[Array, "types powers generations"]
 
 _LEAST_PENSION = 1e-10
 """A smaller pension counts as this, so that its utility is finite. The certainty equivalent is then all but zero."""
 _MOST_UTILITY = 1e100
+_FEWEST_EFFECTIVE = 150
+_MOST_OF_TOTAL = 0.05
+_MOST_OF_SQUARES = 0.5
+_MILD_AVERSION = 2
 
 
 def power_of(risk_aversion: float) -> int | float:
@@ -50,12 +57,13 @@ def utilities(contract: Contract, powers: Sequence[Any]) -> Keeper:
     types = population.types
 
     def observe(tally: list[list[Array]], conditions: Conditions, report: Report) -> tuple[Any, Any]:
-        """The tally is each retired generation's weighted sum so far, by age, for each type and power."""
+        """The tally is each retired generation's sums so far, by type and age: of its weights, and for each power."""
         totals = []
         for group, before, pensions in zip(types, tally, report.own_pensions, strict=False):
             real = jnp.maximum(pensions.astype(float) / conditions.cpi_index, _LEAST_PENSION)
-            living = group.still_living(conditions.year)
-            totals.append([older(own) + living * now for own, now in zip(before, _raised(real, powers), strict=True)])
+            living = group.still_living(conditions.year).astype(float)
+            terms = [1, *_raised(real, powers)]
+            totals.append([older(own) + living * now for own, now in zip(before, terms, strict=True)])
         finished = [[by_age[-1] for by_age in by_power] for by_power in totals]
         return totals, (finished, poisoned(conditions.salary / conditions.cpi_index, report.converged))
 
@@ -70,15 +78,56 @@ def utilities(contract: Contract, powers: Sequence[Any]) -> Keeper:
         career = group.career_share[:count].astype(float)
         full_pension = career * group.final_pay[:count] * real_salary[:count]
         scales = _raised(jnp.where(full_pension > 0, full_pension, 1), powers)
-        weight = group.lifetime_scale[:count] * career
-        sums = [
-            total[group.retired_years :][:count] * weight / scale for total, scale in zip(totals, scales, strict=True)
-        ]
-        return jnp.minimum(jnp.stack(sums), _MOST_UTILITY)
+        # The root 1 / p magnifies any error in the weights' sum without limit as γ nears 1. So they are divided by
+        # their own sum, and not by the expected years of retirement, which were rounded to the run's precision.
+        weights, *sums = (total[group.retired_years :][:count] for total in totals)
+        means = [total / (weights * scale) for total, scale in zip(sums, scales, strict=True)]
+        return jnp.minimum(jnp.stack(means), _MOST_UTILITY)
 
-    return Keeper(
-        start=[[jnp.zeros(group.retired_years, float)] * len(powers) for group in types], observe=observe, finish=finish
-    )
+    start = [[jnp.zeros(group.retired_years, float)] * (1 + len(powers)) for group in types]
+    return Keeper(start=start, observe=observe, finish=finish)
+
+
+class Concentration:
+    """How unevenly the scenarios share in some means of utilities.
+
+    If a few carry a mean, worse ones may not have been drawn, and its standard error is too small.
+    """
+
+    def __init__(self) -> None:
+        self._count = 0
+        self._total = self._squares = self._worst = np.zeros(())
+
+    def add(self, values: Float[np.ndarray, "*rows scenarios"]) -> None:
+        self._count += values.shape[-1]
+        self._total = self._total + values.sum(axis=-1)
+        self._squares = self._squares + np.einsum("...s,...s->...", values, values)
+        self._worst = np.maximum(self._worst, values.max(axis=-1))
+
+    @property
+    def effective_scenarios(self) -> np.ndarray:
+        return self._total**2 / self._squares
+
+    @property
+    def worst_share(self) -> np.ndarray:
+        return self._worst / self._total
+
+    @property
+    def rests_on_few(self) -> np.ndarray:
+        """Whether under 150 scenarios count in effect, or one has over 5% of the total or half of the squares."""
+        is_few = (self.effective_scenarios < _FEWEST_EFFECTIVE) | (self.worst_share > _MOST_OF_TOTAL)
+        is_few |= self._worst**2 > _MOST_OF_SQUARES * self._squares
+        # A sample that is merely small, with every scenario counting about alike, has honest errors.
+        return is_few & (self.effective_scenarios < self._count / 2)
+
+
+def has_unseen_falls(setup: Setup, risk_aversion: float) -> bool:
+    """Whether the spread over seeds has shown errors to be too small, in samples that give no sign of it.
+
+    Where yields move, a shared fund has rare and very deep falls, which a sample can miss.
+    """
+    yields_move = setup.is_random and not setup.economy.bonds_are_riskless
+    return yields_move and isinstance(setup.scheme, CollectiveScheme) and risk_aversion > _MILD_AVERSION
 
 
 def has_members(population: Population) -> Bool[np.ndarray, "types generations"]:
@@ -91,6 +140,18 @@ def has_members(population: Population) -> Bool[np.ndarray, "types generations"]
             is_held[year : year + group.working_years] |= pay[::-1] > 0
         found.append(is_held[: population.generations])
     return np.array(found)
+
+
+def lacks_service(setup: Setup) -> Bool[np.ndarray, "types generations"]:
+    """Whether a generation has contributors with a pension but no service, which cannot be scaled to a full career."""
+    population = setup.population
+    start = setup.members.start
+    ages = np.zeros(0)
+    if start is not None:
+        works = np.isin(start.status, (ACTIVE, UNSTATED)) & (start.salary > 0)
+        ages = start.age[works & (start.pension > 0) & np.isnan(start.service)]
+    generations = np.arange(population.generations)
+    return np.array([np.isin(group.retirement_age - 1 - generations, ages) for group in population.types])
 
 
 def type_weights(population: Population) -> Float[np.ndarray, "types generations"]:

@@ -21,8 +21,9 @@ study:
   generations: null
   # Members' constant relative risk aversion. 1 is log utility.
   risk_aversion: 3.0
-  # Whether utility is of the mean pension over retirement or, as in `study=welfare`, of each year's.
-  measure: lifetime
+  # Whether utility is of each year's pension, as in `study=welfare`, or of the mean over retirement, which hides the
+  # risk within it.
+  measure: yearly
   # The most that any generation outside the objective may lose. Null is no limit.
   largest_loss: 0.01
   # A limit on the share of years with a cut. Null is no limit.

@@ -84,7 +84,7 @@ def test_the_optimiser_finds_the_one_period_share():
 
 @pytest.mark.slow
 def test_reported_figures_are_the_true_ones_and_the_guard_holds():
-    result, scheme = optimise(generations=[9])
+    result, scheme = optimise(generations=[9], measure="lifetime")
     runs = [
         cdcjax.simulate(part, ECONOMY, SHORT, generation=9, scenarios=20_000, keep_paths=20_000)
         for part in (FLAT, scheme)
@@ -103,7 +103,7 @@ def test_reported_figures_are_the_true_ones_and_the_guard_holds():
     assert (result.gain_by_generation > -0.011 - 4 * np.sqrt(3) * result.gain_by_generation_se).all()
 
     with pytest.warns(UserWarning, match="did not converge in 8 steps"):
-        unguarded, _ = optimise(generations=[9], largest_loss=None, steps=8)
+        unguarded, _ = optimise(generations=[9], measure="lifetime", largest_loss=None, steps=8)
     assert not unguarded.attrs["converged"]
     assert unguarded.gain > result.gain and unguarded.gain_by_generation.min() < -0.05
 
@@ -149,6 +149,9 @@ def test_recalibrated_prices_are_fair_in_the_papers_fund():
     assert result.attrs["converged"]
     assert abs(result.spread[0] - 0.20) < 4 * np.sqrt(3) * result.spread_se[0]  # A separate implementation's figure.
     other = cdcjax.run("nested", scheme, outer=100, inner=400, seed=7)
+    designed = cdcjax.tables(result)["summary"].iloc[1]
+    assert abs(designed.price_error - np.sqrt((other.profit**2).mean())) < 4 * np.sqrt(2) * designed.price_error_se
+    assert designed.price_error > 5 * designed.spread
     assert np.sqrt(np.log1p(other.profit).var("age").mean()) < 0.025
 
 

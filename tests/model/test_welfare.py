@@ -8,9 +8,11 @@ import dataclasses
 import jax
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import cdcjax
 import literal
+from cdcjax.studies.registry import view_of
 
 AGES = {"entry_age": 73, "retirement_age": 83, "closure_year": 12, "mortality": 42}
 SHORT, ECONOMY = cdcjax.Members(**AGES), cdcjax.BlackScholes()
@@ -37,7 +39,7 @@ def within(errors, estimate, expected, error):
 def test_certainty_equivalents_and_errors_from_the_paths():
     """With so few scenarios each is a block, so the errors are those of the ordinary jackknife."""
     designs = {"flat": cdcjax.FlatScheme(**TAPER), "pot": cdcjax.PooledAnnuity(contribution_rate=0.3)}
-    aversions, count, economy = (0, 1, 2.5, 3), 60, cdcjax.UKVar()
+    aversions, count, economy = (0, 1, 2.5, 3), 60, ECONOMY
     result = welfare(designs, economy, risk_aversions=aversions, scenarios=count).sel(generation=4)
     paths = cdcjax.compare(None, economy, SHORT, designs=designs, generation=4, scenarios=count, keep_paths=count)
     weights = literal.survival(83, 42)[83:100]
@@ -59,7 +61,14 @@ def test_certainty_equivalents_and_errors_from_the_paths():
         assert pair.lead_certainty_equivalent_se == pytest.approx(
             np.diff(left_out).std() * (count - 1) ** 0.5, rel=1e-5
         )
-    assert "fair_bound" not in result
+
+
+@pytest.mark.slow
+def test_float32_agrees_with_float64_at_every_risk_aversion():
+    designs = {"flat": cdcjax.FlatScheme(**TAPER)} | drawdowns(1, 15)
+    settings = {"risk_aversions": (1, 1 - 1e-6, 1.0001, 3, 15), "scenarios": 64}
+    single, double = (welfare(designs, precision=bits, **settings) for bits in ("float32", "float64"))
+    np.testing.assert_allclose(single.certainty_equivalent, double.certainty_equivalent, rtol=1e-4)
 
 
 def test_the_equivalent_contribution_makes_two_designs_equal():
@@ -159,17 +168,26 @@ def test_stated_errors_match_the_spread_over_seeds(recwarn):
 
 
 @pytest.mark.slow
-def test_a_shared_fund_is_warned_of_where_yields_move():
+def test_a_shared_fund_has_no_error_at_high_aversion_where_yields_move():
     with pytest.warns(UserWarning, match="rare and very deep falls"):
-        welfare({"flat": "flat"}, cdcjax.UKCurve(), risk_aversions=(3,), scenarios=20)
+        result = welfare({"flat": "flat", "pot": "pooled_annuity"}, cdcjax.UKVar(), risk_aversions=(2, 3), scenarios=20)
+    chosen = result.sel(generation=9)
+    assert chosen.certainty_equivalent_se.isnull().values.tolist() == [[False, True], [False, False]]
+    assert chosen.lead_certainty_equivalent_se.sel(scheme="pot", rival="flat").isnull().values.tolist() == [False, True]
+    assert "fair_bound" not in result
 
 
-def test_a_result_that_few_scenarios_carry_is_warned_of_and_shown_with_no_error(tmp_path):
+def test_a_result_that_few_scenarios_carry_has_no_error_and_is_not_drawn_as_exact():
     with pytest.warns(UserWarning, match="A few bad scenarios carry the certainty equivalent at risk aversion 12 for"):
         result = welfare(
             {"pot": {"name": "pooled_annuity", "final_risky_share": 1}}, risk_aversions=(1, 12), scenarios=500
         )
-    assert "% *" in cdcjax.save(result, tmp_path / "out").read_text("utf-8")
+    assert result.certainty_equivalent_se.sel(generation=9).isnull().values.tolist() == [[False, True]]
+    view = view_of(result)
+    assert "% *" in view.headlines["Certainty equivalent"].iloc[0, 1]
+    view.charts[0].panels[0](axes := Figure(layout="constrained").subplots())
+    (solid,) = (line for line in axes.lines if line.get_label() == "pot")
+    assert np.isnan(solid.get_ydata()).tolist() == [False, True]
 
 
 @pytest.mark.slow
@@ -186,9 +204,11 @@ def test_learning_from_a_poor_policy_finds_the_optimum():
 
 
 @pytest.mark.slow
-def test_the_optimiser_can_judge_year_by_year():
+@pytest.mark.parametrize(("precision", "aversion", "slack"), [("float64", 3, 1e-10), ("float32", 1, 1e-5)])
+def test_the_optimiser_judges_as_welfare_does(precision, aversion, slack):
     settings = {
         "problem": "optimise",
+        "risk_aversion": aversion,
         "sample": 64,
         "steps": 3,
         "cut_prices": (),
@@ -197,8 +217,32 @@ def test_the_optimiser_can_judge_year_by_year():
     }
     with pytest.warns(UserWarning, match="did not converge"):
         result = cdcjax.run(
-            "design", cdcjax.PooledAnnuity(), ECONOMY, SHORT, measure="yearly", largest_loss=None, **settings
+            "design", cdcjax.PooledAnnuity(), ECONOMY, SHORT, precision=precision, largest_loss=None, **settings
         )
-    expected = welfare({"pot": "pooled_annuity"}, scenarios=300).certainty_equivalent.sel(generation=9, risk_aversion=3)
-    assert result.certainty_equivalent[0] == pytest.approx(expected.item(), rel=1e-10)
+    expected = welfare({"pot": "pooled_annuity"}, risk_aversions=(aversion,), scenarios=300).sel(generation=9)
+    assert result.certainty_equivalent[0] == pytest.approx(expected.certainty_equivalent.item(), rel=slack)
     assert result.gain > 0
+    assert set(cdcjax.tables(result)["summary"].measure) == {"yearly"}
+
+
+def test_no_policy_is_learned_where_yields_move_without_a_curve():
+    with pytest.raises(cdcjax.SettingsError, match="economy=uk_curve"):
+        cdcjax.run("design", cdcjax.CollectiveDrawdown(), cdcjax.UKVar(), SHORT, problem="policy", updates=1)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*no service")
+def test_nothing_is_scaled_to_a_full_career_without_service(tmp_path):
+    """The member of 78 is generation 4, and has no service. The member of 80 is generation 2."""
+    (tmp_path / "members.csv").write_text("age,salary,accrued_pension,service\n78,100,2,\n80,100,2,3\n")
+    members = dataclasses.replace(SHORT, start=cdcjax.read_members(tmp_path / "members.csv"), entrants=1, salary=100)
+    result = welfare({"flat": "flat"}, members=members, generation=4, risk_aversions=(2,), scenarios=16)
+    assert result.generation[result.certainty_equivalent.squeeze().isnull()].values.tolist() == [4]
+    assert result.median_lifetime_replacement.isnull().all()
+    assert "date_of_joining" in view_of(result).findings[0]
+    with pytest.raises(cdcjax.SettingsError, match="generation 4"):
+        cdcjax.run("design", None, ECONOMY, members, problem="optimise", generations=(2, 4))
+    smoothing = cdcjax.run("smoothing", None, ECONOMY, members, generation=4, inner=4, schemes=("flat",))
+    assert smoothing.projected_replacement.isnull().all()
+    assert smoothing.projected_replacement_change[0, 1:].notnull().all()
+    assert "projection" not in [chart.name for chart in view_of(smoothing).charts]

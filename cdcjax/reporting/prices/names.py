@@ -1,7 +1,5 @@
 """What the pricing studies call their scheme, their year and their unit of money."""
 
-from typing import TYPE_CHECKING
-
 import xarray as xr
 
 from cdcjax.reporting.view import (
@@ -10,10 +8,11 @@ from cdcjax.reporting.view import (
     year_name,
 )
 
-if TYPE_CHECKING:
-    pass
-
 PROFIT = "Value over contribution, less 1"
+NO_SERVICE = (
+    "The membership file does not give their service, so their pensions cannot be scaled to a full career. Add a "
+    "column of service, or a column date_of_joining together with members.date."
+)
 SALARIES = {"Year-0 salaries": "The unit of money here: what one new member earns in the first year."}
 
 
@@ -29,3 +28,8 @@ def money_unit(result: xr.Dataset) -> str:
     if not has_pounds(result):
         return "Year-0 salaries"
     return f"Pounds of {year_name(result, 0)}"
+
+
+def has_charges(result: xr.Dataset) -> bool:
+    scheme = settings_of(result)["scheme"]
+    return any(scheme.get(key) for key in ("asset_charge", "contribution_charge", "annuity_charge"))

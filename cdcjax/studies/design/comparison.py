@@ -9,6 +9,7 @@ import xarray as xr
 from jaxtyping import Array, Float
 
 from cdcjax.runner.summary import add_estimate, by_type
+from cdcjax.runner.welfare import Concentration, has_unseen_falls, lacks_service
 from cdcjax.schemes import CollectiveScheme, Scheme
 from cdcjax.studies.design.base import VARIANTS
 from cdcjax.studies.design.scores import Judge, Means, cohorts
@@ -29,7 +30,10 @@ class _Joint:
         origin = np.zeros(())
         sums = np.zeros(())
         products = np.zeros(())
+        concentration = Concentration()
         for parts in zip(*(judge.rows(scheme, sample, "fresh scenarios") for scheme in schemes), strict=True):
+            utilities = np.stack(parts)[:, : len(judge.weights)]
+            concentration.add(np.concatenate([(judge.weights @ utilities)[:, None], utilities], axis=1))
             rows = np.concatenate(parts)
             origin = origin if origin.ndim else rows.mean(axis=1)  # Sums about it keep rounding out of the covariance.
             rows = rows - origin[:, None]
@@ -40,14 +44,17 @@ class _Joint:
         self.values = np.stack([_figures(judge, row) for row in means])
         self._slopes = np.stack([jax.jacfwd(lambda row: _figures(judge, row))(row) for row in means])
         self._covariance = (products - np.outer(sums, sums) / count) / (count * max(count - 1, 1))
+        is_unseen = [[has_unseen_falls(judge.setup.having(scheme=scheme), judge.risk_aversion)] for scheme in schemes]
+        # Only the certainty equivalents can rest on a few scenarios, and not the two other scalars.
+        self._is_doubtful = np.insert(concentration.rests_on_few | is_unseen, [1, 1], False, axis=1).any(axis=0)
 
     def error(self, weights: Any) -> Float[np.ndarray, " figures"]:
-        """Return the standard error of each figure's weighted sum over the schemes."""
+        """Return the standard error of each figure's weighted sum over the schemes, or NaN if it would be too small."""
         slopes = np.concatenate(
             [np.reshape(weight, (-1, 1)) * part for weight, part in zip(weights, self._slopes, strict=True)], 1
         )
         errors = np.sqrt(np.maximum(((slopes @ self._covariance) * slopes).sum(axis=1), 0))
-        return np.where(np.isnan(self.values[0]), np.nan, errors)
+        return np.where(np.isnan(self.values[0]) | self._is_doubtful, np.nan, errors)
 
 
 def compare_on(judge: Judge, start: Scheme, designed: Scheme, sample: range) -> xr.Dataset:
@@ -66,11 +73,13 @@ def compare_on(judge: Judge, start: Scheme, designed: Scheme, sample: range) -> 
 
     names, generations = map(np.array, zip(*cohorts(population), strict=True))
 
-    def of_type(name: str) -> xr.Dataset:
+    def of_type(name: str, is_unscaled: np.ndarray) -> xr.Dataset:
         places = np.flatnonzero(names == name)
         part = xr.Dataset(coords={"generation": generations[places]})
         rows = places + len(_SCALARS)
-        is_ratio = np.where(generations[places] < 0, np.nan, 1)  # Opening pensioners have no last salary to divide by.
+        # Opening pensioners have no last salary to divide by. A gain needs neither that nor members' service.
+        has_no_ratio = (generations[places] < 0) | np.isin(generations[places], np.flatnonzero(is_unscaled))
+        is_ratio = np.where(has_no_ratio, np.nan, 1)
         add_estimate(
             part,
             "certainty_equivalent_by_generation",
@@ -81,7 +90,10 @@ def compare_on(judge: Judge, start: Scheme, designed: Scheme, sample: range) -> 
         add_estimate(part, "gain_by_generation", "generation", *gains[:, rows])
         return part.assign(weight=("generation", judge.weights[places]))
 
-    types = {group.name: of_type(group.name) for group in population.types}
+    unscaled = lacks_service(judge.setup)
+    types = {group.name: of_type(group.name, own) for group, own in zip(population.types, unscaled, strict=True)}
+    if unscaled.any():
+        result.attrs["lacks_service"] = 1
     return by_type(types, result) if population.has_types else result.merge(types[""])
 
 

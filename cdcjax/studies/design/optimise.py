@@ -6,18 +6,19 @@ import warnings
 import jax
 import numpy as np
 import xarray as xr
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 from tqdm.auto import tqdm
 
 from cdcjax.errors import SettingsError
 from cdcjax.membership.population import Population
 from cdcjax.parameters import choice, number, numbers, optional, rate, setting, several, whole
+from cdcjax.reporting.prices.names import NO_SERVICE
 from cdcjax.runner import needs, unused
 from cdcjax.runner.rivals import rivals
 from cdcjax.runner.sampling import held_out
 from cdcjax.runner.setup import Setup
 from cdcjax.runner.study import Study
-from cdcjax.runner.welfare import full_careers
+from cdcjax.runner.welfare import full_careers, has_members, lacks_service
 from cdcjax.schemes import CollectiveDrawdown, CollectiveScheme
 from cdcjax.studies.design.base import sample_problems, with_schemes
 from cdcjax.studies.design.choices import CHOICES, Choices, available
@@ -44,13 +45,14 @@ class Optimise(Study):
     risk_aversion: float = setting(3.0, number(0, 15), "Members' aversion to risk")
     """Members' constant relative risk aversion. 1 is log utility."""
     measure: str = setting(
-        "lifetime",
-        choice("lifetime", "yearly"),
+        "yearly",
+        choice("yearly", "lifetime"),
         "What members judge",
         unit="option",
         words={"lifetime": "Their mean pension over retirement", "yearly": "Each year's pension"},
     )
-    """Whether utility is of the mean pension over retirement or, as in `study=welfare`, of each year's."""
+    """Whether utility is of each year's pension, as in `study=welfare`, or of the mean over retirement, which hides
+    the risk within it."""
     largest_loss: float | None = setting(
         0.01, rate(0, 0.9, optional=True), "Largest loss allowed to any other generation", null="No limit"
     )
@@ -87,6 +89,13 @@ class Optimise(Study):
         if self.generations and max(self.generations) >= population.generations:
             found.append(
                 f"study.generations has one that never joins. Give them from 0 to {population.generations - 1}."
+            )
+        elif not self._counted(population).any():
+            found.append("Nobody retires in the generations of the objective. Choose others with study.generations.")
+        elif (unscaled := self._counted(population) & lacks_service(setup)).any():
+            found.append(
+                f"The objective has generation {unscaled.any(axis=0).argmax()}. {NO_SERVICE} Or leave such "
+                "generations out of study.generations."
             )
         if self.max_cut_frequency is not None and not isinstance(setup.scheme, CollectiveScheme):
             found.append(f"scheme={setup.scheme.name} makes no cuts. Leave study.max_cut_frequency null.")
@@ -138,10 +147,18 @@ class Optimise(Study):
         result = result.assign(steps=best.steps).assign_attrs(scenarios=len(fresh))
         return with_schemes(result, setup.scheme, schemes[0], converged=best.status == "converged")
 
+    def _counted(self, population: Population) -> Bool[np.ndarray, "types generations"]:
+        """Whether each generation is in the objective. One with no members never is."""
+        is_chosen = np.isin(np.arange(population.generations), self.generations or full_careers(population))
+        return is_chosen & has_members(population)
+
     def _weights(self, population: Population) -> Float[np.ndarray, " cohorts"]:
-        chosen = self.generations or full_careers(population)
-        shares = {group.name: float(group.entrant_share) for group in population.types}
-        weights = np.array([shares.get(name, 0) * (generation in chosen) for name, generation in cohorts(population)])
+        shares = {
+            (group.name, int(generation)): float(group.entrant_share)
+            for group, is_counted in zip(population.types, self._counted(population), strict=True)
+            for generation in np.flatnonzero(is_counted)
+        }
+        weights = np.array([shares.get(cohort, 0) for cohort in cohorts(population)])
         return weights / weights.sum()
 
     def _vouch_for(self, found: Found, limits: Limits, population: Population) -> None:

@@ -1,7 +1,6 @@
-"""Improve collective drawdown's policy by gradient, in any economy."""
+"""Improve collective drawdown's policy by gradient, in any economy whose bonds allow no arbitrage."""
 
 import dataclasses
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -25,7 +24,7 @@ from cdcjax.runner.simulation import exact_unless_random
 from cdcjax.runner.study import Study
 from cdcjax.runner.summary import add_estimate
 from cdcjax.runner.trust import trusted
-from cdcjax.runner.welfare import full_careers, power_of, type_weights, utilities
+from cdcjax.runner.welfare import Concentration, full_careers, power_of, type_weights, utilities
 from cdcjax.schemes import CollectiveDrawdown
 from cdcjax.studies.design.base import VARIANTS, sample_problems, with_schemes
 
@@ -40,6 +39,13 @@ DRAWDOWN = needs.need(
     lambda setup: isinstance(setup.scheme, CollectiveDrawdown) and not setup.scheme.own_rules,
     "study.problem=policy improves the policy of scheme=collective_drawdown, with no rules of your own. Use that "
     "scheme. To fit a rule of your own, differentiate cdcjax.project.",
+)
+NO_ARBITRAGE = needs.need(
+    "No arbitrage in bonds",
+    "`economy=uk_var`, and any other economy whose yields move without a curve",
+    lambda setup: setup.economy.has_curve or setup.economy.bonds_are_riskless or not setup.is_random,
+    "In economy={economy} one yield moves for every term, which allows arbitrage. A learned policy would time its "
+    "bonds for a gain that no fund could earn. Use economy=uk_curve or economy=black_scholes.",
 )
 
 
@@ -56,7 +62,7 @@ class Policy(Study):
     """Adam's first step size, which then falls to zero."""
 
     name = "design"
-    needs = (DRAWDOWN, needs.GRADIENTS, needs.RANDOM_SAMPLING)
+    needs = (DRAWDOWN, NO_ARBITRAGE, needs.GRADIENTS, needs.RANDOM_SAMPLING)
     unused = (
         unused.GENERATION,
         unused.PATHS,
@@ -71,13 +77,6 @@ class Policy(Study):
         return super().problems(setup) or sample_problems(setup)
 
     def compute(self, setup: Setup) -> xr.Dataset:
-        if not (setup.economy.has_curve or setup.economy.bonds_are_riskless):
-            warnings.warn(
-                f"In economy={setup.economy.name} one yield moves for every term, which allows arbitrage. A learned "
-                "policy can time its bonds to exploit that, and its gain is then not one that a fund could earn. "
-                "economy=uk_curve has no arbitrage.",
-                stacklevel=2,
-            )
         (adjustable,) = self.variants(setup)
         model = build(adjustable)
         start = _given(setup)
@@ -88,9 +87,13 @@ class Policy(Study):
         def equivalents(adjustments: Adjustments, sample: range) -> Float[np.ndarray, "1+generations replicates"]:
             """The objective's and then each generation's, by the replicates of `BlockMeans`."""
             means = BlockMeans(is_sobol=False)
+            concentration = Concentration()
             for group in _over(_expected, model, setup, power, adjustments, weights, sample=sample):
                 means.add(group)
-            return means.replicates() ** (1 / power)
+                concentration.add(group)
+            replicates = means.replicates() ** (1 / power)
+            replicates[concentration.rests_on_few, 1:] = np.nan  # Their errors would be too small.
+            return replicates
 
         learned = self._learned(model, setup, power, start, weights, training)
         checking = training[-_CHECKING_BATCHES * self.batch :]
@@ -171,6 +174,9 @@ def _expected(
 def _gradient(
     power: float, contract: RuledAccounts, economy: Economy, scenario: Scenario, adjustments: Array, weights: tuple
 ) -> tuple[Array, Array]:
-    return jax.value_and_grad(lambda moved: _expected(power, contract, economy, scenario, moved, weights)[0])(
-        adjustments
-    )
+    def log_utility(moved: Array) -> Array:
+        return jnp.log(_expected(power, contract, economy, scenario, moved, weights)[0])
+
+    # At a high risk aversion the utility's own derivatives would overflow float32, and those of its log do not.
+    value, slopes = jax.value_and_grad(log_utility)(adjustments)
+    return jnp.exp(value), jnp.exp(value) * slopes

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 import xarray as xr
 
-from cdcjax.reporting.drawing import INTERVALS, Chart, band, baseline, each, label, pen
+from cdcjax.reporting.drawing import DOUBTFUL, INTERVALS, Chart, band, baseline, doubtful_band, each, label, pen
 from cdcjax.reporting.formats import is_clear
 from cdcjax.reporting.view import View, estimates, settings_of, shown, table
 
@@ -24,27 +24,35 @@ _FEATURES = {
 _CHOICES = {"stock": "Stock, as a share of wealth", "payout": "Pension paid"}
 
 
+def doubt_about_gain(result: xr.Dataset) -> str:
+    """Words to end a sentence about a gain in certainty equivalent, if it is not clear."""
+    if result.gain_se.isnull():
+        return ", on which no reliable error can be put, as rare, bad scenarios carry it"
+    return "" if is_clear(result.gain, result.gain_se) else ", which is too small to call"
+
+
 def policy_view(result: xr.Dataset) -> View:
     variants = dict(each(result, "variant"))
     before, after = (shown(part, "certainty_equivalent") for part in variants.values())
     aversion = settings_of(result)["scheme"]["risk_aversion"]
     if result.is_improved:
-        doubt = "" if is_clear(result.gain, result.gain_se) else ", which is too small to call"
+        doubt = doubt_about_gain(result)
         finding = (
-            f"At a risk aversion of {aversion:g}, the learned policy is worth a certain {after} of last salary, "
-            f"against {before} at the start: a change of {shown(result, 'gain')} of its value{doubt}."
+            f"At a risk aversion of {aversion:g}, judged year by year, the learned policy is worth a certain "
+            f"{after} of last salary, against {before} at the start: a change of {shown(result, 'gain')} of its "
+            f"value{doubt}."
         )
     else:
         finding = (
-            f"Learning found no better policy, so the starting one is kept. It is worth a certain {before} of last "
-            "salary."
+            f"Learning found no better policy, so the starting one is kept. Judged year by year, it is worth a "
+            f"certain {before} of last salary."
         )
     gains = Chart(
         "gain_by_generation",
-        "The change in each generation's certainty equivalent.",
+        "The change in each generation's yearly certainty equivalent.",
         [functools.partial(_gains, result)],
         title="What learning gains",
-        reading=INTERVALS,
+        reading=f"{INTERVALS} {DOUBTFUL}",
     )
     adjustments = Chart(
         "adjustments",
@@ -53,10 +61,12 @@ def policy_view(result: xr.Dataset) -> View:
         title="The learned policy",
         reading="Over zero, it holds more stock or pays more. Small wiggles are the noise of learning.",
     )
+    rows = {"Yearly certainty equivalent": {"At the start": before, "Learned": after}}
     return View(
         "A learned policy for collective drawdown",
-        {variant: estimates(part, ["certainty_equivalent"]) for variant, part in variants.items()},
-        {"Results": pd.DataFrame({"Certainty equivalent": {"At the start": before, "Learned": after}}, dtype=object)},
+        {variant: estimates(part, ["certainty_equivalent"]) for variant, part in variants.items()}
+        | {"measure": "yearly"},
+        {"Results": pd.DataFrame(rows, dtype=object)},
         {
             "summary": table(result, ["certainty_equivalent"], percent=True),
             "by_generation": table(result, ["gain_by_generation"], percent=True),
@@ -69,9 +79,9 @@ def policy_view(result: xr.Dataset) -> View:
 
 
 def _gains(result: xr.Dataset, axes: "Axes") -> None:
-    band(axes, result.gain_by_generation, result.gain_by_generation_se, None, {"color": "black"})
+    doubtful_band(axes, result.gain_by_generation, result.gain_by_generation_se, None, {"color": "black"})
     baseline(axes)
-    label(axes, "Generation", "Change in certainty equivalent")
+    label(axes, "Generation", "Change in yearly certainty equivalent")
 
 
 def _adjustments(choice: str, adjustments: xr.DataArray, axes: "Axes") -> None:

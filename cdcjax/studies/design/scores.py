@@ -18,7 +18,7 @@ from cdcjax.runner.sampling import Scenario, over_scenarios
 from cdcjax.runner.setup import Setup, build
 from cdcjax.runner.summary import rounding
 from cdcjax.runner.trust import poisoned, trusted
-from cdcjax.runner.welfare import utilities
+from cdcjax.runner.welfare import power_of, utilities
 from cdcjax.schemes import Scheme
 
 _CUT_WIDTH = 0.02
@@ -65,7 +65,7 @@ class Judge:
     """Each cohort's weight in the objective."""
     paid: Float[np.ndarray, " generations"] | None = None
     """Each generation's share of contributions, if the cross-subsidy is wanted."""
-    is_yearly: bool = False
+    is_yearly: bool = True
     """Whether each type's generations judge each year's pension, and not its mean over retirement."""
 
     def pricing(self) -> "Judge":
@@ -75,7 +75,7 @@ class Judge:
 
     @property
     def _power(self) -> float:
-        return 1 - self.risk_aversion or 1e-7  # Log utility is the limit.
+        return power_of(self.risk_aversion)
 
     def _parts(self) -> tuple:
         return (

@@ -10,9 +10,21 @@ import pandas as pd
 import xarray as xr
 
 from cdcjax.reporting.assumptions import key_words, value_words
-from cdcjax.reporting.drawing import DESIGNS, INTERVALS, PALETTE, Chart, band, baseline, each, label, pen
-from cdcjax.reporting.formats import gap, is_clear, percent
-from cdcjax.reporting.prices.names import PROFIT, studied_year
+from cdcjax.reporting.drawing import (
+    DESIGNS,
+    DOUBTFUL,
+    INTERVALS,
+    PALETTE,
+    Chart,
+    band,
+    baseline,
+    doubtful_band,
+    each,
+    label,
+    pen,
+)
+from cdcjax.reporting.formats import gap, percent
+from cdcjax.reporting.prices.names import NO_SERVICE, PROFIT, has_charges, studied_year
 from cdcjax.reporting.prices.scenarios import scenario_lines
 from cdcjax.reporting.scales import attach
 from cdcjax.reporting.view import (
@@ -20,22 +32,22 @@ from cdcjax.reporting.view import (
     config_file,
     estimates,
     generation_name,
-    number,
     settings_of,
     shown,
     table,
     types_of,
 )
-from cdcjax.studies.design.policy_view import policy_view
+from cdcjax.studies.design.policy_view import doubt_about_gain, policy_view
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _NAMES = {"start": "At the start", "designed": "Designed"}
-_SCORES = {
-    "certainty_equivalent": "Certainty equivalent",
-    "cut_frequency": "Years with a cut",
-    "cross_subsidy": "Cross-subsidy",
+_SCORES = ("certainty_equivalent", "cut_frequency", "cross_subsidy")
+_MEASURES = {
+    "yearly": "The yearly certainty equivalent judges each year's pension, as study=welfare does.",
+    "lifetime": "The lifetime certainty equivalent judges only the mean pension over retirement, which hides the risk "
+    "within it. A gain in it can be a loss under study=welfare, which study.measure=yearly follows.",
 }
 _MARKERS = "osD^"
 
@@ -111,16 +123,32 @@ def _target(result: xr.Dataset) -> View:
     )
 
 
+def _with_price_error(result: xr.Dataset) -> xr.Dataset:
+    """Add the root mean square profit over ages and scenarios, less the noise of the paths that priced it."""
+    squares = (result.profit**2 - result.profit_se**2).mean("age")
+    size = np.sqrt(squares.mean("scenario").clip(min=0))
+    error = squares.std("scenario", ddof=1) / np.sqrt(result.sizes["scenario"]) / (2 * size.where(size > 0))
+    return result.assign(price_error=size, price_error_se=error)
+
+
 def _fair_prices(result: xr.Dataset) -> View:
+    result = _with_price_error(result)
     variants = dict(each(result, "variant"))
-    rows = {_NAMES[name]: number(part, "spread") for name, part in variants.items()} | {"Gain": number(result, "gain")}
+    figures = {"price_error": "In all", "spread": "Between ages alone"}
+    rows = {
+        _NAMES[variant]: {heading: shown(part, name) for name, heading in figures.items()}
+        for variant, part in variants.items()
+    }
     caption = f"The profit on a contribution in {studied_year(result)}. Each line is a scenario, shaded by its h."
     reading = "A level line treats all ages alike. Its height is a transfer between new and older pensions."
-    before, after = (shown(part, "spread") for part in variants.values())
+    before, after = rows.values()
+    charges = " That counts charges, which no price can remove." if has_charges(result) else ""
     findings = [
-        f"In {studied_year(result)}, ages typically differ from their average by {after} in what a pound buys at the "
-        f"designed prices, against {before} at the starting ones.",
-        f"The designed spread is {gap(-result.gain, result.gain_se)}.",
+        f"In a typical scenario in {studied_year(result)}, the designed prices are out by {after['In all']} of a "
+        f"contribution, against {before['In all']} for the starting ones.{charges}",
+        f"Only their shape across ages is fitted. Ages typically differ from their scenario's average by "
+        f"{after['Between ages alone']}, against {before['Between ages alone']}, which is "
+        f"{gap(-result.gain, result.gain_se)}. Prices can still be too high or too low for everyone.",
     ]
     panels = [
         functools.partial(scenario_lines, part, "profit", PROFIT, _NAMES[name], key=name == "designed")
@@ -128,13 +156,10 @@ def _fair_prices(result: xr.Dataset) -> View:
     ]
     return View(
         "Fair prices",
-        _variants(result, ["spread"]) | {"rounds": result.sizes["round"]},
+        _variants(result, figures) | {"rounds": result.sizes["round"]},
+        {"How far prices are out, as a root mean square": pd.DataFrame(rows, dtype=object).T},
         {
-            "Spread of log(market value / contribution) across ages": pd.Series(rows, dtype=object).to_frame(
-                "Standard deviation"
-            )
-        },
-        {
+            "summary": table(result, figures, percent=True),
             "rounds": table(result, ["spread_by_round", "price_move"], percent=["price_move"]),
             "profits": table(result, ["profit", "indexation"], percent=True),
         },
@@ -144,9 +169,17 @@ def _fair_prices(result: xr.Dataset) -> View:
     )
 
 
+def _measure(result: xr.Dataset) -> str:
+    """A result that names no measure was saved when there was only one."""
+    return settings_of(result)["study"].get("measure", "lifetime")
+
+
 def _optimise(result: xr.Dataset) -> View:
+    measure = _measure(result)
+    worth = f"{measure} certainty equivalent"
+    headings = (worth.capitalize(), "Years with a cut", "Cross-subsidy")
     rows = {
-        _NAMES[variant]: {heading: shown(part, name) for name, heading in _SCORES.items()}
+        _NAMES[variant]: {heading: shown(part, name) for name, heading in zip(_SCORES, headings, strict=True)}
         for variant, part in each(result, "variant")
     }
     start, designed = json.loads(result.attrs["schemes"]).values()
@@ -167,11 +200,11 @@ def _optimise(result: xr.Dataset) -> View:
     charts = [
         Chart(
             "gain_by_generation",
-            "The change in each generation's certainty equivalent, with a 95% interval.",
+            f"The change in each generation's {worth}, with a 95% interval.",
             [functools.partial(_gains, result, *pair) for pair in parts.items()],
             title="Who gains and who loses",
             reading="Generations over zero gain. Those with a shaded background are in the objective. Any dotted "
-            "line is the largest loss allowed for the others.",
+            f"line is the largest loss allowed for the others. {DOUBTFUL}",
         )
     ]
     if "scheme" in result.dims:
@@ -183,40 +216,48 @@ def _optimise(result: xr.Dataset) -> View:
             "The best pension found for each level of cut risk, within the same limits, beside the standard designs.",
             [functools.partial(_frontier, result)],
             title="Pension against the risk of cuts",
-            reading="Higher and further left is better. DC designs declare no cuts, so they are level lines.",
+            reading="Higher and further left is better. DC designs declare no cuts, so they are level lines. "
+            "These figures are from fewer scenarios than the table's, so they differ a little from it. No reliable "
+            "error can be put on a design with a hollow mark.",
         )
         charts.insert(0, frontier)
     before, after = rows.values()
-    doubt = "" if is_clear(result.gain, result.gain_se) else ", which is too small to call"
     findings = [
-        f"The designed scheme's certainty equivalent is {after['Certainty equivalent']} of last salary, against "
-        f"{before['Certainty equivalent']} at the start: a change of {shown(result, 'gain')} of its value{doubt}.",
+        f"The designed scheme's {worth} is {after[headings[0]]} of last salary, against {before[headings[0]]} at the "
+        f"start: a change of {shown(result, 'gain')} of its value{doubt_about_gain(result)}.",
         f"{after['Years with a cut']} of years have a cut, against {before['Years with a cut']} at the start.",
-        f"The change is least favourable for {generation_name(result, worst.generation)}"
+        f"The change in the {worth} is least favourable for {generation_name(result, worst.generation)}"
         f"{f', of type {kind}' if kind else ''}: "
         f"{shown(worst, 'gain_by_generation')}.",
     ]
+    notes = [_MEASURES[measure], "Members are taken to have no other income, such as a State Pension."]
+    if measure == "yearly" and result.generation[0] < 0:
+        notes.append("Those who have already retired are judged on their total pension, and not year by year.")
+    if result.attrs.get("lacks_service"):
+        notes.append(f"Some generations have a gain but no certainty equivalent. {NO_SERVICE}")
+    about = {"measure": measure, "steps": int(result.steps), "smallest_gain": float(worst.gain_by_generation)}
     return View(
         "An optimised scheme",
-        _variants(result, _SCORES) | {"steps": int(result.steps), "smallest_gain": float(worst.gain_by_generation)},
+        _variants(result, _SCORES) | about,
         {
             "Results": pd.DataFrame(rows, dtype=object).T,
             "Terms that changed": pd.DataFrame(terms, list(_NAMES.values())).T,
         },
-        tables,
+        {name: rows.assign(measure=measure) for name, rows in tables.items()},
         charts,
+        notes,
         findings=findings,
     )
 
 
 def _gains(result: xr.Dataset, kind: str, part: xr.Dataset, axes: "Axes") -> None:
-    band(axes, part.gain_by_generation, part.gain_by_generation_se, None, {"color": "black"})
+    doubtful_band(axes, part.gain_by_generation, part.gain_by_generation_se, None, {"color": "black"})
     for generation in part.generation.values[part.weight.values > 0]:
         axes.axvspan(generation - 0.5, generation + 0.5, color=PALETTE[6], alpha=0.2, linewidth=0)
     if (loss := settings_of(result)["study"]["largest_loss"]) is not None:
         axes.axhline(-loss, color="black", linestyle=":", linewidth=1)
     baseline(axes)
-    label(axes, "Generation", "Change in certainty equivalent", kind)
+    label(axes, "Generation", f"Change in {_measure(result)} certainty equivalent", kind)
 
 
 def _frontier(result: xr.Dataset, axes: "Axes") -> None:
@@ -236,8 +277,10 @@ def _frontier(result: xr.Dataset, axes: "Axes") -> None:
         else:
             errors = {"yerr": 1.96 * part.paper_certainty_equivalent_se, "xerr": 196 * part.paper_cut_frequency_se}
             style = {"color": pen(name)["color"], "fmt": _MARKERS[place % len(_MARKERS)]}
+            if part.paper_certainty_equivalent_se.isnull():
+                style["markerfacecolor"] = "white"
             dot = axes.errorbar(100 * part.paper_cut_frequency, level, label=DESIGNS[name], **errors, **style)
             attach(dot, errors=part.paper_certainty_equivalent_se.values)
-    label(axes, "Years with a cut, %", "Certainty-equivalent replacement")
+    label(axes, "Years with a cut, %", f"{_measure(result).capitalize()} certainty equivalent")
     axes.margins(x=0.08)
     axes.figure.legend(loc="outside upper center", ncols=3, fontsize="small")

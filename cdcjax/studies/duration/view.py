@@ -64,7 +64,8 @@ def view(result: xr.Dataset) -> View:
     }
     note = (
         f"Means are over the {int(result.scenarios_off_bounds)} of {result.sizes['scenario']} scenarios in which h is "
-        "off its bounds. On a bound a duration is undefined. ± is one standard error."
+        "off its bounds. On a bound a duration is undefined. The regressions use every scenario. ± is one standard "
+        "error."
     )
     return View(
         "h-durations",

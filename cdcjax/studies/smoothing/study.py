@@ -20,6 +20,7 @@ from cdcjax.runner.simulation import stack
 from cdcjax.runner.study import Study
 from cdcjax.runner.trust import poisoned, trusted
 from cdcjax.runner.unused import Unused
+from cdcjax.runner.welfare import lacks_service
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -80,6 +81,9 @@ class Smoothing(Study):
         result = xr.Dataset(coords={"age": years - generation - 1 + group.retirement_age, "year": ("age", years)})
         result["excess_return"] = "age", np.append(np.nan, values[1, 1:, 0])
         _add(result, "projected_replacement", values[0], values[0])
+        if lacks_service(setup)[place, generation]:  # Its changes do not depend on service.
+            for name in ("projected_replacement", "projected_replacement_se"):
+                result[name] *= np.nan
         if len(values) == 2:  # An individual design accrues no pension.
             values = np.concatenate([values, np.full((3, *values.shape[1:]), np.nan)])
         before_retirement = np.where(years <= generation + 1, 1, np.nan)[:, None]

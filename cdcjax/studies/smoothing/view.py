@@ -9,7 +9,7 @@ import xarray as xr
 
 from cdcjax.reporting.drawing import DESIGNS, INTERVALS, Chart, band, each, label, pen
 from cdcjax.reporting.formats import percent
-from cdcjax.reporting.prices.names import SALARIES, money_unit
+from cdcjax.reporting.prices.names import NO_SERVICE, SALARIES, money_unit
 from cdcjax.reporting.view import View, generation_name, has_pounds, settings_of, table
 
 if TYPE_CHECKING:
@@ -100,7 +100,7 @@ def view(result: xr.Dataset) -> View:
     charts = [
         Chart(
             "projection",
-            "The generation's expected lifetime replacement ratio, as seen at each age.",
+            "The generation's expected lifetime replacement ratio, scaled to a full career, as seen at each age.",
             [functools.partial(projection_panel, result)],
             title="The projected pension, year by year",
             reading=f"The calmer a line before retirement, the more its design smooths projections. {INTERVALS}",
@@ -115,6 +115,10 @@ def view(result: xr.Dataset) -> View:
             reading="Dots along a slope of 1 show no smoothing, and level ones show full smoothing. Lighter is older.",
         ),
     ]
+    notes = ["These figures describe one scenario. Changes are in real terms, and leave out new accrual."]
+    if result.projected_replacement.isnull().all():
+        del charts[0]
+        notes.append(f"The projected lifetime pension of {generation_name(result)} is left out. {NO_SERVICE}")
     if collective:
         nominal = Chart(
             "nominal",
@@ -141,7 +145,7 @@ def view(result: xr.Dataset) -> View:
             )
         },
         charts,
-        ["These figures describe one scenario. Changes are in real terms, and leave out new accrual."],
+        notes,
         findings=[*findings, whose],
         terms=SALARIES | {"Root-mean-square": "A typical size, which counts rises and falls alike."},
         unused=("scheme.name",),

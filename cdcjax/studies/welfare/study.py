@@ -2,7 +2,7 @@
 
 import dataclasses
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -24,21 +24,23 @@ from cdcjax.runner.setup import Model, Setup, scenario_count
 from cdcjax.runner.simulation import exact_unless_random, over_designs, stack
 from cdcjax.runner.summary import add_estimate, left_over_variables
 from cdcjax.runner.trust import trusted
-from cdcjax.runner.welfare import Utilities, has_members, power_of, type_weights, utilities
-from cdcjax.schemes import CollectiveScheme
+from cdcjax.runner.welfare import (
+    Concentration,
+    Utilities,
+    has_members,
+    has_unseen_falls,
+    lacks_service,
+    power_of,
+    type_weights,
+    utilities,
+)
 from cdcjax.studies.welfare.bound import fair_bound
 from cdcjax.studies.welfare.view import few_scenarios
 
 _AXES = "risk_aversion", "generation"
-_FEWEST_EFFECTIVE = 150
-_MOST_OF_TOTAL = 0.05
-_MOST_OF_SQUARES = 0.5
-"""A few scenarios carry a figure if under 150 count in effect, or one has over 5% of the total or half of the
-squares."""
 _UNSEEN_FALLS = (
-    "Where yields move, a shared fund has rare and very deep falls, which a sample can miss. At a risk aversion of 3 "
-    "or more, its certainty equivalent is then too high and its error too small, even with no mark beside it. Repeat "
-    "the run with other seeds before you rely on a close ranking."
+    "Where yields move, a shared fund has rare and very deep falls, which a sample can miss. So at a risk aversion "
+    "over 2 its certainty equivalent may be too high, and no error is given for it."
 )
 
 
@@ -70,7 +72,7 @@ class Welfare(OfDesigns):
         result = exact_unless_random(result, first).assign_attrs(scenarios=scenario_count(first))
         if caution := few_scenarios(result, first.run.generation):
             warnings.warn(caution, stacklevel=3)
-        if _has_unseen_falls(setups.values(), self.risk_aversions):
+        if any(has_unseen_falls(setup, max(self.risk_aversions)) for setup in setups.values()):
             warnings.warn(_UNSEEN_FALLS, stacklevel=3)
         return result
 
@@ -81,6 +83,8 @@ class Welfare(OfDesigns):
             "generation": np.arange(population.generations),
         }
         result = xr.Dataset({"contribution_rate": contribution_rate, **tally.variables()}, coordinates)
+        if (unscaled := lacks_service(setup).any(axis=0)).any():
+            result["lacks_service"] = "generation", unscaled.astype(np.int8)
         if population.has_types:
             result = result.assign_coords(type=[group.name for group in population.types])
             add_estimate(result, "type_certainty_equivalent", ("type", *_AXES), *jackknifed(tally.by_type()))
@@ -95,13 +99,6 @@ class Welfare(OfDesigns):
         shares = (result[f"certainty_equivalent{end}"].values / result.fair_bound.values for end in ("", "_se"))
         add_estimate(result, "share_of_bound", _AXES, *shares)
         return result
-
-
-def _has_unseen_falls(setups: Iterable[Setup], risk_aversions: Sequence[float]) -> bool:
-    """Whether this is a case in which the spread over seeds has shown errors to be too small in many single runs."""
-    return max(risk_aversions) >= 3 and any(
-        isinstance(setup.scheme, CollectiveScheme) and not setup.economy.bonds_are_riskless for setup in setups
-    )
 
 
 class _Seen(NamedTuple):
@@ -131,15 +128,16 @@ class _Tally:
         self._setup = setup
         self._weights = type_weights(setup.population)[:, None, :, None]
         self._means = BlockMeans(is_sobol=setup.run.sampling == "sobol")
-        self._squares = self._worst = np.zeros(())
+        self._whole = Concentration()
+        self._by_type = Concentration()
         self._lifetimes: list[np.ndarray] = []
         self._left_over: list[np.ndarray] = []
 
     def add(self, seen: Any) -> None:
         self._means.add(seen.utilities)
-        whole = seen.utilities[0] if len(seen.utilities) == 1 else self._mixed(seen.utilities)
-        self._squares = self._squares + np.einsum("pgs,pgs->pg", whole, whole)
-        self._worst = np.maximum(self._worst, whole.max(axis=-1))
+        self._whole.add(seen.utilities[0] if len(seen.utilities) == 1 else self._mixed(seen.utilities))
+        if self._setup.population.has_types:
+            self._by_type.add(seen.utilities)
         self._lifetimes.append(seen.lifetime_replacement)
         self._left_over += [] if seen.left_over is None else [seen.left_over]
 
@@ -151,31 +149,37 @@ class _Tally:
         return self._mixed(by_type) ** (1 / self.powers)
 
     def whole(self) -> Float[np.ndarray, "powers generations replicates"]:
-        return self.over_types(self._means.replicates())
+        return self._without_false_errors(self.over_types(self._expected()), self._whole)
 
     def by_type(self) -> Float[np.ndarray, "types powers generations replicates"]:
         is_held = has_members(self._setup.population)[:, None, :, None]
-        return np.where(is_held, self._means.replicates(), np.nan) ** (1 / self.powers)
+        found = np.where(is_held, self._expected(), np.nan) ** (1 / self.powers)
+        return self._without_false_errors(found, self._by_type)
+
+    def _expected(self) -> Float[np.ndarray, "types powers generations replicates"]:
+        """Expected utilities. There is none for members whose pensions cannot be scaled to a full career."""
+        return np.where(lacks_service(self._setup)[:, None, :, None], np.nan, self._means.replicates())
+
+    def _without_false_errors(self, replicates: np.ndarray, concentration: Concentration) -> np.ndarray:
+        """Keep only the figure itself where its error would be too small, so that nothing made of it has an error."""
+        is_unseen = np.array([[has_unseen_falls(self._setup, 1 - power)] for power in self.powers.ravel()])
+        replicates[concentration.rests_on_few | is_unseen, 1:] = np.nan
+        return replicates
 
     def variables(self) -> dict[str, Any]:
         errors = self._setup.errors
         found: dict[str, Any] = {}
         add_estimate(found, "certainty_equivalent", _AXES, *jackknifed(self.whole()))
-        add_estimate(found, "median_lifetime_replacement", (), *errors.both(median_of(np.concatenate(self._lifetimes))))
+        median = errors.both(median_of(np.concatenate(self._lifetimes)))
+        if lacks_service(self._setup)[:, self._setup.run.generation].any():
+            median = np.nan, np.nan
+        add_estimate(found, "median_lifetime_replacement", (), *median)
         if self._left_over:
             found |= left_over_variables(np.concatenate(self._left_over), errors)
-
-        count = scenario_count(self._setup)
-        total = self._mixed(self._means.replicates())[..., 0] * count
-        effective = total**2 / self._squares
-        is_few = (effective < _FEWEST_EFFECTIVE) | (self._worst > _MOST_OF_TOTAL * total)
-        is_few |= self._worst**2 > _MOST_OF_SQUARES * self._squares
-        # A sample that is merely small, with every scenario counting about alike, has honest errors.
-        is_few &= effective < count / 2
         return found | {
-            "effective_scenarios": (_AXES, effective),
-            "worst_scenario_share": (_AXES, self._worst / total),
-            "rests_on_few": (_AXES, is_few.astype(np.int8)),
+            "effective_scenarios": (_AXES, self._whole.effective_scenarios),
+            "worst_scenario_share": (_AXES, self._whole.worst_share),
+            "rests_on_few": (_AXES, self._whole.rests_on_few.astype(np.int8)),
         }
 
 

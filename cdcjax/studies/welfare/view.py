@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cdcjax.reporting.drawing import DESIGNS, INTERVALS, Chart, band, each, label, pens
+from cdcjax.reporting.drawing import DESIGNS, DOUBTFUL, INTERVALS, Chart, band, doubtful_band, each, label, pens
 from cdcjax.reporting.formats import gap, listing, percent, points, quoted
 from cdcjax.reporting.horizon import near_term
+from cdcjax.reporting.prices.names import NO_SERVICE
 from cdcjax.reporting.view import View, by_label, generation_name, settings_of, shown, table
 
 if TYPE_CHECKING:
@@ -50,19 +51,30 @@ def few_scenarios(result: xr.Dataset, generation: int) -> str:
         return ""
     return (
         f"A few bad scenarios carry the certainty equivalent {'; and '.join(places)}. Worse ones may not have been "
-        "drawn, so those figures may be too high and their errors too small. Raise scenarios, or rely on a lower risk "
-        "aversion."
+        "drawn, so those figures may be too high, and no error is given for them. Raise scenarios, or rely on a lower "
+        "risk aversion."
     )
 
 
-def _cell(part: xr.Dataset, name: str, *others: xr.Dataset, form: Any = percent) -> str:
-    """A figure with its error or, where a few scenarios carry it, with a mark in place of an error."""
-    if any(design.rests_on_few == 1 for design in (part, *others)) and part[name].notnull():
+def _without_false_errors(result: xr.Dataset) -> xr.Dataset:
+    """Results of earlier releases hold an error even where a few scenarios carry the figure."""
+    is_sound = result.rests_on_few != 1
+    both = is_sound & is_sound.rename(scheme="rival")
+    names = [name for name in map(str, result) if name.endswith("_se") and "risk_aversion" in result[name].dims]
+    return result.assign(
+        {name: result[name].where(both if "rival" in result[name].dims else is_sound) for name in names}
+    )
+
+
+def _cell(part: xr.Dataset, name: str, form: Any = percent) -> str:
+    """A figure with its error or, where it has none, with a mark."""
+    if part[name].notnull() and part[f"{name}_se"].isnull():
         return form(part[name]) + f" {_FEW}"
     return form(part[name], part[f"{name}_se"])
 
 
 def view(result: xr.Dataset) -> View:
+    result = _without_false_errors(result)
     settings = settings_of(result)
     chosen = result.sel(generation=settings["generation"], drop=True)
     names = _names(result)
@@ -72,9 +84,8 @@ def view(result: xr.Dataset) -> View:
         columns = {}
         for aversion, part in each(chosen.sel(rival=base), "risk_aversion"):
             designs = list(each(part, "scheme"))
-            others = [designs[0][1]] * paired
             columns[f"Risk aversion {aversion:g}"] = {
-                names[key]: _cell(own, name, *others, **options) for key, own in designs[paired:]
+                names[key]: _cell(own, name, **options) for key, own in designs[paired:]
             }
         return pd.DataFrame(columns, dtype=object)
 
@@ -133,6 +144,8 @@ def _by_type(chosen: xr.Dataset, names: dict[str, str]) -> pd.DataFrame:
 def _findings(result: xr.Dataset, chosen: xr.Dataset) -> list[str]:
     names = _names(result, in_text=True)
     if chosen.certainty_equivalent.isnull().all():
+        if "lacks_service" in chosen and chosen.lacks_service.any():
+            return [f"No figures are given for {generation_name(result)}. {NO_SERVICE}"]
         return [f"There are no {generation_name(result)}. Choose another generation."]
     aversion = float(abs(chosen.risk_aversion - _USUAL_AVERSION).idxmin())
     part = chosen.sel(risk_aversion=aversion)
@@ -151,14 +164,19 @@ def _findings(result: xr.Dataset, chosen: xr.Dataset) -> list[str]:
         second = order[1]
         worst = order[-1]
         lead = designs[second].sel(rival=best)
-        is_sure = not (designs[best].rests_on_few or lead.rests_on_few)
+        is_sure = bool(lead.lead_certainty_equivalent_se.notnull())
         behind = (
             f" On the same scenarios, that is {gap(lead.lead_certainty_equivalent, lead.lead_certainty_equivalent_se)}."
         )
         found[0] += f" {names[second]} is next, with {worth(second)}.{behind * is_sure}"
         found[0] += f" {names[worst]} is worth the least, {worth(worst)}." * (len(order) > 2)
+        if designs[best].certainty_equivalent_se.isnull():
+            found[0] += " The first figure may be too high, so this order is not established."
+        if np.ptp(chosen.contribution_rate.values) > 1e-6:
+            rates = [f"{percent(designs[key].contribution_rate)} of pay under {names[key]}" for key in order]
+            found.append(f"The designs do not cost the same. Contributions are {listing(rates)}.")
         if "equivalent_contribution" in result:
-            needed = _cell(designs[worst].sel(rival=best), "equivalent_contribution", designs[best])
+            needed = _cell(designs[worst].sel(rival=best), "equivalent_contribution")
             found.append(
                 f"To be as good as {names[best]} is for {percent(designs[best].contribution_rate)} of pay, "
                 f"{names[worst]} would need contributions of {needed}."
@@ -184,12 +202,15 @@ def _notes(result: xr.Dataset, chosen: xr.Dataset) -> list[str]:
     notes = [
         f"Figures are for {generation_name(result)}, scaled to a full career, and are taken year by year through "
         "retirement. ± is one standard error, and those of differences are paired. Partners' pensions and anything "
-        "left on death are not counted."
+        "left on death are not counted, and members have no other income, such as a State Pension. The median is "
+        "that of the mean pension over retirement."
     ]
-    if chosen.rests_on_few.any():
+    if (chosen.certainty_equivalent.notnull() & chosen.certainty_equivalent_se.isnull()).any():
         notes.append(
-            f"{_FEW} A few bad scenarios carry this figure. It may be too high, and no honest error can be put on it."
+            f"{_FEW} Rare, bad scenarios carry this figure. It may be too high, and no reliable error can be put on it."
         )
+    if "lacks_service" in result:
+        notes.append(f"{int(result.lacks_service.any('scheme').sum())} generations are left out. {NO_SERVICE}")
     if "equivalent_contribution" in result:
         notes.append(
             "An equal contribution scales the design's accrual with it. That is exact unless a rule of your own "
@@ -204,7 +225,10 @@ def _notes(result: xr.Dataset, chosen: xr.Dataset) -> list[str]:
             "Employers' rates differ. A contribution here is their mean in the first year, and all move alike."
         )
     if "fair_bound" in result:
-        notes.append("A design can pass the fair bound only for a generation that others subsidise.")
+        notes.append(
+            "The fair bound is before any charges, and the designs' figures are after them. A design can pass it only "
+            "for a generation that others subsidise."
+        )
     return notes
 
 
@@ -213,8 +237,8 @@ def _by_aversion_chart(chosen: xr.Dataset, names: dict[str, str]) -> Chart:
 
     def draw(axes: "Axes") -> None:
         for (key, part), style in zip(each(ordered, "scheme"), pens(names).values(), strict=True):
-            errors = part.certainty_equivalent_se.where(part.rests_on_few == 0)
-            band(axes, part.certainty_equivalent, errors, names[key], style | {"marker": "o", "markersize": 4})
+            marked = style | {"marker": "o", "markersize": 4}
+            doubtful_band(axes, part.certainty_equivalent, part.certainty_equivalent_se, names[key], marked)
         bounds = ordered.get("fair_bound")
         if bounds is not None and bounds.notnull().any() and np.allclose(bounds, bounds[0], equal_nan=True):
             band(axes, bounds[0], None, "Fair bound", {"color": "black", "linewidth": 0.9, "marker": "_"})
@@ -227,20 +251,14 @@ def _by_aversion_chart(chosen: xr.Dataset, names: dict[str, str]) -> Chart:
         f"What each design is worth for certain to {generation_name(chosen)}, as a share of their last salary.",
         [draw],
         title="Worth by aversion to risk",
-        reading=f"Higher is better. The steeper a line, the riskier the design. {INTERVALS}",
+        reading=f"Higher is better. The steeper a line, the riskier the design. {INTERVALS} {DOUBTFUL}",
     )
 
 
 def _by_generation_chart(result: xr.Dataset, names: dict[str, str]) -> Chart:
     def draw(aversion: float, part: xr.Dataset, is_first: bool, axes: "Axes") -> None:
         for (key, own), style in zip(each(part, "scheme"), pens(names).values(), strict=True):
-            band(
-                axes,
-                own.certainty_equivalent,
-                own.certainty_equivalent_se.where(own.rests_on_few == 0),
-                names[key],
-                style,
-            )
+            doubtful_band(axes, own.certainty_equivalent, own.certainty_equivalent_se, names[key], style)
         label(axes, "Generation", "Certainty equivalent", f"Risk aversion {aversion:g}")
         if is_first:
             axes.figure.legend(loc="outside upper center", ncols=3)
@@ -252,5 +270,5 @@ def _by_generation_chart(result: xr.Dataset, names: dict[str, str]) -> Chart:
         [functools.partial(draw, aversion, part, place == 0) for place, (aversion, part) in parts],
         same_scale=True,
         title="Worth by generation",
-        reading=f"{INTERVALS} There is none where a few scenarios carry the figure.",
+        reading=f"{INTERVALS} {DOUBTFUL}",
     )
