@@ -20,7 +20,7 @@ def policy(bench: Bench) -> None:
     build(setup.having(scheme=cdcjax.PooledAnnuity()))  # It reads the life table.
     bench.report("Solving the drawdown policy, with compiling", timed(lambda: build(setup)))
     bench.report("Solving it again", timed(lambda: build(setup)))
-    learning = "study=design study.problem=policy scheme=collective_drawdown economy=uk_var out=learned"
-    bench.command("Learning a policy in uk_var, first run", learning, cold=True)
+    learning = "study=design study.problem=policy scheme=collective_drawdown economy=uk_curve out=learned"
+    bench.command("Learning a policy in uk_curve, first run", learning, cold=True)
     result = cdcjax.load(bench.scratch / "learned")
     print(f"It gains {float(result.gain):.2%} ± {100 * float(result.gain_se):.2f} of the certainty equivalent.")

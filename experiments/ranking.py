@@ -15,9 +15,9 @@ ECONOMIES = {"Black-Scholes": cdcjax.BlackScholes(), "uk_var": cdcjax.UKVar(), "
 
 
 def column(part: xr.Dataset, name: str) -> pd.Series:
-    """In per cent. A figure that a few scenarios carry has a star in place of an error."""
+    """In per cent. A figure that has no reliable error has a star in its place."""
     values, errors = (100 * part[name + end].to_series() for end in ("", "_se"))
-    is_few = part.rests_on_few.to_series() if "certainty" in name else 0 * values
+    is_few = errors.isna()
     return pd.Series(
         {
             key: f"{values[key]:.1f} *" if is_few[key] else f"{values[key]:.2f} ± {errors[key]:.2f}"

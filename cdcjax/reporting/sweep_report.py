@@ -18,13 +18,13 @@ from cdcjax.reporting.destination import SUMMARY
 from cdcjax.reporting.drafts import reason, whole_file
 from cdcjax.reporting.folder import load
 from cdcjax.reporting.spreadsheet import write_csv
-from cdcjax.reporting.sweep_figures import Figures, chart_of, figure_words, figures_in
+from cdcjax.reporting.sweep_figures import HEADLINES, Figures, Labels, chart_of, estimate_text, figure_words, figures_in
 from cdcjax.reporting.sweeps import ERROR, Plan, labels_of, why_missing
 from cdcjax.reporting.view import View, generation_name
 from cdcjax.version import __version__
 
-_FIRST = ("median_lifetime_replacement_earned", "median_lifetime_replacement", "cut_frequency", "contribution_rate")
 _SHARES = ("gain", "growth", "indexation", "increase", "spread", "residual", "deviation", "_rate", "qx", "replacement")
+_SHARES += ("_return", "_yield", "_change")
 _MOST_FIGURES = 6
 _MOST_FINDINGS = 3
 
@@ -64,30 +64,33 @@ def write_report(folder: Path, view_of: Callable[[xr.Dataset], View], defaults_o
         terms |= example.terms
         whose = "" if "generation" in plan.swept else generation_name(result)
         unused = example.unused
-    chosen = _chosen(figures)
-    units = {name: units.get(name, "percent" if name.endswith(_SHARES) else "plain") for name in chosen}
+    chosen = _chosen(figures, [summary["study"] for summary in summaries.values()])
+    units = {
+        name: units.get(name, "percent" if name.endswith(_SHARES) and "." not in name else "plain") for name in chosen
+    }
 
-    def text(job: int, key: tuple[str, str]) -> str:
-        return getattr(formats, units[key[0]])(*figures[job][key]) if key in figures[job] else "-"
+    def text(job: int, key: tuple[str, Labels]) -> str:
+        return estimate_text(units[key[0]], *figures[job][key]) if key in figures[job] else "-"
 
     findings = [f"{len(summaries)} of the {len(names)} jobs finished."]
     findings += [_finding(name, figures, names, text) for name in chosen[:_MOST_FINDINGS]]
     if whose and any("replacement" in name for name in chosen):
         findings.append(f"Pensions are those of {whose}, as a share of their last salary after inflation.")
+    notes = ["Each job's name leads to its own report."]
+    if any(math.isnan(error) for found in figures.values() for key, (_, error) in found.items() if key[0] in chosen):
+        notes.append("* No reliable error can be put on this figure. The job's own report says why.")
     headlines = {"Jobs": _jobs(names, figures, chosen, text)}
     charts = [chart_of(name, _grid(name, figures, plan, places), units[name]) for name in chosen if plan.swept]
     title = f"A sweep over {formats.listing(list(plan.swept))}" if plan.swept else "A sweep of one job"
-    view = View(
-        title, {}, headlines, {}, charts, ["Each job's name leads to its own report."], findings=findings, terms=terms
-    )
+    view = View(title, {}, headlines, {}, charts, notes, findings=findings, terms=terms)
     shared, assumed = _shared(list(summaries.values()), plan, defaults_of, unused, no_effect)
     pictures = {chart.name: chart.picture() for chart in charts}
     warnings += dict.fromkeys(warning for picture in pictures.values() for warning in picture.warnings)
     page = report.page(view, pictures, warnings, assumed, {"swept": plan.swept, **shared}, f"cdcjax {__version__}.")
     rows = [
-        (job, *plan.combinations[places[job]], *key, *estimate)
+        (job, *plan.combinations[places[job]], name, ", ".join(labels), *estimate)
         for job, found in figures.items()
-        for key, estimate in found.items()
+        for (name, labels), estimate in found.items()
     ]
     try:
         with whole_file(folder / "tables" / "headlines.csv") as draft:
@@ -104,15 +107,18 @@ def write_report(folder: Path, view_of: Callable[[xr.Dataset], View], defaults_o
     return folder / "report.html"
 
 
-def _chosen(figures: dict[int, Figures]) -> list[str]:
-    """Name the main figures that differ between jobs. If none differs, name the main figures."""
-    values: dict[tuple[str, str], set[float]] = {}
+def _chosen(figures: dict[int, Figures], studies: list[str]) -> list[str]:
+    """Name each study's first headline, and then those of its others that differ between jobs."""
+    values: dict[tuple[str, Labels], set[float]] = {}
     for found in figures.values():
         for key, (value, _) in found.items():
             values.setdefault(key, set()).add(float(f"{value:.10g}"))
-    keys = [key for key, seen in values.items() if len(seen) > 1] or list(values)
-    names = dict.fromkeys(name for name, _ in keys if name.replace(".", "_").isidentifier())
-    return sorted(names, key=lambda name: (*_FIRST, name).index(name))[:_MOST_FIGURES]
+    given = {name for name, _ in values}
+    varying = {name for (name, _), seen in values.items() if len(seen) > 1} or given
+    by_study = [[name for name in HEADLINES[study] if name in given] for study in studies]
+    firsts = [name for names in by_study for name in names[:1]]
+    others = [name for names in by_study for name in names if name in varying]
+    return list(dict.fromkeys(firsts + others))[:_MOST_FIGURES]
 
 
 def _finding(name: str, figures: dict[int, Figures], names: dict[int, str], text: Callable[..., str]) -> str:
@@ -121,9 +127,7 @@ def _finding(name: str, figures: dict[int, Figures], names: dict[int, str], text
     ]
     low = min(cases)
     high = max(cases)
-    least, most = (
-        f"{text(job, key)} ({', '.join(filter(None, [key[1], names[job]]))})" for *_, job, key in (low, high)
-    )
+    least, most = (f"{text(job, key)} ({', '.join([*key[1], names[job]])})" for *_, job, key in (low, high))
     if math.isclose(low[0], high[0]):
         return f"{figure_words(name)}: {text(*low[2:])} throughout."
     overlap = high[0] - low[0] <= formats.Z95 * (low[1] + high[1])
@@ -138,7 +142,7 @@ def _jobs(
     series = {
         name: dict.fromkeys(of for found in figures.values() for key, of in found if key == name) for name in chosen
     }
-    first = series[chosen[0]] if chosen else {"": None}
+    first = series[chosen[0]] if chosen else {(): None}
     columns = [name for name in chosen if series[name].keys() <= first.keys()]
     links: list[str | report.Link] = []
     rows = []
@@ -147,7 +151,7 @@ def _jobs(
             links.append(f"{words}: no results")
             rows.append(["-"] * len(columns))
         for of in first if job in figures else ():
-            links.append(report.Link(", ".join(filter(None, [words, of])), f"{job}/report.html"))
+            links.append(report.Link(", ".join([words, *of]), f"{job}/report.html"))
             rows.append([text(job, (name, of)) for name in columns])
     return pd.DataFrame(
         rows, pd.Index(links, object, tupleize_cols=False), list(map(figure_words, columns)), dtype=object
@@ -155,11 +159,18 @@ def _jobs(
 
 
 def _grid(name: str, figures: dict[int, Figures], plan: Plan, places: dict[int, int]) -> xr.Dataset:
-    series = list(dict.fromkeys(of for found in figures.values() for key, of in found if key == name))
-    both = np.full((len(places), len(series), 2), np.nan)
-    for job, found in figures.items():
-        both[places[job]] = [found.get((name, of), (np.nan, np.nan)) for of in series]
-    labels = {key: labels_of(values) for key, values in plan.swept.items()} | {"series": series}
+    """Lay out one figure by the swept keys. Its first label tells its lines apart, and any others its panels."""
+    cells = {
+        (places[job], "".join(of[:1]), ", ".join(of[1:])): estimate
+        for job, found in figures.items()
+        for (key, of), estimate in found.items()
+        if key == name
+    }
+    series, panels = (list(dict.fromkeys(cell[at] for cell in cells)) for at in (1, 2))
+    both = np.full((len(places), len(series), len(panels), 2), np.nan)
+    for (place, line, panel), estimate in cells.items():
+        both[place, series.index(line), panels.index(panel)] = estimate
+    labels = {key: labels_of(values) for key, values in plan.swept.items()} | {"series": series, "panel": panels}
     both = both.reshape(*map(len, labels.values()), 2)
     return xr.Dataset({"value": (list(labels), both[..., 0]), "error": (list(labels), both[..., 1])}, labels)
 

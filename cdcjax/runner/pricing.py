@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple, TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
+import xarray as xr
 from jaxtyping import Array, Float, Int
 
 from cdcjax.economies.base import Economy, Scalar
@@ -19,9 +20,10 @@ from cdcjax.fund.lives import Lives
 from cdcjax.kernels import total
 from cdcjax.membership.population import Group
 from cdcjax.parameters import choice, comparable, setting
+from cdcjax.reporting.prices.names import CHARGES
 from cdcjax.runner.marks import Step, Unmarked, marks_for
 from cdcjax.runner.needs import CONTRIBUTORS, DEATHS_AS_VALUED, MARKET_PRICES, SHARED_FUND, Need
-from cdcjax.runner.setup import Setup
+from cdcjax.runner.setup import Setup, contribution_rate_of
 from cdcjax.runner.study import Study
 from cdcjax.runner.trust import poisoned
 from cdcjax.runner.unused import GENERATION, PATHS, VIABILITY_TERMS, Unused
@@ -50,6 +52,20 @@ class Pricing(Study):
 
 ACCRUAL_NEEDS: tuple[Need, ...] = (*Pricing.needs, SHARED_FUND, CONTRIBUTORS, DEATHS_AS_VALUED)
 """Those of a study that prices what one year's contribution buys."""
+
+
+def also_before_charges(compute: Callable[[Setup], xr.Dataset], setup: Setup, *names: str) -> xr.Dataset:
+    """A result and, if the scheme has charges, its `names` again as `*_before_charges`, which are the cross-subsidies.
+
+    Those are of the same scheme with no charges, on the same contributions and scenarios.
+    """
+    result = compute(setup)
+    if not (none := {key: 0.0 for key in CHARGES if getattr(setup.scheme, key, 0)}):
+        return result
+    scheme = dataclasses.replace(setup.scheme, **none, contribution_rate=contribution_rate_of(setup))  # type: ignore[arg-type]
+    before = compute(setup.having(scheme=scheme))
+    keys = [(kind + name, end) for kind in ("", "type_") for name in names for end in ("", "_se")]
+    return result.assign({f"{name}_before_charges{end}": before[name + end] for name, end in keys if name in before})
 
 
 def year_problems(setup: Setup, study: Any) -> list[str]:

@@ -180,3 +180,15 @@ def test_projections_start_at_the_mean_and_end_at_the_outcome():
     np.testing.assert_allclose(at_retirement.projected_benefit, at_retirement.accrued_benefit, rtol=1e-10)
     increase = whole.path_bonus[1] * (1 + whole.path_indexation[1]) - 1
     np.testing.assert_allclose(result.accrued_benefit_change[1:11], increase[1:11], atol=1e-12)
+
+
+@pytest.mark.slow
+def test_charges_are_not_shown_as_a_cross_subsidy():
+    """Before charges the generations' values add up to nothing, and a tenth off each contribution buys a tenth less."""
+    scheme = cdcjax.DynamicScheme(contribution_charge=0.1)
+    values = run("lifetime_value", scheme, scenarios=4000)
+    within(4, values.total_value_before_charges, 0, values.total_value_before_charges_se)
+    within(4, values.total_value, -0.1 * values.contributions.sum(), values.total_value_se)
+    profits = run("profit", scheme, year=6, scenarios=40, branches=40)
+    np.testing.assert_allclose(1 + profits.profit, 0.9 * (1 + profits.profit_before_charges), rtol=1e-5)
+    assert "profit_by_age_before_charges" in cdcjax.tables(profits)["profit_by_age"]

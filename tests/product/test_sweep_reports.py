@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 
 import cdcjax as api
+from cdcjax.reporting.sweep_figures import HEADLINES, figures_in
+from cdcjax.studies.registry import STUDIES
 from cdcjax.studies.theory.study import Theory
 from command_line import SMALL, cdcjax, refusal, summary
 
@@ -40,6 +42,25 @@ def test_the_report_has_each_jobs_figures_and_names_the_one_that_failed():
     for row in figures.itertuples():
         own = summary(f"sweep/{row.job}")
         assert (row.value, row.value_se) == pytest.approx((own[row.figure], own[f"{row.figure}_se"]), rel=1e-12)
+
+
+def test_a_welfare_sweep_draws_each_designs_certainty_equivalent():
+    designs = "study.designs={shared:flat,own:pooled_annuity} study.risk_aversions=[2,12]"
+    cdcjax(f"--multirun study=welfare economy=black_scholes {designs} {SMALL} economy.stock_growth=0.06,0.08 out=sweep")
+    assert Path("sweep/figures/certainty_equivalent.png").exists()
+    assert not Path("sweep/figures/shared.png").exists()
+    rows = pd.read_csv("sweep/tables/headlines.csv", index_col=["job", "figure", "series"]).sort_index()
+    for aversion in (2, 12):
+        own = api.load("sweep/1").sel(scheme="shared", risk_aversion=aversion, generation=9)
+        expected = own.certainty_equivalent.item(), own.certainty_equivalent_se.item()
+        row = rows.loc[1, "certainty_equivalent", f"shared, risk aversion {aversion}"]
+        assert (row.value, row.value_se) == pytest.approx(expected, nan_ok=True)
+
+
+def test_every_study_has_headlines_and_a_design_gives_both_its_schemes():
+    assert HEADLINES.keys() == set(STUDIES)
+    found = figures_in({"study": "design", "start": {"spread": 0.2}, "designed": {"spread": 0.01, "spread_se": 0.001}})
+    assert found == {("spread", ("start",)): (0.2, 0), ("spread", ("designed",)): (0.01, 0.001)}
 
 
 def test_a_sweep_in_which_every_job_fails_still_says_why():

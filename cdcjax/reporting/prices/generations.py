@@ -7,8 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from cdcjax.reporting.drawing import band, baseline, label, pen
-from cdcjax.reporting.formats import Z95
-from cdcjax.reporting.prices.names import money_unit, scheme_name
+from cdcjax.reporting.formats import Z95, listing, percent
+from cdcjax.reporting.prices.names import CHARGES, has_charges, money_unit, scheme_name
 from cdcjax.reporting.view import (
     by_label,
     estimates,
@@ -18,6 +18,7 @@ from cdcjax.reporting.view import (
     generation_name,
     has_pounds,
     money,
+    settings_of,
     table,
     types_of,
     year_name,
@@ -25,6 +26,28 @@ from cdcjax.reporting.view import (
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+_BEFORE = "_before_charges"
+
+
+def by_basis(result: xr.Dataset) -> dict[str, xr.Dataset]:
+    """A result under the words for its basis. With charges there are two, and the first has the cross-subsidies."""
+    if not has_charges(result):
+        return {"": result}
+    before = {str(name).replace(_BEFORE, ""): result[name] for name in result if _BEFORE in str(name)}
+    return ({" before charges": result.assign(before)} if before else {}) | {" after charges": result}
+
+
+def charges_words(result: xr.Dataset) -> str:
+    scheme = settings_of(result)["scheme"]
+    charges = [f"{percent(scheme[key])} {basis}" for key, basis in CHARGES.items() if scheme.get(key)]
+    if not charges:
+        return "This scheme has no charges."
+    words = f"Figures after charges are net of charges of {listing(charges)}, so they are not cross-subsidies alone."
+    if len(by_basis(result)) == 1:
+        return words
+    return f"{words} Those before charges are of the same scheme with none, on the same contributions."
 
 
 def fund_and_type_lines(result: xr.Dataset, name: str, axes: "Axes") -> None:
@@ -94,7 +117,9 @@ def generation_rows(result: xr.Dataset, name: str) -> pd.DataFrame:
 
 def priced_summary(result: xr.Dataset, name: str) -> dict:
     def own(part: xr.Dataset) -> dict:
-        return {key: by_label(part[key]) for key in (name, f"{name}_se")} | estimates(part, ["total_value"])
+        keys = [name + basis + end for basis in ("", _BEFORE) for end in ("", "_se")]
+        totals = estimates(part, ["total_value", f"total_value{_BEFORE}"])
+        return {key: by_label(part[key]) for key in keys if key in part} | totals
 
     return own(result) | {"types": {kind: own(part) for kind, part in types_of(result).items()}}
 
@@ -102,7 +127,10 @@ def priced_summary(result: xr.Dataset, name: str) -> dict:
 def priced_tables(result: xr.Dataset, *names: str) -> dict[str, pd.DataFrame]:
     return {
         key: table(
-            result, [key], percent=name.startswith("profit"), pounds=name.startswith("lifetime") and has_pounds(result)
+            result,
+            [column for column in (key, key + _BEFORE) if column in result],
+            percent=name.startswith("profit"),
+            pounds=name.startswith("lifetime") and has_pounds(result),
         )
         for name in names
         for key in (name, f"type_{name}")

@@ -13,6 +13,11 @@ NO_SERVICE = (
     "The membership file does not give their service, so their pensions cannot be scaled to a full career. Add a "
     "column of service, or a column date_of_joining together with members.date."
 )
+CHARGES = {
+    "asset_charge": "of assets a year",
+    "contribution_charge": "of each contribution",
+    "annuity_charge": "on the price of an annuity",
+}
 SALARIES = {"Year-0 salaries": "The unit of money here: what one new member earns in the first year."}
 
 
@@ -32,4 +37,4 @@ def money_unit(result: xr.Dataset) -> str:
 
 def has_charges(result: xr.Dataset) -> bool:
     scheme = settings_of(result)["scheme"]
-    return any(scheme.get(key) for key in ("asset_charge", "contribution_charge", "annuity_charge"))
+    return any(scheme.get(key) for key in CHARGES)

@@ -31,6 +31,9 @@ class LifetimeValue(paths.Pricing):
     )
 
     def compute(self, setup: Setup) -> xr.Dataset:
+        return paths.also_before_charges(self._priced, setup, "lifetime_value", "total_value")
+
+    def _priced(self, setup: Setup) -> xr.Dataset:
         model = build(setup)
         population = model.contract.population
         in_pairs = self.weighted and setup.run.sampling == "random"  # Sobol scenarios already come in such pairs.

@@ -7,7 +7,7 @@ import xarray as xr
 
 from cdcjax.reporting.drawing import Chart, each
 from cdcjax.reporting.formats import fixed, in_unit, percent
-from cdcjax.reporting.prices.names import PROFIT, studied_year
+from cdcjax.reporting.prices.names import PROFIT, has_charges, studied_year
 from cdcjax.reporting.prices.scenarios import PRICE_KINDS, buys_a_pot, price_terms, scenario_lines
 from cdcjax.reporting.view import View, config_file, estimates, extremes, number, settings_of, shown, table
 
@@ -106,7 +106,7 @@ def _findings(result: xr.Dataset, is_fitted: bool) -> list[str]:
     )
     return [
         f"Across {result.sizes['scenario']} scenarios in {studied_year(result)}, a contribution's instantaneous "
-        f"profit runs from {lowest} to {highest}.",
+        f"profit{' after charges' * has_charges(result)} runs from {lowest} to {highest}.",
         f"Within one scenario, ages typically differ from their average by {shown(result, 'spread')} in what a pound "
         "buys.",
         fit if is_fitted else "h or age does not vary here, so no formula for the price could be fitted.",

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -97,7 +97,11 @@ def view(result: xr.Dataset) -> View:
     findings = [tally(scorecard), *key_findings(scorecard)]
     if settings["study"]["scale"] == "quick":
         findings[0] += " This is a quick run, whose wide errors may change some verdicts."
-    summary = {"figures": [f"figures/{chart.name}.png" for chart in charts], "scorecard": scorecard.to_dict("records")}
+    summary: dict[str, Any] = {
+        "figures": [f"figures/{chart.name}.png" for chart in charts],
+        "scorecard": scorecard.to_dict("records"),
+    }
+    summary["claims"] = {str(verdict): int(count) for verdict, count in scorecard.verdict.value_counts().items()}
     title = "Intergenerational cross-subsidies in UK CDC funds, after Armstrong, Dalby and Donnelly"
     return View(
         title,

@@ -56,6 +56,9 @@ class Profit(paths.Pricing):
         return found
 
     def compute(self, setup: Setup) -> xr.Dataset:
+        return paths.also_before_charges(self._priced, setup, "profit", "profit_by_age", "lifetime_profit")
+
+    def _priced(self, setup: Setup) -> xr.Dataset:
         model = build(setup)
         scenarios = scenario_count(setup)
         population = model.contract.population
