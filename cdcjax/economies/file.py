@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from cdcjax.economies.base import DYNAMICS, LONG_TERM, Economy, Market, ShockSource
+from cdcjax.errors import SettingsError
 from cdcjax.own_code import overrides
 from cdcjax.parameters import choice, field_problems, parameters, rate, section, setting, whole
 
@@ -68,8 +69,8 @@ class FileEconomy(Economy):
     file sets the number of scenarios.
 
     The long-term rates still set the fund's central estimates, and stand in for any series that the file lacks.
-    Valuations project CPI at `cpi_growth`. After the file's last year everything earns its central estimate, whatever
-    the shocks, unless `beyond` is "refuse".
+    Valuations project CPI at `cpi_growth`. Figures that need years after the file's last are left out, or the run is
+    refused. If `beyond` is "central", everything earns its central estimate in those years, whatever the shocks.
     """
 
     data: StoredScenarios | None = dataclasses.field(default=None, metadata={"static": True})
@@ -86,15 +87,15 @@ class FileEconomy(Economy):
     )
     """The year of the file that is the run's year 0. A restart sets it."""
     beyond: str = setting(
-        "central",
-        choice("central", "refuse"),
+        "omit",
+        choice("omit", "central", "refuse"),
         "After the scenario file ends",
         unit="option",
-        words={"central": "Central estimates, with no risk", "refuse": "The run stops"},
+        words={"omit": "Figures are left out", "central": "Central estimates, with no risk", "refuse": "The run stops"},
         static=True,
     )
-    """Whether everything earns its central estimate [after the file's last year](economies.md#past-the-end-of-a-file),
-    or the run is refused."""
+    """Whether figures that need years [after the file's last](economies.md#past-the-end-of-a-file) are left out, those
+    years earn central estimates, or the run is refused."""
 
     name = "file"
 
@@ -129,11 +130,16 @@ class FileEconomy(Economy):
         if not hasattr(self.data, "series") or self.data is None:
             found.append("FileEconomy needs scenarios. Give it data=read_scenarios(path).")
         elif not found and self.beyond == "refuse" and last_year is not None and self.last_year < last_year:
-            found.append(
-                f"{self.data.name} stops at year {self.last_year}, but the last pension is paid in year "
-                f"{last_year}. Add the missing years, or set economy.beyond=central to give them central estimates."
-            )
+            found.append(self.too_short(last_year))
         return found
+
+    def too_short(self, needed: int) -> str:
+        """The refusal of a run that needs a year after the file's last."""
+        assert self.data is not None
+        return (
+            f"{self.data.name} stops at year {self.last_year}, but this run needs year {needed}. Add the missing "
+            "years, or set economy.beyond=central to give them central estimates, with no risk."
+        )
 
     def config(self) -> dict[str, Any]:
         assert self.data is not None
@@ -202,12 +208,14 @@ class _Extended:
         stored = self._data.shocks(numbers, skipped + years)[skipped:]
         if len(stored) == years:
             return stored
+        if self._economy.beyond != "central" and not isinstance(self._data, Watched):
+            raise SettingsError(self._economy.too_short(years))
         later = np.broadcast_to(self._central[:, None], (years - len(stored), *stored.shape[1:]))
         return np.concatenate([stored, later])
 
 
 class Watched:
-    """Stored scenarios that remember the furthest year asked of them."""
+    """Stored scenarios that remember the furthest year asked of them, for a caller that answers for any past the end."""
 
     def __init__(self, data: StoredScenarios) -> None:
         self._data = data

@@ -6,7 +6,9 @@ from cdcjax.reporting.formats import percent
 
 LOWEST_CAP = 0.02
 """For a multi-employer scheme, by SI 2025/1313 regulation 40(4)(f)."""
-_CHARGE_CAP = 0.0075
+MOST_ON_CONTRIBUTIONS = 0.025
+_CHARGE_CAPS = {0.0: 0.0075, 0.01: 0.006, 0.02: 0.005, MOST_ON_CONTRIBUTIONS: 0.004}
+"""The cap on a yearly charge on assets, by the most that is charged on contributions (SI 2015/879 regulation 6A)."""
 
 TRANSFER_VALUE = (
     "In law, a transfer value starts from the member's share of the assets on the day that it is calculated, on the "
@@ -36,10 +38,22 @@ def cap_notes(scheme: dict[str, Any]) -> list[str]:
     return []
 
 
+def charge_cap(contribution_charge: float) -> float | None:
+    """The highest yearly charge on assets beside this one on contributions, or None if that one is itself barred."""
+    return next((cap for most, cap in _CHARGE_CAPS.items() if contribution_charge <= most), None)
+
+
 def charge_notes(scheme: dict[str, Any]) -> list[str]:
-    if scheme["asset_charge"] <= _CHARGE_CAP:
+    """Return a sentence if the charges in these settings are over the cap."""
+    on_assets, on_contributions = scheme["asset_charge"], scheme["contribution_charge"]
+    cap = charge_cap(on_contributions)
+    law = "(SI 2015/879 regulation 6A)"
+    if cap is None:
+        return [
+            f"The charge of {percent(on_contributions)} of contributions is not allowed. The most is "
+            f"{percent(MOST_ON_CONTRIBUTIONS)} {law}."
+        ]
+    if on_assets <= cap:
         return []
-    return [
-        f"The charge of {percent(scheme['asset_charge'])} of assets a year is over {percent(_CHARGE_CAP)}, which is "
-        "the cap for a default DC fund. CDC schemes' charges are capped in the same way."
-    ]
+    beside = f" beside a charge of {percent(on_contributions)} of contributions" if on_contributions else ""
+    return [f"The charge of {percent(on_assets)} of assets a year is over the cap{beside}, {percent(cap)} {law}."]

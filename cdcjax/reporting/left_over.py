@@ -29,7 +29,7 @@ def with_left_over(view: View, result: xr.Dataset) -> View:
 
 
 def _words(design: xr.Dataset, whose: str) -> str:
-    if all(abs(design[name]) < _NOTHING for name in _NAMES if name in design):
+    if not any(abs(design[name]) >= _NOTHING for name in _NAMES if name in design):
         return ""
     unit = "" if has_pounds(design) else " year-0 salaries"
     if "left_over_value" in design:

@@ -12,11 +12,12 @@ import xarray as xr
 from cdcjax.engine.cores import usable_cores
 from cdcjax.engine.recursion import Together
 from cdcjax.fund.accrual import FixedAccrual, OnPlainPay
+from cdcjax.runner.left_out import with_known_service
 from cdcjax.runner.markets import kept_markets
 from cdcjax.runner.outcomes import Outcomes, each_outcome
 from cdcjax.runner.sampling import over_scenarios
 from cdcjax.runner.setup import Model, Setup, build, scenario_count
-from cdcjax.runner.summary import Summary
+from cdcjax.runner.summary import Summary, is_part_career, last_counted_year
 
 _BYTES_A_DESIGN = 100_000
 """Ample for what one scenario holds on a device while it runs, and for its outcomes."""
@@ -33,7 +34,7 @@ def simulations(setups: Sequence[Setup]) -> list[xr.Dataset]:
         for _ in panel.run():
             pass
         results.update(zip(places, panel.datasets(), strict=True))
-    return [results[place] for place in range(len(setups))]
+    return [with_known_service(results[place], [setup]) for place, setup in enumerate(setups)]
 
 
 class Panel:
@@ -49,7 +50,8 @@ class Panel:
         self._setups = setups
         self._models = models or list(map(build, setups))
         self._about = about
-        self.summaries = list(map(Summary, setups))
+        is_scaled = any(map(is_part_career, setups))  # So that every design has its figures on both bases.
+        self.summaries = [Summary(setup, is_scaled=is_scaled) for setup in setups]
 
     def run(self) -> Iterator[list[Outcomes]]:
         """Each scheme's outcomes, a few thousand scenarios at a time, once they have been summarised."""
@@ -92,7 +94,9 @@ def _dataset(summary: Summary, model: Model, setup: Setup) -> xr.Dataset:
         terms["accrual_rate"] = np.dot(rates, [group.pay_share for group in types])
     if "type" in result.dims:
         terms["type_accrual_rate"] = "type", rates or [np.nan] * result.sizes["type"]
-    return result.assign(terms).assign_attrs(scenarios=scenario_count(setup))
+    return result.assign(terms).assign_attrs(
+        scenarios=scenario_count(setup), last_counted_year=last_counted_year(setup.population)
+    )
 
 
 def exact_unless_random(result: xr.Dataset, setup: Setup) -> xr.Dataset:

@@ -18,6 +18,7 @@ from cdcjax.errors import refuse
 from cdcjax.parameters import describe, field_problems
 from cdcjax.runner.cautions import cautions
 from cdcjax.runner.faults import blaming_rules
+from cdcjax.runner.left_out import within_file
 from cdcjax.runner.needs import Need
 from cdcjax.runner.own_fields import own_fields
 from cdcjax.runner.setup import Setup
@@ -36,6 +37,8 @@ class Study:
     """A run that does not meet them all is refused."""
     unused: ClassVar[tuple[Unused, ...]] = ()
     """The settings that have no effect on it. Every other setting must count."""
+    omits_later_years: ClassVar[bool] = False
+    """Whether `within_file` knows the years that each of its figures needs. If not, too short a file is refused."""
 
     def with_files(self) -> Self:
         """This study, connected to the files that its settings name."""
@@ -80,20 +83,26 @@ class Study:
         return result.assign_attrs(unused_attributes(unused, setup, self.default_economy), backend=backend.used)
 
     def _computed(self, setup: Setup) -> xr.Dataset:
-        """The stamped result, with a warning if it ran past the end of a scenario file."""
-        if not isinstance(setup.economy, FileEconomy) or setup.economy.data is None:
+        """The stamped result. What needs years past a scenario file's end is left out, unless they were asked for."""
+        economy = setup.economy
+        if not isinstance(economy, FileEconomy) or economy.data is None:
             return self.stamped(self.compute(setup), setup)
-        file = Watched(setup.economy.data)
-        result = self.stamped(self.compute(setup.having(economy=dataclasses.replace(setup.economy, data=file))), setup)
+        if economy.beyond != "central" and not (self.omits_later_years and economy.last_year):
+            return self.stamped(self.compute(setup), setup)  # The file refuses any year that it lacks.
+        file = Watched(economy.data)
+        result = self.stamped(self.compute(setup.having(economy=dataclasses.replace(economy, data=file))), setup)
         if file.furthest <= file.last_year:
             return result
+        result = result.assign_attrs(file_last_year=economy.last_year)
+        if economy.beyond != "central":
+            return within_file(result, self.variants(setup), economy.last_year)
         warnings.warn(
             f"{file.name} ends at year {file.last_year}, and this study runs to year {file.furthest}. In the years "
             "between, everything earns its central estimate, so figures that depend on them understate risk. "
-            "economy.beyond=refuse stops instead.",
+            "economy.beyond=omit leaves them out.",
             stacklevel=4,
         )
-        return result.assign_attrs(file_last_year=setup.economy.last_year)
+        return result
 
     def stamped(self, result: xr.Dataset, setup: Setup) -> xr.Dataset:
         if isinstance(setup.members.employers, Mapping):  # The settings may give only their file's name.

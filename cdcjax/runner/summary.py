@@ -9,6 +9,7 @@ from jaxtyping import Float
 from cdcjax.engine.estimates import Estimate, Independent, growth_of_median, mean_of, median_of, ratio_of_means
 from cdcjax.engine.statistics import DECILES, Quantiles, namespace
 from cdcjax.membership.population import Population
+from cdcjax.runner.left_out import unknown_service
 from cdcjax.runner.outcomes import Outcomes
 from cdcjax.runner.setup import Run, Setup, scenario_count
 from cdcjax.runner.trust import failure
@@ -126,6 +127,9 @@ class _Pensions:
         medians[self._generation], errors[self._generation] = (
             found[f"median_lifetime_replacement{end}"] for end in ("", "_se")
         )
+        if self._is_scaled:
+            earned = np.concatenate([rows[-1] for rows in self._headlines]).astype(float)
+            found["lifetime_replacement_earned"] = "decile", np.quantile(earned, DECILES)
         add_estimate(found, "median_by_generation", "generation", medians, errors)
         add_estimate(found, "mean_by_generation", "generation", self._means.mean, self._means.standard_error)
         return (
@@ -163,11 +167,30 @@ def rounding(dtype: Any) -> float:
     return 1e-9 if dtype == np.float64 else 1e-5
 
 
+def last_counted_year(population: Population) -> int:
+    """Cuts and bonuses are counted from year 1 to this one, which is the last with contributions.
+
+    A real fund may be closed already, so its count covers at least the longest of `HORIZONS`.
+    """
+    last = population.closure_year - 1
+    if population.has_opening:
+        last = max(last, HORIZONS[-1])
+    return min(last, max(population.paying_years - 1, 1))
+
+
+def is_part_career(setup: Setup) -> bool:
+    """Whether the chosen generation's career is not known to be a full one."""
+    population = setup.population
+    generation = setup.run.generation if population.contributing_years else 0
+    shares = [group.career_share[generation] for group in population.types]
+    return not np.allclose(shares, 1) or generation in unknown_service([setup])
+
+
 class _Adjustments:
     """How often cuts and bonuses come and how large they are. Each scenario counts as one observation."""
 
     def __init__(self, population: Population, errors: Independent) -> None:
-        self._closure_year = min(population.closure_year, max(population.paying_years, 2))
+        self._last_year = last_counted_year(population)
         self._errors = errors
         self._horizons = [horizon for horizon in HORIZONS if horizon < population.paying_years]
         self._by_year = {"cut": errors.moments(), "bonus": errors.moments()}
@@ -175,11 +198,11 @@ class _Adjustments:
 
     def add(self, bonus: Rows, real_increase: Rows) -> None:
         slack = rounding(bonus.dtype)
-        while_open = slice(1, self._closure_year)
+        counted = slice(1, self._last_year + 1)
         for kind, happened in (("cut", bonus < 1 - slack), ("bonus", bonus > 1 + slack)):
             self._by_year[kind].add(happened)
-            sizes = namespace(bonus).einsum("ys,ys->s", bonus[while_open] - 1, happened[while_open])
-            self._totals[kind].append(np.stack([np.abs(sizes), happened[while_open].sum(axis=0)]))
+            sizes = namespace(bonus).einsum("ys,ys->s", bonus[counted] - 1, happened[counted])
+            self._totals[kind].append(np.stack([np.abs(sizes), happened[counted].sum(axis=0)]))
         # Year 0 can have a cut or a bonus, from an opening valuation, but it has no increase.
         early, increases = (np.asarray(rows[: HORIZONS[-1] + 1]) for rows in (bonus, real_increase))
         left = np.cumprod(np.where(early < 1 - slack, early, 1), axis=0)[self._horizons]
@@ -191,7 +214,7 @@ class _Adjustments:
         for kind in self._by_year:
             sizes, counts = np.concatenate(self._totals[kind], axis=1)
             found |= {
-                f"{kind}_frequency": mean_of(counts / (self._closure_year - 1)),
+                f"{kind}_frequency": mean_of(counts / self._last_year),
                 f"mean_{kind}": ratio_of_means(sizes, counts),
             }
         return found
@@ -218,7 +241,8 @@ class _Adjustments:
 class Summary:
     """Feed it every scenario's outcomes in order, then ask for the dataset."""
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Setup, *, is_scaled: bool) -> None:
+        """With `is_scaled`, the chosen generation's pension is also given as earned."""
         population = setup.population
         run = setup.run
         errors = setup.errors
@@ -234,7 +258,6 @@ class Summary:
         self._careers = [
             (group.name, group.entrant_share, group.career_share[self._generation]) for group in population.types
         ]
-        is_scaled = not np.allclose([share for *_, share in self._careers], 1)
         self._average: _Pensions | _NoPensions = _Pensions(population.retired_ages, setup, is_scaled=is_scaled)
         groups = population.types if population.has_types else ()
         if not population.contributing_years:

@@ -85,7 +85,8 @@ class CollectiveScheme(Scheme):
     member_rate: float | None = setting(
         None, rate(0, 0.9, optional=True), "Members' own contribution", null="All of it"
     )
-    """The members' part of the contribution rate, as a share of pay, for the viability tests. Null is all of it."""
+    """The members' part of the contribution rate, with any salary sacrifice, as a share of pay, for the viability
+    tests. Null is all of it."""
     multi_employer: bool = setting(False, flag, "Tested as a multi-employer scheme", static=True)
     """Whether the [viability tests](rules.md#viability-tests) are those for a scheme with unconnected employers."""
     earlier_values: tuple[float, ...] | None = setting(

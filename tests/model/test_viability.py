@@ -126,6 +126,30 @@ def test_equivalence_is_shown_before_charges_and_after(new):
     assert (passed, figures) == (False, near(0.03, -0.02))
 
 
+@pytest.mark.parametrize(
+    ("on_contributions", "on_assets", "margin"),
+    [(0, 0.0075, 0), (0.01, 0.007, -0.001), (0.011, 0.004, 0.001), (0.025, 0.005, -0.001), (0.03, 0, -0.005)],
+)
+def test_a_charge_on_contributions_lowers_the_cap_on_assets(new, on_contributions, on_assets, margin):
+    scheme = cdcjax.FlatScheme(contribution_rate=cost(), contribution_charge=on_contributions, asset_charge=on_assets)
+    passed, _, *figures = outcome("charge_cap", scheme, new)
+    assert (passed, figures) == (margin >= 0, near(margin))
+
+
+@pytest.mark.parametrize("multi_employer", [False, True])
+def test_gateway_1_is_not_passed_by_pricing_at_the_target_and_rates_by_age_need_sections(new, multi_employer):
+    scheme = cdcjax.DynamicScheme(contribution_rate=0.08, target=0.01, multi_employer=multi_employer)
+    tests = view(cdcjax.run("viability", scheme, ECONOMY, new, progress=False)).summary["tests"]
+    assert tests["gateway_1"]["passed"] is None and np.isnan(tests["gateway_1"]["value"])
+    assert ("one_section" not in tests) if multi_employer else (tests["one_section"]["passed"] is False)
+
+
+def test_one_employers_members_on_different_rates_need_sections(tmp_path):
+    employers = {"works": {"contribution_rate": 0.05}, "staff": {"contribution_rate": 0.09}}
+    members = members_of(FUND | {"mortality": certain_life(85), "employers": employers}, (), tmp_path)
+    assert not outcome("one_section", cdcjax.FlatScheme(contribution_rate=cost()), members)[0]
+
+
 @pytest.mark.parametrize("cap", [0.05, None])
 def test_a_single_employer_cap_is_called_the_papers_device(new, cap):
     result = cdcjax.run("viability", cdcjax.FlatScheme(contribution_rate=cost(), cap=cap), ECONOMY, new, progress=False)

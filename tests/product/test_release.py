@@ -29,8 +29,8 @@ def keys(value, prefix=""):
     return {key for name, part in value.items() for key in keys(part, f"{prefix}{name}.")}
 
 
-def assert_repeats(saved, again):
-    before = api.load(saved)
+def assert_repeats(saved, again, but=()):
+    before = api.load(saved).drop_vars(but)
     now = api.load(again)
     for name, values in before.items():
         assert now[name].dims == values.dims, name
@@ -60,7 +60,9 @@ def test_a_saved_run_repeats(run, blank_figures):
 @pytest.mark.slow
 def test_a_saved_restart_goes_on_as_it_did(blank_figures):
     cdcjax([f"config={LATEST / 'members_year' / 'restart.yaml'}", "keep_paths=3", "out=again"])
-    assert_repeats(LATEST / "restarted", "again")
+    # A fund from a file now counts its cuts over at least twenty years. Each year's chance is compared.
+    counted = ["cut_frequency", "mean_cut", "bonus_frequency", "mean_bonus"]
+    assert_repeats(LATEST / "restarted", "again", but=[name + end for name in counted for end in ("", "_se")])
 
 
 @pytest.mark.parametrize(

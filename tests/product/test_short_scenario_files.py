@@ -1,4 +1,4 @@
-"""Past a file's last year everything earns its central estimate, and what depends on that says so."""
+"""What needs years past a file's last is left out or refused, unless those years are asked to be central."""
 
 import dataclasses
 from pathlib import Path
@@ -10,6 +10,7 @@ import pytest
 
 import cdcjax as api
 from cdcjax.reporting.outcomes.beyond import figures_beyond
+from cdcjax.studies.registry import view_of
 from command_line import AGES, cdcjax, summary
 
 MEMBERS = api.Members(entry_age=73, retirement_age=83, closure_year=12, mortality=42)
@@ -34,7 +35,7 @@ def test_later_years_follow_the_settings_and_their_derivatives():
         return api.project(api.DCAnnuity(), economy, MEMBERS, shocks, generation=20).lifetime_replacement[:, 20].sum()
 
     with jax.enable_x64(True):
-        short = api.FileEconomy(data=file_of(RETURNS[:, :19]), stock_growth=0.06)
+        short = api.FileEconomy(data=file_of(RETURNS[:, :19]), stock_growth=0.06, beyond="central")
         shocks = api.draw_shocks(short, MEMBERS, scenarios=4)
         np.testing.assert_allclose(shocks, api.draw_shocks(padded(0.06), MEMBERS, scenarios=4), rtol=1e-14)
         value, slope = jax.value_and_grad(lambda at: pension(dataclasses.replace(short, stock_growth=at), shocks))(0.05)
@@ -44,7 +45,7 @@ def test_later_years_follow_the_settings_and_their_derivatives():
 
 def test_only_figures_that_depend_on_later_years_are_marked(capsys):
     file_of(RETURNS[:, :19])
-    cdcjax(f"study=simulate economy=file economy.path=set.csv {AGES} generation=3 out=short")
+    cdcjax(f"study=simulate economy=file economy.path=set.csv economy.beyond=central {AGES} generation=3 out=short")
     saved = summary("short")
     pensions = ["median_lifetime_replacement", "mean_lifetime_replacement", "median_pension_growth"]
     assert saved["beyond_file"] == {"last_year": 19, "figures": pensions, "horizons": [20]}
@@ -54,11 +55,61 @@ def test_only_figures_that_depend_on_later_years_are_marked(capsys):
 
     # Generation 2 is last paid in year 19, so its pension is the same whatever comes later.
     with pytest.warns(UserWarning, match="ends at year 19"):
-        within = api.simulate(None, api.FileEconomy(data=file_of(RETURNS[:, :19])), MEMBERS, generation=2)
+        within = api.simulate(
+            None, api.FileEconomy(data=file_of(RETURNS[:, :19]), beyond="central"), MEMBERS, generation=2
+        )
     whole = api.simulate(None, api.FileEconomy(data=file_of(RETURNS)), MEMBERS, generation=2)
     assert figures_beyond(within) == [] and "file_last_year" not in whole.attrs
     np.testing.assert_allclose(within.mean_by_generation[2], whole.mean_by_generation[2], rtol=1e-12)
     assert float(within.mean_by_generation[3]) != pytest.approx(float(whole.mean_by_generation[3]), rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("study", "last_year", "settings"),
+    [
+        ("simulate", 19, {"generation": 3, "keep_paths": 2}),
+        ("simulate", 3, {"generation": 9}),
+        ("compare", 19, {"generation": 2}),
+        ("compare", 7, {"generation": 2, "designs": {"ours": {"cap": 0.0}, "rival": "dynamic"}}),
+        ("targets", 7, {"generation": 2, "targets": [0.0], "caps": [0.05]}),
+        ("model_risk", 7, {"generation": 2, "surprises": [0.01], "schemes": ["flat"]}),
+        ("viability", 7, {}),
+    ],
+)
+def test_no_figure_that_is_given_depends_on_later_years(study, last_year, settings):
+    short, whole = (
+        api.run(study, None, api.FileEconomy(data=file_of(RETURNS[:, :years])), MEMBERS, **settings)
+        for years in (last_year, LAST)
+    )
+    for name, values in short.items():
+        np.testing.assert_allclose(values, whole[name].where(values.notnull()), atol=1e-12, err_msg=name)
+    by_year = short.any_failure_by if study == "viability" else short.indexation
+    assert by_year.dropna("year", how="all").year[-1] == last_year
+    if study != "viability":
+        assert short.mean_by_generation.dropna("generation", how="all").sizes["generation"] == max(last_year - 16, 0)
+    view = view_of(short)
+    assert "economy.beyond=central" in view.findings[-1]
+    words = " ".join([*view.findings, *(rows.to_string() for rows in view.headlines.values())])
+    assert "†" not in words and "nan" not in words.lower() and " - " not in " ".join(view.findings)
+
+
+def test_a_short_file_gives_a_report():
+    file_of(RETURNS[:, :7])
+    cdcjax(f"study=simulate economy=file economy.path=set.csv {AGES} generation=3 out=short")
+    assert summary("short")["median_lifetime_replacement"] is None
+    assert not Path("short/figures/lifetime_replacement.png").exists()
+    assert pd.read_csv("short/tables/cuts_by_year.csv").year.max() == 7
+
+
+def test_what_cannot_do_without_later_years_is_refused():
+    economy = api.FileEconomy(data=file_of(RETURNS[:, :7]))
+    for run in (
+        lambda: api.run("pooling", None, economy, MEMBERS, sizes=[100]),
+        lambda: api.simulate(None, economy, MEMBERS, generation=3, members_year=8),
+        lambda: api.draw_shocks(economy, MEMBERS, scenarios=4),
+    ):
+        with pytest.raises(api.SettingsError, match=r"economy\.beyond=central"):
+            run()
 
 
 @pytest.mark.filterwarnings("error::UserWarning")

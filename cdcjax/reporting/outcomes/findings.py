@@ -1,9 +1,10 @@
 """What one design pays and risks, in words."""
 
+import numpy as np
 import xarray as xr
 
 from cdcjax.reporting.formats import listing, percent
-from cdcjax.reporting.outcomes.beyond import MARK, figures_beyond, is_beyond
+from cdcjax.reporting.outcomes.beyond import MARK, figures_beyond, is_beyond, left_out
 from cdcjax.reporting.view import contribution_words, generation_name, settings_of, shown, types_of
 
 MEDIAN = "median_lifetime_replacement"
@@ -16,8 +17,13 @@ def marked(result: xr.Dataset, name: str) -> str:
 
 
 def has_pensions(result: xr.Dataset) -> bool:
-    """Whether the result has replacement ratios. With no contributors there is no last salary, so it has none."""
-    return bool(result[MEDIAN].notnull().any())
+    """Whether the chosen generation has a lifetime replacement ratio, scaled or as earned."""
+    return any(result[name].notnull().any() for name in (MEDIAN, f"{MEDIAN}_earned") if name in result)
+
+
+def runs_off(result: xr.Dataset) -> bool:
+    """With no contributors there is no last salary, and so no replacement ratio at any age."""
+    return "replacement" not in result
 
 
 def is_scaled(result: xr.Dataset) -> bool:
@@ -43,6 +49,14 @@ def scaling(design: xr.Dataset) -> str:
     return ", scaled to a full career" if is_scaled(design) and paid(design) == MEDIAN else ""
 
 
+def deciles(design: xr.Dataset) -> tuple[np.ndarray, str]:
+    """Return the chosen generation's deciles, on the basis of `paid` if the result has that, and words for any other."""
+    if paid(design) != MEDIAN and "lifetime_replacement_earned" in design:
+        return design.lifetime_replacement_earned.values, ""
+    scaled = design.lifetime_replacement.sel(generation=settings_of(design)["generation"]).values
+    return scaled, ", scaled to a full career," if is_scaled(design) else ""
+
+
 def early_horizon(design: xr.Dataset) -> int | None:
     """Return the result's horizon that is nearest to ten years, or None for a design with no cuts."""
     known = design.cut_chance.dropna("horizon").horizon.values.tolist() if "cut_chance" in design else []
@@ -60,16 +74,18 @@ def design_findings(design: xr.Dataset) -> list[str]:
         f"pension of {marked(design, paid(design))} of their last salary{scaling(design)}. That is an average over "
         "retirement, after inflation."
     )
-    if paid(design) != MEDIAN:
-        pension += f" Scaled to a full career it would be {marked(design, MEDIAN)}."
-    found = [pension if has_pensions(design) else "Nobody contributes, so the fund runs off."]
-    deciles = design.lifetime_replacement.sel(generation=settings_of(design)["generation"]).values
-    if deciles[-1] > deciles[0]:
-        low, high = (percent(value, digits=0) for value in deciles[[0, -1]])
+    found = [pension] if has_pensions(design) else []
+    if runs_off(design):
+        found.append("Nobody contributes, so the fund runs off.")
+    levels, basis = deciles(design)
+    if levels[-1] > levels[0]:
+        low, high = (percent(value, digits=0) for value in levels[[0, -1]])
         found.append(
-            f"{'Scaled to a full career, it' if is_scaled(design) else 'It'} is under about {low} in one scenario in "
-            f"ten, and over about {high} in another one in ten."
+            f"The pension{basis} is under about {low} in one scenario in ten, and over about {high} in another one "
+            "in ten."
         )
+    if paid(design) != MEDIAN and design[MEDIAN].notnull():
+        found.append(f"Scaled to a full career, the median would be {marked(design, MEDIAN)}.")
     if (horizon := early_horizon(design)) is not None:
         risk = f"The chance of at least one cut within {horizon} years is {early(design, 'cut_chance', horizon)}."
         if design.cut_chance.sel(horizon=horizon) > 0:
@@ -78,8 +94,8 @@ def design_findings(design: xr.Dataset) -> list[str]:
             f"{risk} The chance that pensions keep up with inflation over that time is "
             f"{early(design, 'keep_up_chance', horizon)}."
         )
-    if len(types := types_of(design)) > 1:
+    if len(types := types_of(design)) > 1 and has_pensions(design) and not design.attrs.get("rates_differ"):
         each_type = [f"{marked(part, paid(part))} for {kind}" for kind, part in types.items()]
         scaled = scaling(design) and " scaled to a full career"
         found.append(f"By type of member, the median pension{scaled} is {listing(each_type)}.")
-    return found
+    return found + left_out(design)

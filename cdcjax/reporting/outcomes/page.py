@@ -7,8 +7,15 @@ import pandas as pd
 import xarray as xr
 
 from cdcjax.reporting.drawing import DESIGNS, FAN, INTERVALS, Chart, band, each, fan, label, pen, pens
-from cdcjax.reporting.horizon import near_term
-from cdcjax.reporting.outcomes.beyond import MARK, beyond_note, beyond_summary, is_beyond
+from cdcjax.reporting.horizon import YEARS_AHEAD, is_real_scheme, near_term
+from cdcjax.reporting.outcomes.beyond import (
+    MARK,
+    beyond_note,
+    beyond_summary,
+    is_beyond,
+    is_cut_short,
+    last_counted_year,
+)
 from cdcjax.reporting.outcomes.findings import has_pensions, is_scaled, marked
 from cdcjax.reporting.view import (
     View,
@@ -43,6 +50,7 @@ _EARLY = {
     "bad_cut_depth": "1-in-20 total cut",
     "keep_up_chance": "Keeps up with CPI",
 }
+_EMPLOYERS_RATES = " Employers pay different rates, so a gap between types also shows who works for which employer."
 _FANS = {  # The title, the axis, the caption and how to read it.
     "replacement": (
         "Pension by age",
@@ -74,16 +82,16 @@ _FANS = {  # The title, the axis, the caption and how to read it.
 def outcomes_view(title: str, result: xr.Dataset, designs: Designs, summary: dict) -> View:
     """Build the headlines, tables and charts for these designs. The caller adds the findings."""
     shares = functools.partial(table, result, percent=True)
-    tables = {"summary": shares(SUMMARY), "by_generation": shares(["median_by_generation", "mean_by_generation"])}
-    for name in (*_FANS, "lifetime_replacement"):
+    tables = {"summary": shares(SUMMARY), "by_generation": generation_table(result)}
+    for name in (*_FANS, "lifetime_replacement", "lifetime_replacement_earned"):
         if name in result:
             tables[f"{name}_deciles"] = shares([name]).dropna()
     if "cut_probability" in result:
         tables["cuts_by_year"] = shares(["cut_probability", "bonus_probability"]).dropna(subset="cut_probability")
-    charts = [generation_chart(designs)] if has_pensions(result) else []
-    charts += [fan_chart(designs, name) for name in _FANS if name in result]
+    charts = [generation_chart(designs)] if has_generations(result) else []
+    charts += [fan_chart(designs, name) for name in _FANS if name in result and result[name].notnull().any()]
     headlines = {"Results": headline({title_of(*pair): pair[1] for pair in designs.items()})}
-    if "cut_chance" in result:
+    if "cut_chance" in result and not (is_cut_short(result) and result.cut_chance.isnull().all()):
         headlines["A trustee's questions"] = _early_years(designs)
         tables["early_years"] = shares(_EARLY).dropna(subset="cut_chance")
     if "type" in result.dims:
@@ -93,19 +101,33 @@ def outcomes_view(title: str, result: xr.Dataset, designs: Designs, summary: dic
             for kind, part in types_of(design).items()
         }
         cells = [_cells(part, {"accrual_rate": "Accrual", **pension_headings(part)}) for part in types.values()]
-        headlines["By type of member"] = pd.DataFrame(cells, pd.MultiIndex.from_tuples(types), dtype=object)
-        tables["by_type_and_generation"] = shares(["type_median_by_generation", "type_mean_by_generation"])
+        # Types work for different employers, so a gap between them would be read as the scheme's doing.
+        caveat = _EMPLOYERS_RATES if result.attrs.get("rates_differ") else ""
+        if has_pensions(result) and not caveat:
+            headlines["By type of member"] = pd.DataFrame(cells, pd.MultiIndex.from_tuples(types), dtype=object)
+        tables["by_type_and_generation"] = generation_table(result, "type_")
         tables["replacement_deciles_by_type"] = shares(["type_replacement"]).dropna()
         by_type = Chart(
             "by_type",
-            "Each type's median lifetime replacement ratio by generation, scaled to a full career.",
+            f"Each type's median lifetime replacement ratio by generation, scaled to a full career.{caveat}",
             [functools.partial(_types_panel, *pair) for pair in designs.items()],
             same_scale=True,
             title="Pensions by type of member",
             reading=f"A higher line is a larger pension for the same last salary. {INTERVALS}",
         )
-        charts.append(near_term(by_type, result, by_generation=True))
+        charts += [near_term(by_type, result, by_generation=True)] if has_generations(result) else []
     return View(title, summary | beyond_summary(result), headlines, tables, charts, [footnote(result)])
+
+
+def has_generations(result: xr.Dataset) -> bool:
+    """Whether a chart by generation would have anything to show."""
+    last = max(YEARS_AHEAD, settings_of(result)["generation"]) if is_real_scheme(result) else None
+    return bool(result.median_by_generation.sel(generation=slice(last)).notnull().any())
+
+
+def generation_table(result: xr.Dataset, prefix: str = "") -> pd.DataFrame:
+    names = [f"{prefix}median_by_generation", f"{prefix}mean_by_generation"]
+    return table(result, names, percent=True).dropna(subset=names[0])
 
 
 def title_of(name: str, design: xr.Dataset) -> str:
@@ -140,15 +162,19 @@ def _types_panel(name: str, design: xr.Dataset, axes: "Axes") -> None:
 
 
 def footnote(result: xr.Dataset) -> str:
-    last_open = year_name(result, min(settings_of(result)["members"]["closure_year"] - 1, result.year.max()))
+    last_year = year_name(result, last_counted_year(result))
     pensions = (
         f"Pensions are the lifetime-mean replacement ratio of {generation_name(result)}. "
         if has_pensions(result)
         else ""
     )
-    return (
-        f"{pensions}Cuts and bonuses are counted from {year_name(result, 1)} to {last_open}. ± is one standard error."
-    ) + beyond_note(result)
+    counted = f"Cuts and bonuses are counted from {year_name(result, 1)} to {last_year}. " if risks(result) else ""
+    return f"{pensions}{counted}± is one standard error.{beyond_note(result)}"
+
+
+def risks(result: xr.Dataset) -> dict[str, str]:
+    """Return the headings of the columns on cuts and bonuses, unless those need years after a scenario file's last."""
+    return {} if is_cut_short(result) and is_beyond(result, last_counted_year(result)) else _RISKS
 
 
 def pension_headings(result: xr.Dataset) -> dict[str, str]:
@@ -161,6 +187,8 @@ def pension_headings(result: xr.Dataset) -> dict[str, str]:
     if not is_scaled(result):
         return _PENSIONS
     endings = {"_earned": " as earned", "": ", scaled to a full career"}
+    if result.median_lifetime_replacement.isnull().all():
+        del endings[""]
     return {name + end: heading + words for name, heading in _PENSIONS.items() for end, words in endings.items()}
 
 
@@ -170,7 +198,8 @@ def _cells(result: xr.Dataset, headings: dict[str, str]) -> dict[str, str]:
 
 def headline(results: dict[str, xr.Dataset], without: tuple[str, ...] = ()) -> pd.DataFrame:
     """Tabulate the headline figures with a row for each result, leaving out the variables named in `without`."""
-    headings = {"contribution_rate": "Contribution", **pension_headings(next(iter(results.values()))), **_RISKS}
+    first = next(iter(results.values()))
+    headings = {"contribution_rate": "Contribution", **pension_headings(first), **risks(first)}
     headings = {name: words for name, words in headings.items() if name.removesuffix("_earned") not in without}
     return pd.DataFrame([_cells(result, headings) for result in results.values()], list(results), dtype=object)
 

@@ -6,19 +6,21 @@ import numpy as np
 import xarray as xr
 
 from cdcjax.reporting.formats import gap, is_clear, listing, percent, quoted
-from cdcjax.reporting.outcomes.beyond import MARK, figures_beyond
+from cdcjax.reporting.outcomes.beyond import MARK, figures_beyond, left_out
 from cdcjax.reporting.outcomes.findings import (
     MEDIAN,
+    deciles,
     design_findings,
     early,
     early_horizon,
     has_pensions,
     marked,
     paid,
+    runs_off,
     scaling,
 )
 from cdcjax.reporting.outcomes.page import Designs
-from cdcjax.reporting.view import generation_name, settings_of, shown, types_of, year_name
+from cdcjax.reporting.view import generation_name, shown, types_of, year_name
 from cdcjax.studies.compare.gains import chosen, differences_of
 from cdcjax.studies.compare.ranking import RUN_OFF, cost, lead
 
@@ -35,7 +37,7 @@ def findings(result: xr.Dataset, designs: Designs) -> list[str]:
         return design_findings(base)
     if not has_pensions(base):
         gains = [f"Under {name}, against {base_name}: {text}" for name, design in rest if (text := _pensioners(design))]
-        return [RUN_OFF, *gains, _cuts(designs)]
+        return [RUN_OFF if runs_off(base) else "", *gains, _cuts(designs), *left_out(base)]
     median = paid(base)
     others = dict(rest)
     ranked = sorted(others, key=lambda name: -float(others[name][median]))
@@ -59,6 +61,7 @@ def findings(result: xr.Dataset, designs: Designs) -> list[str]:
         _cuts(shown_designs),
         costs,
         _unclear(others, median),
+        *left_out(base),
     ]
 
 
@@ -132,17 +135,20 @@ def _generations(design: xr.Dataset) -> str:
 
 def _bad_luck(designs: Designs) -> str:
     base = next(iter(designs.values()))
-    generation = settings_of(base)["generation"]
-    deciles = {name: design.lifetime_replacement.sel(generation=generation).values for name, design in designs.items()}
-    if all(levels[0] == levels[-1] for levels in deciles.values()):
+    spreads = {name: deciles(design)[0] for name, design in designs.items()}
+    if all(levels[0] == levels[-1] for levels in spreads.values()):
         return ""
-    lows = listing([f"{percent(levels[0], digits=0)} under {name}" for name, levels in deciles.items()])
-    scaled = ", scaled to a full career," if paid(base) != MEDIAN or scaling(base) else ""
+    lows = listing([f"{percent(levels[0], digits=0)} under {name}" for name, levels in spreads.items()])
+    _, scaled = deciles(base)
     return f"In the worst scenario in ten, the pension of {generation_name(base)}{scaled} is at most about {lows}."
 
 
+def _declares_cuts(design: xr.Dataset) -> bool:
+    return bool(design.cut_frequency.notnull() or early_horizon(design))
+
+
 def _cuts(designs: Designs) -> str:
-    collective = {name: design for name, design in designs.items() if design.cut_frequency.notnull()}
+    collective = {name: design for name, design in designs.items() if _declares_cuts(design)}
     if not collective:
         return ""
     sentences = []

@@ -10,8 +10,8 @@ from cdcjax.reporting.drawing import INTERVALS, Chart, band, baseline, each, lab
 from cdcjax.reporting.formats import is_clear, points, quoted
 from cdcjax.reporting.horizon import near_term
 from cdcjax.reporting.outcomes.beyond import MARK, figures_beyond, is_beyond
-from cdcjax.reporting.outcomes.findings import early_horizon, paid
-from cdcjax.reporting.outcomes.page import SUMMARY, Designs, pension_headings
+from cdcjax.reporting.outcomes.findings import early_horizon, has_pensions, paid
+from cdcjax.reporting.outcomes.page import SUMMARY, Designs, has_generations, pension_headings, risks
 from cdcjax.reporting.view import generation_name, settings_of, shown, table, types_of, with_units
 
 if TYPE_CHECKING:
@@ -56,7 +56,7 @@ def tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
     layouts = {"gains": "{}_by_generation", "gains_by_type": "type_{}_by_generation", "pensioners": "pensioners_{}"}
     names = {name: [layout.format(side) for side in _SIDES] for name, layout in layouts.items()}
     return {
-        name: table(result, own, percent=True).dropna(subset=own[0]) for name, own in names.items() if own[0] in result
+        name: table(result, own, percent=True).dropna(subset=own[1]) for name, own in names.items() if own[0] in result
     }
 
 
@@ -73,7 +73,8 @@ def _cell(changes: xr.Dataset, name: str, *, is_marked: bool = False) -> str:
 
 def headlines(designs: Designs) -> dict[str, pd.DataFrame]:
     (base_name, base), *others = designs.items()
-    headings = {"contribution_rate": "Contribution", **pension_headings(base), "cut_frequency": "Years with a cut"}
+    headings = {"contribution_rate": "Contribution", **pension_headings(base)}
+    headings |= {"cut_frequency": "Years with a cut"} if risks(base) else {}
     beyond = figures_beyond(base)
     horizon = early_horizon(base)
     rows = {}
@@ -90,7 +91,7 @@ def headlines(designs: Designs) -> dict[str, pd.DataFrame]:
             rows[name][f"{words} in {horizon} years"] = cell
         median = paid(base)
         types = types_of(design)
-        for kind, part in (types if len(types) > 1 else {"": design}).items():
+        for kind, part in (types if len(types) > 1 else {"": design}).items() if has_pensions(base) else ():
             part = part.assign_attrs(design.attrs)
             is_marked = median.removesuffix("_earned") in beyond
             sides[(name, kind) if kind else name] = {
@@ -99,12 +100,13 @@ def headlines(designs: Designs) -> dict[str, pd.DataFrame]:
                 + (MARK if is_marked else ""),
                 "Chance of less": shown(chosen(part, "worse_off"), "worse_off", 0) + (MARK if is_marked else ""),
             }
-    return {
+    found = {
         f"Differences from {quoted(base_name)}, in points": pd.DataFrame(rows.values(), list(rows), dtype=object),
         f"Who is better off, among {generation_name(base)}": pd.DataFrame(
             sides.values(), pd.Index(list(sides)), dtype=object
         ),
     }
+    return {heading: cells for heading, cells in found.items() if len(cells)}
 
 
 def notes(result: xr.Dataset) -> list[str]:
@@ -123,6 +125,8 @@ def notes(result: xr.Dataset) -> list[str]:
 
 def charts(designs: Designs) -> list[Chart]:
     (base_name, base), *others = designs.items()
+    if not has_generations(base):
+        return []
     styles = pens(designs)
     types = list(types_of(base))
 

@@ -7,7 +7,8 @@ import xarray as xr
 
 from cdcjax.reporting.drawing import DESIGNS
 from cdcjax.reporting.formats import Z95, is_clear, listing, points, quoted
-from cdcjax.reporting.outcomes.findings import early, early_horizon, has_pensions, marked, paid, scaling
+from cdcjax.reporting.outcomes.beyond import left_out
+from cdcjax.reporting.outcomes.findings import early, early_horizon, has_pensions, marked, paid, runs_off, scaling
 from cdcjax.reporting.outcomes.page import Designs
 from cdcjax.reporting.view import contribution_words, generation_name, year_name
 
@@ -17,8 +18,8 @@ RUN_OFF = "Nobody contributes, so the fund runs off, and there are no new pensio
 
 def ranking(result: xr.Dataset, designs: Designs) -> list[str]:
     if not has_pensions(result):
-        return [RUN_OFF, _cuts(designs)]
-    return [_pensions(result, designs), _to_whom(result), _cuts(designs), cost(designs)]
+        return [RUN_OFF if runs_off(result) else "", _cuts(designs), *left_out(result)]
+    return [_pensions(result, designs), _to_whom(result), _cuts(designs), cost(designs), *left_out(result)]
 
 
 def lead(result: xr.Dataset, name: str, label: str, rival: str) -> tuple[float, float] | None:
@@ -90,7 +91,8 @@ def _leaders(result: xr.Dataset) -> list[int | None]:
 
 def _to_whom(result: xr.Dataset) -> str:
     """Describe the longest runs of generations for which one design is clearly ahead of all the others."""
-    if result.sizes["scheme"] < 2:
+    result = result.dropna("generation", how="all", subset=["median_by_generation"])
+    if result.sizes["scheme"] < 2 or not result.sizes["generation"]:
         return ""
     leaders = _leaders(result)
     runs = itertools.groupby(zip(result.generation.values, leaders, strict=True), lambda pair: pair[1])
@@ -108,7 +110,7 @@ def _to_whom(result: xr.Dataset) -> str:
         for top, years in longest
     ]
     unclear = leaders.count(None)
-    return f"The median pension is clearly highest under {listing(parts)}." + (
+    return f"Scaled to a full career, the median pension is clearly highest under {listing(parts)}." + (
         f" For {unclear} of the {len(leaders)} generations, no design is clearly ahead.{caveat}" if unclear else ""
     )
 

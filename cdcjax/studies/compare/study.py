@@ -4,6 +4,7 @@ import dataclasses
 
 import xarray as xr
 
+from cdcjax.runner.left_out import with_known_service
 from cdcjax.runner.of_designs import OfDesigns, papers_designs, with_terms
 from cdcjax.runner.rivals import Simulator, stacked
 from cdcjax.runner.setup import Model, Setup
@@ -18,6 +19,7 @@ class Compare(OfDesigns):
     """Your own designs, or the paper's six, on the same scenarios: who gains, and at what risk."""
 
     name = "compare"
+    omits_later_years = True
     unused = (VIABILITY_TERMS,)
 
     def combine(self, setup: Setup, simulate: Simulator) -> xr.Dataset:
@@ -52,11 +54,11 @@ class Compare(OfDesigns):
         }
         result = stack(dict(zip(labels, results, strict=True)), "scheme")
         if not paired:
-            return result
+            return with_known_service(result, each)
         estimates = {label: summary.estimates() for label, summary in zip(labels, panel.summaries, strict=True)}
         additions = [stack(paired, "scheme"), leads(estimates, each[0].errors)]
         if ranks_generations:
             additions.append(shortfalls.dataset(result))
         for addition in additions:
             result = result.assign(exact_unless_random(addition, each[0]).reindex_like(result))
-        return result
+        return with_known_service(result, each)

@@ -47,7 +47,7 @@ def view(result: xr.Dataset) -> View:
         headlines |= gains.headlines(designs)
         page.tables.update(gains.tables(result))
         page.notes.extend(gains.notes(result))
-        charts = [charts[0], *gains.charts(designs), *charts[1:]]
+        charts = [*charts[:1], *gains.charts(designs), *charts[1:]]
     words = list(filter(None, findings(result, designs)))
     return dataclasses.replace(
         page, headlines=headlines | dict(later), charts=charts, findings=words, terms=_TERMS, unused=("scheme",)

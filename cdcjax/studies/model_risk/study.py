@@ -30,6 +30,7 @@ class ModelRisk(Simulations):
     """The designs to run."""
 
     name = "model_risk"
+    omits_later_years = True
     needs = (needs.NO_SURPRISE, needs.CONTRIBUTORS)
     unused = (unused.VIABILITY_TERMS,)
 

@@ -7,8 +7,9 @@ import xarray as xr
 
 from cdcjax.reporting.drawing import DESIGNS, INTERVALS, Chart, each
 from cdcjax.reporting.formats import listing
-from cdcjax.reporting.outcomes.findings import marked, paid, scaling
-from cdcjax.reporting.outcomes.page import SUMMARY, by_generation, footnote, headline
+from cdcjax.reporting.outcomes.beyond import left_out
+from cdcjax.reporting.outcomes.findings import has_pensions, marked, paid, scaling
+from cdcjax.reporting.outcomes.page import SUMMARY, by_generation, footnote, generation_table, headline
 from cdcjax.reporting.view import View, estimates, generation_name, table
 
 
@@ -32,12 +33,12 @@ def view(result: xr.Dataset) -> View:
     )
     tables = {
         "summary": table(result, SUMMARY, percent=["surprise", *SUMMARY]),
-        "by_generation": table(result, ["median_by_generation", "mean_by_generation"], percent=True),
+        "by_generation": generation_table(result),
     }
     headlines = {"Results": rows}
-    charts = [model_risk_chart(result)]
+    charts = [model_risk_chart(result)] if result.median_by_generation.notnull().any() else []
     notes = [footnote(result)]
-    findings = _findings(result)
+    findings = (_findings(result) if has_pensions(result) else []) + left_out(result)
     return View(
         "Model risk",
         {"surprises": summary},
@@ -76,7 +77,7 @@ def model_risk_chart(result: xr.Dataset) -> Chart:
     ]
     return Chart(
         "model_risk",
-        "Median lifetime replacement by generation when the stock does not grow as the fund expects.",
+        "Median lifetime replacement by generation, scaled to a full career, when the stock does not grow as the fund expects.",
         [*panels],
         same_scale=True,
         title="Pensions when returns surprise",

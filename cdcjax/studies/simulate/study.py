@@ -5,6 +5,7 @@ import json
 
 import xarray as xr
 
+from cdcjax.economies.file import FileEconomy
 from cdcjax.parameters import setting, whole
 from cdcjax.runner.setup import Setup, build
 from cdcjax.runner.simulation import simulations
@@ -22,6 +23,7 @@ class Simulate(Study):
     """The year in which to write out the fund, [to restart from](members.md#restarting-a-run). Null writes none."""
 
     name = "simulate"
+    omits_later_years = True
     unused = (VIABILITY_TERMS,)
 
     def problems(self, setup: Setup) -> list[str]:
@@ -51,6 +53,9 @@ class Simulate(Study):
             )
         if self.members_year > (last := setup.members.closure_year - 2):
             found.append(f"A restarted fund needs two years of contributions. Give study.members_year up to {last}.")
+        economy = setup.economy
+        if isinstance(economy, FileEconomy) and economy.beyond != "central" and self.members_year > economy.last_year:
+            found.append(economy.too_short(self.members_year))
         return found
 
     def compute(self, setup: Setup) -> xr.Dataset:

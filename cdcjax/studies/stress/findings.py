@@ -1,5 +1,6 @@
 """What the stresses do, in words."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -55,7 +56,7 @@ def findings(result: xr.Dataset, paths: Paths) -> list[str]:
             f"{', the worst stress for that year,' if len(stresses) > 1 else ''} they {_change(worst.increase[0])}."
         )
     if "cut" in result:
-        found += [_cuts(paths), _reverse(result, when)]
+        found += [_cuts(paths), *_low_inflation(paths), _reverse(result, when)]
     for age, person in each(result, "age"):
         place = 1 + int(person.lifetime_change[1:].argmin("stress"))
         worst = person.isel(stress=place)
@@ -85,6 +86,25 @@ def _cuts(paths: Paths) -> str:
     cuts = [words(name, path) for name, path in paths.items() if total_cut(path) > 0]
     years = soon(next(iter(paths.values()))).sizes["year"]
     return f"Pensions are cut under {listing(cuts)}." if cuts else f"No stress forces a cut within {years} years."
+
+
+def _low_inflation(paths: Paths) -> Iterator[str]:
+    """Explain each path's first cut in a year in which low inflation raises the floor on h above the base's h."""
+    base = soon(next(iter(paths.values())))
+    for name, path in paths.items():
+        path = path.sel(year=base.year)
+        is_forced = (
+            (path.cut > 0) & (path.cpi_growth < base.cpi_growth) & (path.indexation > base.indexation + _NOTHING)
+        )
+        if is_forced.any():
+            year = path.isel(year=int(is_forced.argmax("year")))
+            yield (
+                f"Under {name}, inflation of {percent(year.cpi_growth)} in {year_name(path, year.year)} brings a cut of "
+                f"{percent(year.cut, digits=1)}. Holding pensions level in pounds that year takes an increase over CPI "
+                f"of {percent(year.indexation)}. The valuation costs that increase as if it were given every year for "
+                "life, and cuts pensions to pay for it. So the cut comes from the rule for the floor, and not only "
+                "from a loss of assets."
+            )
 
 
 def _reverse(result: xr.Dataset, when: str) -> str:

@@ -30,6 +30,7 @@ _USUAL_YEAR = 50
 _TRIED_AT_ONCE = 24
 _PASSES = 6  # Enough to find the return that forces a cut to eight places.
 _NOTABLE_JUMP = 0.005
+_FEWEST_SHOWN = 5
 
 
 def _headings(key: str, value: Any) -> Iterator[str]:
@@ -148,6 +149,7 @@ class Stress(Study):
         result = _dataset(runs[0], stresses, first)
         _cautions(result, stresses, float(runs[0].market.real_yield[first - 1, 0]))
         result = result.merge(_people(runs, models[0], kind, ages, result), join="exact")
+        result["first_pension"] = result.first_pension.where(~_is_personal(setup, kind, result.age.values - first))
         if runs[0].bonus is not None:
             result = result.assign(_reverse(lambda stresses: run(models[:1], stresses)[0], first, runs[0]))
         return result.assign_attrs(scenarios=0, member_type=population.groups[kind].name)
@@ -175,6 +177,13 @@ def _ages_in_fund(ages: Sequence[int], setup: Setup, kind: int, year: int) -> np
             stacklevel=3,
         )
     return np.array(ages, int)[~np.array(is_absent)]
+
+
+def _is_personal(setup: Setup, kind: int, ages: np.ndarray) -> np.ndarray:
+    """For ages in year 0: whether the member who is followed is the average of too few real people to be shown."""
+    census = next(force for force in setup.members.workforces if force.type == kind).census
+    workers = np.zeros(len(ages)) if census is None else census.workers[np.maximum(ages, 0)]
+    return (workers > 0) & (workers < _FEWEST_SHOWN)
 
 
 def _check(years: Years, labels: list[str]) -> None:

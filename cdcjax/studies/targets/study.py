@@ -22,6 +22,7 @@ class Targets(Simulations):
     """The caps at which to run the dynamic scheme."""
 
     name = "targets"
+    omits_later_years = True
     needs = (needs.FLAT_SCHEME, needs.SOLVED_CONTRIBUTION, needs.CONTRIBUTORS)
     unused = (unused.VIABILITY_TERMS,)
 

@@ -8,8 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from cdcjax.reporting.drawing import DESIGNS, LINES, Chart, each, label, pen
-from cdcjax.reporting.outcomes.findings import marked
-from cdcjax.reporting.outcomes.page import SUMMARY, footnote, headline
+from cdcjax.reporting.outcomes.beyond import left_out
+from cdcjax.reporting.outcomes.findings import has_pensions, marked
+from cdcjax.reporting.outcomes.page import SUMMARY, footnote, headline, risks
 from cdcjax.reporting.view import View, estimates, generation_name, shown, table
 
 if TYPE_CHECKING:
@@ -20,7 +21,9 @@ def view(result: xr.Dataset) -> View:
     variants = dict(each(result, "variant"))
     rows = headline(variants, without=("mean_lifetime_replacement", "mean_cut"))
     growth = [marked(part, "median_pension_growth") for part in variants.values()]
-    rows.insert(rows.shape[1] - 2, "Its real growth a year", pd.Series(growth, rows.index, dtype=object))
+    if has_pensions(result):
+        place = rows.shape[1] - (2 if risks(result) else 0)
+        rows.insert(place, "Its real growth a year", pd.Series(growth, rows.index, dtype=object))
     medians = result.sel(decile=0.5, drop=True).rename(replacement="median_replacement")
     return View(
         "Targets and caps",
@@ -28,9 +31,9 @@ def view(result: xr.Dataset) -> View:
         {"Results": rows.rename(index=str.capitalize)},
         {
             "summary": table(result, SUMMARY, percent=True),
-            "median_by_age": table(medians, ["median_replacement"], percent=True),
+            "median_by_age": table(medians, ["median_replacement"], percent=True).dropna(),
         },
-        [targets_chart(result)],
+        [targets_chart(result)] if result.replacement.notnull().any() else [],
         [footnote(result), "Growth is that of the median real pension, from retirement to the last age."],
         findings=_findings(result),
         unused=("scheme.name",),
@@ -46,15 +49,19 @@ def _findings(result: xr.Dataset) -> list[str]:
             texts = list(dict.fromkeys(map(words, ends)))
             return f"is {texts[0]}" if len(texts) == 1 else "goes from {} to {}".format(*texts)
 
-        return (
+        text = (
             f"Under {DESIGNS[scheme]}, when the {term} {span(lambda part: f'{100 * float(part[term]):g}%')}, the "
-            f"contribution {span(lambda part: shown(part, 'contribution_rate'))} of pay. The median pension's real "
-            f"growth {span(lambda part: marked(part, 'median_pension_growth'))} a year, and the share of years with a "
-            f"cut {span(lambda part: marked(part, 'cut_frequency'))}."
+            f"contribution {span(lambda part: shown(part, 'contribution_rate'))} of pay."
         )
+        if has_pensions(result):
+            growth = span(lambda part: marked(part, "median_pension_growth"))
+            text += f" The median pension's real growth {growth} a year."
+        if risks(result):
+            text += f" The share of years with a cut {span(lambda part: marked(part, 'cut_frequency'))}."
+        return text
 
     whose = f"Growth is over the retirement of {generation_name(result)}. Targets and caps are over inflation."
-    return [sentence("flat", "target"), sentence("dynamic", "cap"), whose]
+    return [sentence("flat", "target"), sentence("dynamic", "cap"), whose, *left_out(result)]
 
 
 def targets_chart(result: xr.Dataset) -> Chart:

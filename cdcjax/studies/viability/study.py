@@ -11,7 +11,8 @@ from cdcjax.engine.batches import run_once
 from cdcjax.errors import refuse
 from cdcjax.membership.employers import MOST_NAMED
 from cdcjax.parameters import rate, setting
-from cdcjax.reporting.law import LOWEST_CAP
+from cdcjax.reporting.formats import listing
+from cdcjax.reporting.law import LOWEST_CAP, MOST_ON_CONTRIBUTIONS, charge_cap
 from cdcjax.runner import needs, unused
 from cdcjax.runner.by_employer import Books, books_by_type, books_of
 from cdcjax.runner.opening import check_file_start
@@ -21,7 +22,7 @@ from cdcjax.runner.study import Study
 from cdcjax.runner.summary import add_estimate, rounding
 from cdcjax.runner.trust import trusted
 from cdcjax.runner.value_tests import Measures, Tested, by_year, rolling_means, today
-from cdcjax.schemes import CollectiveScheme
+from cdcjax.schemes import AgeBasedScheme, CollectiveScheme, DynamicScheme
 from cdcjax.studies.viability.view import ROUNDING
 
 
@@ -33,6 +34,7 @@ class Viability(Study):
     """The gap between the value of accrual and contributions that the test of actuarial equivalence allows."""
 
     name = "viability"
+    omits_later_years = True
     needs = (needs.ACCRUAL, needs.CONTRIBUTORS)
     unused = (unused.GENERATION, unused.PATHS)
 
@@ -61,9 +63,16 @@ class Viability(Study):
             tests["equivalence_before_charges"] = now.scheme.gross_gap, self.tolerance - now.scheme.gross_gap
             cap = np.nan if scheme.cap is None else scheme.cap
             tests["cap_on_increases"] = cap, cap - LOWEST_CAP
+        if scheme.asset_charge or scheme.contribution_charge:
+            tests["charge_cap"] = _charge_test(scheme)
+        # With no cap on increases, that test has no margin, and passes.
+        passed = {name: float(not margin < -ROUNDING) for name, (_, margin) in tests.items()}
+        if passed["gateway_1"] and _affords_by_design(setup, float(now.affordable)):
+            tests["gateway_1"], passed["gateway_1"] = (np.nan, np.nan), np.nan
+        if differences := [] if scheme.multi_employer else _differing_terms(setup, books):
+            tests["one_section"], passed["one_section"] = (np.nan, np.nan), 0
         values, margins = np.array(list(tests.values())).T
-        has_failed = margins < -ROUNDING  # With no cap, that test has no margin, and passes.
-        variables = {"value": ("test", values), "margin": ("test", margins), "passed": ("test", 1 * ~has_failed)}
+        variables = {"value": ("test", values), "margin": ("test", margins), "passed": ("test", list(passed.values()))}
         result = xr.Dataset(variables, {"test": list(tests), "live_test": list(live)})
         result = result.merge(self._later(setup, [*earlier, float(now.scheme.year_value)])).assign(
             accrual_value=float(now.scheme.year_value),
@@ -77,7 +86,9 @@ class Viability(Study):
         if setup.members.employers is not None:
             result = result.assign(self._by_employer(now.employers, books, list(tests)))
             result = result.assign_coords(employer=setup.members.roster.labels)
-        return result.assign_attrs(scenarios=scenario_count(setup))
+        return result.assign_attrs(
+            scenarios=scenario_count(setup), differing_terms=listing(differences) if differences else ""
+        )
 
     def _live_tests(self, scheme: Any, found: Tested, earlier: list[float]) -> dict[str, tuple[Any, Any]]:
         """Each test's measure, and its margin, which is negative for a failure. `found` is one year's, or by year."""
@@ -116,6 +127,38 @@ class Viability(Study):
         nothing = np.full((2, len(found.pay)), np.nan)
         values, margins = np.where(found.pay > 0, [own.get(test, nothing) for test in tests], np.nan).swapaxes(0, 1)
         return {"employer_value": (("test", "employer"), values), "employer_margin": (("test", "employer"), margins)}
+
+
+def _charge_test(scheme: CollectiveScheme) -> tuple[float, float]:
+    """The charge on assets and its margin, or those of the charge on contributions if it is barred."""
+    cap = charge_cap(scheme.contribution_charge)
+    if cap is None:
+        return scheme.contribution_charge, MOST_ON_CONTRIBUTIONS - scheme.contribution_charge
+    return scheme.asset_charge, cap - scheme.asset_charge
+
+
+def _affords_by_design(setup: Setup, affordable: float) -> bool:
+    """Whether accrual is priced at the target, so that gateway 1 can only give the target back."""
+    scheme = setup.scheme
+    if "accrue" in scheme.own_rules:
+        return False
+    if isinstance(scheme, DynamicScheme):  # It prices at today's h, which is the target unless assets set it.
+        return setup.members.assets is None or not setup.population.has_opening
+    is_solved = scheme.contribution_rate is None or scheme.accrual_rate is None
+    return is_solved and abs(affordable - scheme.target) < ROUNDING
+
+
+def _differing_terms(setup: Setup, books: Books) -> list[str]:
+    """The terms that differ between members, and that a single-employer scheme must keep in separate sections."""
+    scheme: Any = setup.scheme
+    types = setup.population.types
+    by_type = scheme.pricing == "by_type" and len(types) > 1
+    differs = {
+        "accrual rates": isinstance(scheme, DynamicScheme | AgeBasedScheme) or by_type,
+        "contribution rates": max(np.ptp(books.rates), np.ptp(books.member_rates)) > ROUNDING,
+        "pension ages": len({group.retirement_age for group in types}) > 1,
+    }
+    return [term for term, does in differs.items() if does]
 
 
 def _books(setup: Setup, model: Model) -> Books:

@@ -8,7 +8,8 @@ import xarray as xr
 from cdcjax.reporting.drawing import DESIGNS, INTERVALS, Chart, band, each, in_view, label, pen
 from cdcjax.reporting.formats import first_few, listing, percent, quoted
 from cdcjax.reporting.horizon import near_term
-from cdcjax.reporting.law import LOWEST_CAP, TRANSFER_VALUE, cap_notes, charge_notes
+from cdcjax.reporting.law import LOWEST_CAP, MOST_ON_CONTRIBUTIONS, TRANSFER_VALUE, cap_notes, charge_cap, charge_notes
+from cdcjax.reporting.outcomes.beyond import left_out
 from cdcjax.reporting.view import View, by_label, estimates, settings_of, shown, table, year_name
 
 if TYPE_CHECKING:
@@ -25,25 +26,36 @@ _TESTS = {
     "actuarial_equivalence": ("Largest gap between accrual and contributions after charges", "At most {tolerance}"),
     "equivalence_before_charges": ("Largest gap between accrual and whole contributions", "At most {tolerance}"),
     "cap_on_increases": ("Margin over CPI above which an increase is a one-off", "At least 2%"),
+    "charge_cap": ("Charge on {charged}", "At most {charge_cap}"),
+    "one_section": ("Accrual rates, contribution rates and pension ages", "The same for all"),
 }
-_TODAY_ONLY = "equivalence_before_charges", "cap_on_increases"
+_TODAY_ONLY = "equivalence_before_charges", "cap_on_increases", "charge_cap", "one_section"
+_RESULTS = {True: "Pass", False: "FAIL", None: "Not tested"}
 
 
 def _words(test: str) -> str:
     return test.replace("live_", "live-").replace("_", " ").capitalize()
 
 
+def _passed(test: xr.Dataset) -> bool | None:
+    return None if test.passed.isnull() else bool(test.passed)
+
+
 def view(result: xr.Dataset) -> View:
+    result = result.dropna("year", subset=["any_failure_by"])
     settings = settings_of(result)
     tests = dict(each(result, "test"))
     limits = {"member": percent(result.member_rate), "tolerance": percent(settings["study"]["tolerance"])}
+    cap = charge_cap(settings["scheme"]["contribution_charge"])
+    limits["charged"] = "assets, a year" if cap else "contributions"
+    limits["charge_cap"] = percent(cap or MOST_ON_CONTRIBUTIONS)
     rows = {
         _words(name): {
-            "Result": "Pass" if test.passed else "FAIL",
+            "Result": _RESULTS[_passed(test)],
             "Value": percent(test.value),
             "Limit": _TESTS[name][1].format(**limits),
             "Margin": f"{round(100 * float(test.margin), 2) + 0:+.2f} points" if test.margin.notnull() else "-",
-            "Measure": _TESTS[name][0],
+            "Measure": _TESTS[name][0].format(**limits),
         }
         for name, test in tests.items()
     }
@@ -68,7 +80,7 @@ def view(result: xr.Dataset) -> View:
 
     summary = {
         "tests": {
-            name: {"passed": bool(test.passed), **estimates(test, ["value", "margin"])} for name, test in tests.items()
+            name: {"passed": _passed(test), **estimates(test, ["value", "margin"])} for name, test in tests.items()
         },
         **{name: by_label(result[name]) for name in ("failure_probability", "failure_probability_se")},
         **estimates(result, ["contribution_rate", "member_rate", "member_gap", "employer_gap"]),
@@ -117,13 +129,26 @@ def _for_employers(test: xr.Dataset) -> str:
 
 
 def _findings(result: xr.Dataset, rows: dict[str, dict[str, str]]) -> list[str]:
-    failed = {name: row for name, row in rows.items() if row["Result"] != "Pass"}
-    today = f"Today the scheme passes {len(rows) - len(failed) if failed else 'all'} of the {len(rows)} tests."
+    failed = {name: row for name, row in rows.items() if row["Result"] == _RESULTS[False]}
+    tested = int(result.passed.count())
+    today = f"Today the scheme passes {tested - len(failed) if failed else 'all'} of the {tested} tests that were made."
+    if result.passed.sel(test="gateway_1").isnull():
+        today += (
+            " Gateway 1 is not tested. Accrual is priced at scheme.target, so the increase that it can afford is that "
+            "target whatever the contributions and returns. The chance of keeping up with CPI is in study=simulate."
+        )
     employers = {_words(name): _for_employers(test) for name, test in each(result, "test")}
     reasons = [
         f"It fails {name}{employers[name]}. {row['Measure']}: {row['Value']}. The limit: {row['Limit'].lower()}."
         for name, row in failed.items()
+        if name not in ("One section", "Charge cap")
     ]
+    if terms := result.attrs.get("differing_terms"):
+        reasons.append(
+            f"It fails One section, as members have different {terms}. A single-employer scheme must keep those in "
+            "separate sections, each with its own assets (Pension Schemes Act 2021 section 3; SI 2022/255 regulation "
+            "4). Run each section alone, or set scheme.multi_employer=true if the employers are not connected."
+        )
     years = sorted({min(10, last := int(result.year[-1])), last})
     chances = [f"{shown(result.sel(year=year), 'any_failure_by')} by {year_name(result, year)}" for year in years]
     later = f"If its terms never change, the chance of failing a later test is {listing(chances)}."
@@ -137,7 +162,7 @@ def _findings(result: xr.Dataset, rows: dict[str, dict[str, str]]) -> list[str]:
         )
     # A result that was saved before the cap was tested must not seem to pass with one that is too low.
     cap = cap_notes(scheme) if _has_unlawful_cap(scheme) else []
-    return [today, *reasons, *cap, *charge_notes(scheme), later]
+    return [today, *reasons, *cap, *charge_notes(scheme), later, *left_out(result)]
 
 
 def _has_unlawful_cap(scheme: dict[str, Any]) -> bool:
@@ -161,6 +186,10 @@ def _notes(result: xr.Dataset) -> list[str]:
         )
     elif scheme["member_rate"] is None:
         notes.append("Members are taken to pay the whole contribution. Set scheme.member_rate to their own part.")
+    notes.append(
+        "Salary sacrifice counts as members' own money (SI 2022/255 regulation 11(6) and (7); SI 2025/1313 regulation "
+        "34(6) and (7)), so a member_rate must include it, though the employer pays it over."
+    )
     if scheme["multi_employer"]:
         notes += _equivalence_notes(result)
     if not _has_unlawful_cap(scheme):

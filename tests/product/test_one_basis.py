@@ -1,0 +1,78 @@
+"""A real scheme's headline figures share one basis, and those that its file cannot support are left out."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import cdcjax as api
+from cdcjax.reporting.formats import percent
+from cdcjax.studies.registry import view_of
+
+ECONOMY = api.BlackScholes()
+DESIGNS = {"ours": {"cap": 0.02}, "rival": {"cap": 0.05}}
+
+
+def members(service="2", **settings):
+    """Generation 4 is aged 78, and has five years to work."""
+    Path("members.csv").write_text(f"age,count,salary,accrued_pension,service\n78,9,100,3,{service}\n85,9,0,10,\n")
+    start = api.read_members("members.csv")
+    fund = {"entry_age": 73, "retirement_age": 83, "closure_year": 12, "mortality": 42}
+    return api.Members(start=start, **fund | settings)
+
+
+def test_the_worst_in_ten_is_on_the_basis_of_the_median():
+    result = api.compare(None, ECONOMY, members(), designs=DESIGNS, generation=4, scenarios=101, keep_paths=101)
+    earned = 0.7 * result.path_lifetime_replacement.sel(generation=4, scheme="ours")  # Seven years of ten.
+    np.testing.assert_allclose(result.lifetime_replacement_earned[0], np.quantile(earned, result.decile), rtol=1e-12)
+    assert f"about {percent(np.quantile(earned, 0.1), digits=0)} under" in " ".join(view_of(result).findings)
+
+
+@pytest.mark.filterwarnings("ignore:.*no service")
+@pytest.mark.parametrize("study", ["simulate", "compare"])
+def test_with_no_service_the_pension_is_given_only_as_earned(study):
+    settings = {"generation": 4, "scenarios": 101} | ({"designs": DESIGNS} if study == "compare" else {})
+    known, unknown = (api.run(study, None, ECONOMY, members(service), **settings) for service in ("2", ""))
+    for name in ("median_lifetime_replacement_earned", "lifetime_replacement_earned", "replacement"):
+        np.testing.assert_allclose(unknown[name], known[name], rtol=1e-12)
+    assert unknown.median_lifetime_replacement.isnull().all()
+    np.testing.assert_allclose(unknown.mean_by_generation, known.mean_by_generation.where(known.generation != 4))
+    assert 4 not in api.tables(unknown)["by_generation"].generation.values
+    assert not any("full career" in heading for heading in view_of(unknown).headlines["Results"])
+
+
+def test_a_closed_funds_cuts_are_counted_over_twenty_years():
+    result = api.simulate(None, ECONOMY, members(closure_year=2), generation=4, scenarios=101)
+    by_year = result.cut_probability.sel(year=slice(1, 20))
+    assert by_year.mean() > by_year[0]
+    assert float(result.cut_frequency) == pytest.approx(float(by_year.mean()), abs=1e-12)
+
+
+def test_a_gap_between_types_is_no_headline_if_employers_pay_different_rates():
+    Path("members.csv").write_text(
+        "age,sex,employer,count,salary,accrued_pension,service\n78,M,high,9,100,3,2\n78,F,low,9,100,3,2\n"
+    )
+    fund = api.Members(
+        start=api.read_members("members.csv"),
+        employers={"high": {"contribution_rate": 0.16}, "low": {"contribution_rate": 0.08}},
+        types={name: api.MemberType(mortality=42) for name in ("men", "women")},
+        **{"entry_age": 73, "retirement_age": 83, "closure_year": 12},
+    )
+    result = api.simulate(api.MultiEmployer(pricing="unisex"), ECONOMY, fund, generation=4, scenarios=20)
+    men, women = result.type_median_lifetime_replacement_earned.sel(type=["men", "women"])
+    assert men > 1.2 * women
+    view = view_of(result)
+    assert "women" not in " ".join([*view.findings, *(rows.to_string() for rows in view.headlines.values())])
+
+
+def test_a_stress_explains_a_cut_that_deflation_forces_and_hides_the_pension_of_a_few():
+    Path("members.csv").write_text("age,count,salary,accrued_pension,service\n76,4,100,3,2\n78,5,100,3,2\n")
+    fund = api.Members(
+        start=api.read_members("members.csv"), entry_age=73, retirement_age=83, closure_year=12, mortality=42
+    )
+    stresses = {"deflation": {"cpi_growth": [-0.03]}, "crash": {"stock_return": [-0.6]}}
+    result = api.run("stress", api.FlatScheme(exact_floor=True), ECONOMY, fund, stresses=stresses, ages=[77, 79])
+    assert (result.cut.sel(year=1)[1:] > 0).all()
+    (reason,) = (finding for finding in view_of(result).findings if "floor" in finding)
+    assert "deflation" in reason and percent(1 / 0.97 - 1) in reason
+    assert result.first_pension.notnull().values.tolist() == [False, True]
