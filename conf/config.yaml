@@ -88,7 +88,7 @@ mortality:
   # A table in `pymort`, by its name or number, or your own (docs/inputs.md#life-tables). Null is S1PFA for women, and
   # S1PMA for everyone else.
   table: null
-  # Whether women, men and their partners all follow this one table, though it may be for one sex.
+  # Whether to use this table for women, men and their partners alike, even if it is for one sex.
   unisex: null
   # A factor on the table's death rates.
   scale: 1.0
@@ -122,6 +122,8 @@ mortality:
   kind: null
   # Keeps the rows with these values, as in `{smoker_status: N}`.
   where: null
+  # The file's headings for `age`, `year` or `sex`, as in `{age: age_group}`.
+  columns: null
 
 hydra:
   # Hydra writes nothing for a single run, so a refused run leaves no folder.

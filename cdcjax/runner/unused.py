@@ -122,7 +122,7 @@ SWITCHED_OFF = (
         "no member of a file is to retire at an age of their own",
         when=lambda setup: not any(map(setup.population.retires_at_own_age, setup.population.groups)),
     ),
-    Unused(("mortality.elapsed_years",), "mortality does not improve", when=_has_level_mortality),
+    Unused(("mortality.elapsed_years", "mortality.base_year"), "mortality does not improve", when=_has_level_mortality),
     Unused(("mortality.risk_*",), "mortality.risk is 0", when=lambda setup: setup.population.risk is None),
 )
 """Settings that only shape a feature, in any study, and count for nothing while that feature is off."""

@@ -20,9 +20,9 @@ start_cpi_growth: null
 start_real_yield: null
 # The year of the file that is the run's year 0. A restart sets it.
 elapsed_years: 0
-# Whether everything earns its central estimate after the file's last year
-# (docs/economies.md#past-the-end-of-a-file), or the run is refused.
-beyond: central
+# Whether figures that need years after the file's last (docs/economies.md#past-the-end-of-a-file) are left out,
+# those years earn central estimates, or the run is refused.
+beyond: omit
 # The CSV, Excel or Parquet file of scenarios (docs/inputs.md#scenarios).
 path: null
 # The file's names for ours, as in `{scenario: Trial}`.

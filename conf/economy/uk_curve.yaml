@@ -42,9 +42,10 @@ yield_risk_price: null
 growth_margin: null
 # A file of today's spot curve (docs/inputs.md#yield-curves). Giving one selects this economy.
 curve: null
-# The date whose row is read, from a file that has several. Null is `members.date`.
+# The date whose row is read, from a file that has several, and from which `rpi_gap` counts. Null is `members.date`.
 curve_date: null
-# How much faster RPI grows than CPI, for a curve that follows RPI. `{0: 0.009, 4: 0}` ends the gap in year 4.
+# How much faster RPI grows than CPI, for a curve that follows RPI. A number lasts until RPI's reform in February
+# 2030. `{0: 0.009, 3.5: 0}` ends the gap after 3.5 years, and `{0: 0.009}` never does.
 rpi_gap: null
 # The sheet of the curve's workbook. Null finds the spot curve.
 curve_sheet: null

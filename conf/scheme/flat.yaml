@@ -34,7 +34,8 @@ planned_cuts: null
 # Whether types of member (docs/members.md#types) share one price of pension, or each has its own. Null is the
 # scheme's usual way.
 pricing: null
-# The members' part of the contribution rate, as a share of pay, for the viability tests. Null is all of it.
+# The members' part of the contribution rate, with any salary sacrifice, as a share of pay, for the viability tests.
+# Null is all of it.
 member_rate: null
 # Whether the viability tests (docs/rules.md#viability-tests) are those for a scheme with unconnected employers.
 multi_employer: false

@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from command_line import SMALL, refusal, summary
-from command_line import cdcjax as command
 
 import cdcjax
 from cdcjax.membership.life_table import life_table
+from command_line import SMALL, refusal, summary
+from command_line import cdcjax as command
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -24,7 +24,6 @@ from cdcjax.fund.conversion import Converting
 from cdcjax.fund.investment import Schedule
 from cdcjax.fund.lives import inverse
 from cdcjax.membership.members import Members
-from cdcjax.membership.mortality import as_mortality
 from cdcjax.membership.saved_state import UNNAMED_TYPE, Saved
 from cdcjax.membership.workforce import Workforce
 from cdcjax.parameters import checked_fields
@@ -260,8 +259,8 @@ def _members_later(members: Members, year: int, salary: float) -> Members:
     """The settings with their clock moved on: the life tables' date, the entrants, their salary and the closure."""
 
     def aged(table: Any) -> Any:
-        mortality = as_mortality(table)
-        return dataclasses.replace(mortality, elapsed_years=mortality.elapsed_years + year)
+        mortality = members.table_for(table, None)
+        return dataclasses.replace(mortality, elapsed_years=mortality.years_improved + year)
 
     def partners(holder: Any) -> Any:
         return holder.partner_mortality and aged(holder.partner_mortality)
