@@ -1,7 +1,7 @@
 """Certainty equivalents beside a plain comparison, and the solving and learning of collective drawdown's policy."""
 
 import cdcjax
-from cdcjax.runner.setup import Run, Setup, build
+from cdcjax.analysis.setup import Run, Setup, build
 from measure import Bench, timed
 
 

@@ -7,6 +7,10 @@ from typing import Any
 
 import xarray as xr
 
+from cdcjax.analysis.economies import usual_economy
+from cdcjax.analysis.of_designs import schemes_of
+from cdcjax.analysis.setup import Run, Setup
+from cdcjax.analysis.study import Study
 from cdcjax.economies.base import Economy
 from cdcjax.engine.devices import use_every_core
 from cdcjax.errors import key_advice, refuse
@@ -17,10 +21,6 @@ from cdcjax.readers.members import file as member_file
 from cdcjax.readers.scenarios import file as scenario_file
 from cdcjax.reporting.inputs import digests_of, listed, noting_digest
 from cdcjax.reporting.view import no_effect_words, settings_of
-from cdcjax.runner.economies import usual_economy
-from cdcjax.runner.of_designs import schemes_of
-from cdcjax.runner.setup import Run, Setup
-from cdcjax.runner.study import Study
 from cdcjax.schemes import FlatScheme, Scheme
 from cdcjax.studies.registry import STUDIES
 from cdcjax.studies.scenarios.study import export

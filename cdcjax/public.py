@@ -1,5 +1,7 @@
 """Everything in `cdcjax.__all__`."""
 
+from cdcjax.analysis.own_fields import restore
+from cdcjax.analysis.projection import draw_shocks, project
 from cdcjax.api import compare, read_life_table, read_members, read_scenarios, run, simulate, write_scenarios
 from cdcjax.economies.base import Economy, Market
 from cdcjax.economies.black_scholes import BlackScholes
@@ -17,8 +19,6 @@ from cdcjax.membership.mortality import Mortality
 from cdcjax.reporting.folder import load
 from cdcjax.reporting.sweeps import gather
 from cdcjax.results import plot, save, tables
-from cdcjax.runner.own_fields import restore
-from cdcjax.runner.projection import draw_shocks, project
 from cdcjax.schemes import (
     AgeBasedScheme,
     CalibratedScheme,

@@ -13,6 +13,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
+from cdcjax.analysis.economies import ECONOMIES, usual_economy
+from cdcjax.analysis.setup import Run, Setup
 from cdcjax.errors import SettingsError, suggestion
 from cdcjax.membership.members import Members
 from cdcjax.parameters import describe
@@ -20,8 +22,6 @@ from cdcjax.reporting.destination import Destination
 from cdcjax.reporting.folder import contents, load, write
 from cdcjax.reporting.inputs import recorded
 from cdcjax.reporting.view import settings_of
-from cdcjax.runner.economies import ECONOMIES, usual_economy
-from cdcjax.runner.setup import Run, Setup
 from cdcjax.schemes import SCHEMES, FlatScheme
 from cdcjax.studies.registry import STUDIES, view_of
 
@@ -59,7 +59,7 @@ def defaults_of(settings: dict[str, Any]) -> dict[str, Any]:
     scheme = SCHEMES.get(settings["scheme"]["name"], FlatScheme)()
     usual_kind = usual_economy(study.default_economy, [scheme], has_file=bool(settings["members"].get("path")))
     economy = ECONOMIES.get(settings["economy"]["name"], usual_kind)()
-    usual = Setup(scheme, economy, Members(retirement_age=scheme.usual_retirement_age), Run()).config()
+    usual = Setup(scheme, usual_kind(), Members(retirement_age=scheme.usual_retirement_age), Run()).config()
     usual["scheme"]["name"] = FlatScheme.name
     usual["economy"] = describe(economy) | {"name": usual_kind.name, "steps_per_year": 1}
     return json.loads(json.dumps({"study": describe(study()), **usual}))

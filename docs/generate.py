@@ -14,6 +14,9 @@ from typing import Any, NamedTuple
 
 import yaml
 
+from cdcjax.analysis.setup import Run
+from cdcjax.analysis.study import Study
+from cdcjax.analysis.unused import SWITCHED_OFF, Unused
 from cdcjax.command.settings import GROUPS, Output
 from cdcjax.economies.base import Economy
 from cdcjax.economies.file import FileEconomy, ScenarioFileKeys
@@ -22,9 +25,6 @@ from cdcjax.membership.members import Members, MembershipFileKeys, MemberType
 from cdcjax.membership.mortality import Mortality, TableFileKeys
 from cdcjax.parameters import About, Fallback
 from cdcjax.reporting.assumptions import UNITS
-from cdcjax.runner.setup import Run
-from cdcjax.runner.study import Study
-from cdcjax.runner.unused import SWITCHED_OFF, Unused
 from cdcjax.schemes import CollectiveScheme, Scheme
 from cdcjax.studies.design.study import PROBLEMS
 from cdcjax.studies.registry import STUDIES

@@ -4,8 +4,8 @@ from pathlib import Path
 import jax
 import pytest
 
-from cdcjax import lanes
-from cdcjax.lanes import machine
+from cdcjax._backends import lanes
+from cdcjax._backends.lanes import machine
 
 # Compiling is most of the suite's time, so its processes share their compiled programs.
 os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(Path(__file__).parents[1] / ".pytest_cache" / "jax"))

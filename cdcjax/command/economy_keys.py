@@ -3,6 +3,7 @@
 import dataclasses
 from typing import Any
 
+from cdcjax.analysis.economies import ECONOMIES
 from cdcjax.command.keys import Keys
 from cdcjax.economies.base import Economy
 from cdcjax.economies.black_scholes import BlackScholes
@@ -12,7 +13,6 @@ from cdcjax.economies.uk_var import UKVar
 from cdcjax.errors import SettingsError
 from cdcjax.parameters import checked_fields, describe
 from cdcjax.readers.scenarios.file import read_scenarios
-from cdcjax.runner.economies import ECONOMIES
 
 FILE_KEYS = (
     "path",

@@ -17,6 +17,8 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
+from cdcjax.analysis.setup import Setup
+from cdcjax.analysis.study import Study
 from cdcjax.command import painters
 from cdcjax.command.compile_cache import healing_cache
 from cdcjax.command.console import tolerate_any_text
@@ -34,8 +36,6 @@ from cdcjax.reporting.inputs import Digests, changes, digests_of, listed
 from cdcjax.reporting.sweeps import ERROR, folder_for, label_order, write_job
 from cdcjax.reporting.view import settings_of
 from cdcjax.results import defaults_of, destination
-from cdcjax.runner.setup import Setup
-from cdcjax.runner.study import Study
 from cdcjax.studies.registry import view_of
 from cdcjax.version import __version__
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
 
+from cdcjax.analysis.labels import reworded
 from cdcjax.command.keys import Keys
 from cdcjax.errors import SettingsError
 from cdcjax.membership.life_table import LifeTable, TablesBySex
@@ -16,7 +17,6 @@ from cdcjax.membership.mortality import Mortality
 from cdcjax.readers.life_tables.file import read_life_table
 from cdcjax.readers.members.file import read_members
 from cdcjax.readers.where import setting
-from cdcjax.runner.labels import reworded
 
 MEMBERSHIP_KEYS = ("sheet", "date", "date_order", "columns", "statuses", "where", "payments_per_year", "amounts")
 TABLE_KEYS = ("column", "sheet", "sex", "year", "kind", "where", "columns")

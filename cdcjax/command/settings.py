@@ -4,6 +4,10 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from cdcjax.analysis.economies import ECONOMIES, usual_economy
+from cdcjax.analysis.of_designs import schemes_of
+from cdcjax.analysis.setup import Run, Setup
+from cdcjax.analysis.study import Study
 from cdcjax.command.economy_keys import FILE_KEYS, read_economy_keys
 from cdcjax.command.keys import Keys
 from cdcjax.command.member_keys import read_members_keys
@@ -11,10 +15,6 @@ from cdcjax.errors import SettingsError
 from cdcjax.parameters import checked_fields, field_problems, flag, optional_text, setting
 from cdcjax.reporting.folder import format_problems
 from cdcjax.reporting.inputs import input_problems
-from cdcjax.runner.economies import ECONOMIES, usual_economy
-from cdcjax.runner.of_designs import schemes_of
-from cdcjax.runner.setup import Run, Setup
-from cdcjax.runner.study import Study
 from cdcjax.schemes import SCHEMES
 from cdcjax.studies.registry import STUDIES
 from cdcjax.version import FORMAT_VERSION

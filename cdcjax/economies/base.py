@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from cdcjax._backends.kernels import powers
 from cdcjax.errors import SettingsError
-from cdcjax.kernels import powers
 from cdcjax.own_code import as_state, built_in_parent, called, misspelt, overrides, settled, shaped, widened
 from cdcjax.parameters import (
     Traceable,

@@ -59,6 +59,10 @@ class ScenarioFileKeys:
         None, label="The scenario file's stock returns are after inflation", allows="true, false", null="No"
     )
     """Whether the stock's returns are after inflation. Null is false, unless the file says otherwise."""
+    scenarios_in: Any = setting(None, allows="`rows`, `columns`")
+    """Whether each row or each column is a scenario, if the file's headings do not say."""
+    year_zero: Any = setting(None, allows="`start`, `first_step`")
+    """Whether stock returns given at time 0 came before the run, or are those of its first step."""
 
 
 @parameters
@@ -215,7 +219,7 @@ class _Extended:
 
 
 class Watched:
-    """Stored scenarios that remember the furthest year asked of them, for a caller that answers for any past the end."""
+    """Stored scenarios that remember the furthest year asked of them, and allow years past their end."""
 
     def __init__(self, data: StoredScenarios) -> None:
         self._data = data

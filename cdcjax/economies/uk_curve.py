@@ -18,10 +18,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from cdcjax._backends.kernels import older, powers
 from cdcjax.economies.base import QUOTED_TERM, Market, Scalar
 from cdcjax.economies.spot_curve import SpotCurve
 from cdcjax.economies.uk_var import MOST_PERSISTENCE, UKVar
-from cdcjax.kernels import older, powers
 from cdcjax.parameters import (
     Fallback,
     array,

@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
+from cdcjax._backends.kernels import compound
 from cdcjax.economies.base import LONG_TERM, Economy, Market, Outlook, Scalar
-from cdcjax.kernels import compound
 from cdcjax.parameters import array, choice, comparable, number, parameters, rate, setting
 
 INFLATION_SHIFT = 0.01

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 from jaxtyping import Int
 
-from cdcjax import lanes
+from cdcjax._backends import lanes
 from cdcjax.engine import on_lanes, on_xla
 from cdcjax.engine.jobs import Job, chosen
 

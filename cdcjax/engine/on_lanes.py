@@ -16,7 +16,7 @@ import jaxlib
 import numpy as np
 from jax._src import config as jax_config
 
-from cdcjax import lanes
+from cdcjax._backends import lanes
 from cdcjax.engine.cores import usable_cores
 from cdcjax.engine.jobs import Job
 from cdcjax.engine.source import source_digest

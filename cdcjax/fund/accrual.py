@@ -8,13 +8,13 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from cdcjax import kernels
+from cdcjax._backends import kernels
+from cdcjax._backends.kernels import total
 from cdcjax.economies.base import Market, Scalar
 from cdcjax.fund.contract import Conditions, Position
 from cdcjax.fund.ledger import ByWorkingAge, Ledger, projected
 from cdcjax.fund.reviews import EveryYear
 from cdcjax.fund.valuation import Basis
-from cdcjax.kernels import total
 from cdcjax.membership.population import Population, Year, in_year
 from cdcjax.parameters import pytree
 

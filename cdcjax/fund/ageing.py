@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
+from cdcjax._backends.kernels import nearer, older
 from cdcjax.economies.base import Scalar
 from cdcjax.fund.cash_flows import Payments
 from cdcjax.fund.contract import Conditions
@@ -18,7 +19,6 @@ from cdcjax.fund.deaths import Certain, Random
 from cdcjax.fund.ledger import Benefits, ByWorkingAge, Ledger, projected
 from cdcjax.fund.lives import Curve, Held, Lives, Singles, Survival, Totals, couples, inverse, single_lives
 from cdcjax.fund.longevity import Known, TwoFactor
-from cdcjax.kernels import nearer, older
 from cdcjax.membership.population import Group, Life, Population, Year
 from cdcjax.parameters import pytree
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from cdcjax._backends.kernels import total
 from cdcjax.economies.base import Scalar
-from cdcjax.kernels import total
 
 Payments = tuple[Float[Array, " last_ages"], ...]
 """For each group of members, what is paid to each age. An array covers the group's last ages, and may be short."""
@@ -16,7 +16,7 @@ class CashFlows(NamedTuple):
     """One year's cash flows, in money of the day. Each is a positive amount.
 
     To add one, give it a field here and a place in `net`, and work it out in `Fund`. If members receive it, put it in
-    `to_members` too, so that market values count it. `Money` in runner/outcomes.py holds those that are reported.
+    `to_members` too, so that market values count it. `Money` in analysis/outcomes.py holds those that are reported.
     """
 
     contributions: Scalar

@@ -5,6 +5,7 @@ import dataclasses
 import jax.numpy as jnp
 import numpy as np
 
+from cdcjax._backends.kernels import total
 from cdcjax.economies.base import Scalar
 from cdcjax.fund.accrual import Contributions, FundState, Receipt
 from cdcjax.fund.ageing import AsExpected
@@ -14,7 +15,6 @@ from cdcjax.fund.lives import inverse
 from cdcjax.fund.saving import Pots, Saving, position_of
 from cdcjax.fund.streams import ByAge
 from cdcjax.fund.valuation import Basis
-from cdcjax.kernels import total
 from cdcjax.parameters import pytree
 
 

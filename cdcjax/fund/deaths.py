@@ -6,10 +6,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from cdcjax._backends.kernels import older
+from cdcjax._backends.kernels.chance import binomial, normal, uniform
 from cdcjax.fund.lives import inverse
 from cdcjax.fund.streams import ByAge
-from cdcjax.kernels import older
-from cdcjax.kernels.chance import binomial, normal, uniform
 from cdcjax.membership.population import Group, Year
 from cdcjax.parameters import pytree
 

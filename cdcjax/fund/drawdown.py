@@ -18,11 +18,11 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
+from cdcjax._backends.kernels import powers
 from cdcjax.economies.base import Market, Scalar
 from cdcjax.fund.lives import inverse
 from cdcjax.fund.ruled_pots import PotRules, Pots
 from cdcjax.fund.streams import ByAge
-from cdcjax.kernels import powers
 from cdcjax.membership.population import Group
 from cdcjax.parameters import pytree
 

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from cdcjax._backends.kernels import compound, older, total
 from cdcjax.economies.base import Outlook, Scalar
 from cdcjax.fund.ageing import AsExpected, Uncertain
 from cdcjax.fund.cash_flows import CashFlows, Payments
@@ -15,7 +16,6 @@ from cdcjax.fund.contract import Charges, Conditions, Report
 from cdcjax.fund.ledger import Ledger
 from cdcjax.fund.lives import Held, Lives, inverse
 from cdcjax.fund.saving import Pots, Saving, bond_prices, position_of
-from cdcjax.kernels import compound, older, total
 from cdcjax.membership.population import Population
 from cdcjax.parameters import pytree
 

@@ -7,12 +7,12 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
+from cdcjax._backends.kernels import compound, nearer, polynomial
 from cdcjax.economies.base import Outlook, Scalar
 from cdcjax.fund.contract import Conditions
 from cdcjax.fund.lives import Lives
 from cdcjax.fund.streams import ByAge, ByTerm, CohortStream
 from cdcjax.fund.valuation import AgeBasis, AgeTermBasis, Basis, Glide, TermBasis
-from cdcjax.kernels import compound, nearer, polynomial
 from cdcjax.membership.population import Year
 from cdcjax.parameters import pytree
 

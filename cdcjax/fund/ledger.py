@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import jax
 from jaxtyping import Array, Float
 
+from cdcjax._backends.kernels import total
 from cdcjax.economies.base import Scalar
 from cdcjax.fund.lives import Held, Lives
 from cdcjax.fund.streams import ByAge, ByTerm
-from cdcjax.kernels import total
 
 if TYPE_CHECKING:
     from cdcjax.fund.ageing import Cohorts

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple, Protocol
 
-from cdcjax import kernels
+from cdcjax._backends import kernels
 from cdcjax.economies.base import Scalar
 from cdcjax.fund.streams import ByAge, ByTerm
 from cdcjax.parameters import pytree

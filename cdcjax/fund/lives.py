@@ -33,10 +33,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from cdcjax._backends.kernels import older
 from cdcjax.economies.base import Scalar
 from cdcjax.fund.cash_flows import over_last_ages
 from cdcjax.fund.streams import ByAge, Stream, stream
-from cdcjax.kernels import older
 from cdcjax.parameters import pytree
 
 Held = tuple[ByAge, ...]

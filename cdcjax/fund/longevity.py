@@ -6,10 +6,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from cdcjax._backends.kernels import compound
 from cdcjax.economies.base import Scalar
 from cdcjax.fund.lives import Curve
 from cdcjax.fund.streams import ByAge
-from cdcjax.kernels import compound
 from cdcjax.membership.population import Life, Year
 from cdcjax.parameters import pytree
 

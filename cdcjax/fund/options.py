@@ -7,13 +7,13 @@ they leave h as it was, unless the scheme has a fixed commutation factor.
 import jax.numpy as jnp
 import numpy as np
 
+from cdcjax._backends.kernels import total
 from cdcjax.economies.base import Scalar
 from cdcjax.fund.cash_flows import Payments
 from cdcjax.fund.ledger import Benefits, ByWorkingAge, Ledger, projected
 from cdcjax.fund.lives import Held, Lives
 from cdcjax.fund.streams import ByAge
 from cdcjax.fund.valuation import Basis
-from cdcjax.kernels import total
 from cdcjax.membership.population import Year
 from cdcjax.parameters import pytree
 

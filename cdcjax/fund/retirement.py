@@ -5,13 +5,13 @@ import dataclasses
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from cdcjax._backends.kernels import total
 from cdcjax.economies.base import Scalar
 from cdcjax.fund.collective import Fund
 from cdcjax.fund.contract import Conditions
 from cdcjax.fund.lives import Held, Lives, inverse
 from cdcjax.fund.streams import ByAge
 from cdcjax.fund.valuation import Basis
-from cdcjax.kernels import total
 from cdcjax.membership.population import Group, Opening, Population
 
 

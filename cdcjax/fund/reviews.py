@@ -12,9 +12,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from cdcjax._backends.kernels import total
 from cdcjax.fund.ledger import ByWorkingAge
 from cdcjax.fund.lives import inverse
-from cdcjax.kernels import total
 from cdcjax.membership.population import Population, Year, in_year
 from cdcjax.parameters import pytree
 

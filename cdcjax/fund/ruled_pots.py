@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool
 
+from cdcjax._backends.kernels import older, powers, total
 from cdcjax.economies.base import Market, Scalar
 from cdcjax.fund import saving
 from cdcjax.fund.contract import Conditions, Report
@@ -19,7 +20,6 @@ from cdcjax.fund.individual import Accounts, BoughtAnnuity, Drawn, IndividualAcc
 from cdcjax.fund.lives import Held, Lives, inverse
 from cdcjax.fund.own_rules import NoMemory
 from cdcjax.fund.streams import ByAge
-from cdcjax.kernels import older, powers, total
 from cdcjax.membership.population import Year
 from cdcjax.own_code import called, shaped
 from cdcjax.parameters import pytree

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from cdcjax import kernels
+from cdcjax._backends import kernels
+from cdcjax._backends.kernels import nearer, older, total
 from cdcjax.economies.base import Market, Outlook, Scalar
 from cdcjax.fund.contract import Conditions, Position
 from cdcjax.fund.lives import Lives, inverse
 from cdcjax.fund.streams import ByAge, Stream
-from cdcjax.kernels import nearer, older, total
 from cdcjax.parameters import pytree
 
 

@@ -6,11 +6,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from cdcjax._backends.kernels import older, total
 from cdcjax.economies.base import Outlook, Scalar
 from cdcjax.fund.ageing import AsExpected
 from cdcjax.fund.investment import Lifestyle
 from cdcjax.fund.ledger import Benefits, ByWorkingAge, added
-from cdcjax.kernels import older, total
 from cdcjax.membership.population import Year
 
 

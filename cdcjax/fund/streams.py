@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from cdcjax.kernels import correlate
+from cdcjax._backends.kernels import correlate
 from cdcjax.parameters import pytree
 
 ByAge = Float[Array, " ages"]

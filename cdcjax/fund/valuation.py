@@ -12,13 +12,13 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from cdcjax import kernels
+from cdcjax._backends import kernels
+from cdcjax._backends.kernels import total
 from cdcjax.economies.base import Scalar
 from cdcjax.fund.ledger import Benefits, Ledger
 from cdcjax.fund.liability import AgeLiability, Holding, Liability, TermLiability
 from cdcjax.fund.lives import Lives
 from cdcjax.fund.streams import ByAge, ByTerm, Stream
-from cdcjax.kernels import total
 from cdcjax.parameters import pytree
 
 

@@ -241,7 +241,8 @@ class Members:
         for name, kind in self.kinds().items():
             mortality = as_mortality(kind.mortality)
             table = life_table(mortality.table)
-            if mortality.unisex or mortality.table != fund.table or table.sex is None:
+            is_chosen = name in self.types and self.types[name].mortality is not None
+            if is_chosen or mortality.unisex or mortality.table != fund.table or table.sex is None:
                 continue
             other = OTHER_SEX[table.sex]
             if sex_in(name) == other:

@@ -156,7 +156,7 @@ class Mortality:
                 return found + wrong_kind
             table = life_table(self.table)
         except SettingsError as error:
-            return found + list(error.problems)
+            return found + [problem.replace(" mortality.sex", f" {prefix}sex") for problem in error.problems]
         is_undated = self.elapsed_years is None and self.base_year is None and table.year is None
         # A user's own table with no date is today's, but every table in pymort is an old one.
         if not found and self.improves and self.current_year and is_undated and not isinstance(self.table, LifeTable):

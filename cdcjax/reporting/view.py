@@ -62,7 +62,7 @@ class View:
     csv_only: tuple[str, ...] = ()
     """The tables that are too long for the workbook."""
     totals: dict[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
-    """The sheets of any workbook for trustees. They name no member, and follow `runner/privacy.py`."""
+    """The sheets of any workbook for trustees. They name no member, and follow `analysis/privacy.py`."""
     main: str = ""
     """The name of the chart that goes beside the findings, if it is not the first."""
 

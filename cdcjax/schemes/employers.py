@@ -11,10 +11,10 @@ from typing import Any
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from cdcjax._backends.kernels import total
 from cdcjax.economies.base import Scalar
 from cdcjax.fund.lives import inverse
 from cdcjax.fund.reviews import ByEmployer
-from cdcjax.kernels import total
 from cdcjax.membership.population import Classes, Pay, Population
 
 Tables = tuple[Float[Array, "closure+1 working"], ...]

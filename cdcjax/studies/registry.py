@@ -14,7 +14,7 @@ from cdcjax.reporting.left_over import with_left_over
 from cdcjax.reporting.view import View, dated, first_year, settings_of, with_unused
 
 if TYPE_CHECKING:
-    from cdcjax.runner.study import Study
+    from cdcjax.analysis.study import Study
 
 _NAMES = (
     "compare",

@@ -37,3 +37,7 @@ where: null
 returns: null
 # Whether the stock's returns are after inflation. Null is false, unless the file says otherwise.
 real_returns: null
+# Whether each row or each column is a scenario, if the file's headings do not say.
+scenarios_in: null
+# Whether stock returns given at time 0 came before the run, or are those of its first step.
+year_zero: null

@@ -16,6 +16,8 @@ sheet: null
 steps_per_year: 1
 # Keeps the back-test's rows with these values, as in `{country: UK}`.
 where: null
+# Whether the back-test's rates that state no unit are in per cent.
+in_percent: null
 # What the back-test's stock returns are. Null is simple, unless the file says otherwise, which is an error.
 returns: null
 # Whether they are after inflation. Null is false, with the same exception.

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from jax import lax
 
-from cdcjax import lanes
+from cdcjax._backends import lanes
 
 COUNT = 16
 SPECIAL = [0.0, -0.0, 1.0, -1.0, 0.5, np.inf, -np.inf, np.nan, 1e-30, -1e-30, 1e30, -1e30, 709.7, 710.0, -700.0, 88.7]

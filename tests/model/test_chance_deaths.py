@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import cdcjax
-from cdcjax.kernels.chance import binomial
+from cdcjax._backends.kernels.chance import binomial
 from cdcjax.membership.life_table import LifeTable
 from small_schemes import MEN
 

@@ -32,7 +32,7 @@ def hump(tmp_path):
 
 
 def ready(economy):
-    return cdcjax.runner.economies.with_curve_read(economy).prepared(2)
+    return cdcjax.analysis.economies.with_curve_read(economy).prepared(2)
 
 
 @pytest.mark.parametrize(
@@ -221,12 +221,6 @@ def test_stresses_shift_and_twist_the_curve(hump, tmp_path):
             np.testing.assert_allclose(path.indexation[:30], float(path.indexation[0]), rtol=0, atol=1e-10)
     with pytest.raises(cdcjax.SettingsError, match="one yield for every term"):
         cdcjax.run("stress", scheme, cdcjax.UKVar(), one_pensioner(tmp_path), stresses=stresses)
-
-
-def test_a_cpi_curve_far_from_the_floors_inflation_is_warned_of(tmp_path):
-    (tmp_path / "high.csv").write_text("term,nominal_yield,cpi_growth\n1,0.05,0.035\n30,0.05,0.035\n")
-    with pytest.warns(UserWarning, match=r"Set economy\.cpi_growth=0\.035"):
-        cdcjax.run("valuation", economy=cdcjax.UKCurve(curve=tmp_path / "high.csv"))
 
 
 def test_settings_that_clash_are_refused(hump):

@@ -16,17 +16,17 @@ import pytest
 import xarray as xr
 
 import cdcjax
-from cdcjax import lanes
+from cdcjax._backends import lanes
+from cdcjax.analysis import sampling
+from cdcjax.analysis.outcomes import outcomes
+from cdcjax.analysis.setup import Run, Setup, build
+from cdcjax.analysis.simulation import outcome_groups, simulations
 from cdcjax.engine import on_lanes, on_xla
 from cdcjax.engine.batches import run_once
 from cdcjax.engine.cores import usable_cores
 from cdcjax.engine.devices import batch_for, share_accelerators
 from cdcjax.engine.jobs import using
 from cdcjax.engine.scenarios_last import over_last_axis
-from cdcjax.runner import sampling
-from cdcjax.runner.outcomes import outcomes
-from cdcjax.runner.setup import Run, Setup, build
-from cdcjax.runner.simulation import outcome_groups, simulations
 
 MEMBERS = cdcjax.Members(entry_age=73, retirement_age=83, closure_year=12, mortality=42)
 CPUS = (SimpleNamespace(platform="cpu"),) * 2
@@ -106,7 +106,7 @@ def test_statistics_of_outcomes_that_stay_on_a_device_are_the_same(sampling_kind
             yield moved
 
     on_host = compared()
-    monkeypatch.setattr("cdcjax.runner.simulation.outcome_groups", on_device)
+    monkeypatch.setattr("cdcjax.analysis.simulation.outcome_groups", on_device)
     xr.testing.assert_allclose(compared(), on_host, rtol=1e-9)
 
 

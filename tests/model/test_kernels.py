@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import plain_kernels as plain
-from cdcjax import kernels
+from cdcjax._backends import kernels
 from cdcjax.engine.batches import run_job
 from cdcjax.engine.jobs import Job
 from cdcjax.engine.scenarios_last import over_last_axis

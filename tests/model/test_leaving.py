@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 import cdcjax
+from cdcjax.analysis.setup import Run, Setup, build
 from cdcjax.engine.recursion import advance, begin
 from cdcjax.fund.ageing import AsExpected
 from cdcjax.membership.life_table import life_table
 from cdcjax.parameters import pytree
-from cdcjax.runner.setup import Run, Setup, build
 
 MEMBERS = cdcjax.Members(entry_age=76, retirement_age=83, closure_year=9, mortality=42, early_deaths=True)
 CALM = cdcjax.BlackScholes(stock_volatility=0.001)

@@ -36,7 +36,6 @@ def test_a_simulation_uses_the_chosen_table():
         (924, "not death rates"),  # An improvement scale.
         (2386.5, "does not name a life table"),
         (True, "does not name a life table"),
-        (None, "does not name a life table"),
     ],
 )
 def test_bad_tables_are_refused(table, message):

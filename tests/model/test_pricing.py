@@ -8,12 +8,12 @@ from scipy import stats
 
 import cdcjax
 import literal
+from cdcjax.analysis import nested
+from cdcjax.analysis import pricing as paths
+from cdcjax.analysis.sampling import Scenario
+from cdcjax.analysis.setup import Run, Setup, build
 from cdcjax.economies.risk_neutral import risk_neutral
 from cdcjax.engine import draws, recursion
-from cdcjax.runner import nested
-from cdcjax.runner import pricing as paths
-from cdcjax.runner.sampling import Scenario
-from cdcjax.runner.setup import Run, Setup, build
 
 AGES = {"entry_age": 73, "retirement_age": 83, "closure_year": 12, "mortality": 42}
 SHORT, ECONOMY = cdcjax.Members(**AGES), cdcjax.BlackScholes()

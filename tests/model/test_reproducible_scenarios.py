@@ -39,7 +39,7 @@ def test_whatever_the_batch_size(usual):
 def test_whatever_the_number_of_lanes_and_cores(usual, vectors, cores, monkeypatch):
     monkeypatch.setattr("cdcjax.engine.on_lanes._programs", {})
     monkeypatch.setattr("cdcjax.engine.on_lanes.usable_cores", lambda: cores)
-    monkeypatch.setattr("cdcjax.lanes.machine._VECTORS_AT_ONCE", vectors)
+    monkeypatch.setattr("cdcjax._backends.lanes.machine._VECTORS_AT_ONCE", vectors)
     np.testing.assert_array_equal(pensions(), usual)
 
 

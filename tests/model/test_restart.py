@@ -11,11 +11,11 @@ import yaml
 
 import literal
 from cdcjax import load
+from cdcjax.analysis.outcomes import books
+from cdcjax.analysis.sampling import over_scenarios
+from cdcjax.analysis.setup import build
 from cdcjax.command.settings import read_job
 from cdcjax.reporting.view import settings_of
-from cdcjax.runner.outcomes import books
-from cdcjax.runner.sampling import over_scenarios
-from cdcjax.runner.setup import build
 from cdcjax.studies.simulate.restart import restart
 from command_line import cdcjax, refusal
 from head_count import Scheme

@@ -3,9 +3,9 @@
 import pytest
 
 import cdcjax
+from cdcjax.analysis.setup import Run, Setup
 from cdcjax.reporting.assumptions import assumptions
 from cdcjax.results import defaults_of
-from cdcjax.runner.setup import Run, Setup
 
 
 def assumed(scheme, **economy):

@@ -11,7 +11,7 @@ import yaml
 import cdcjax as api
 from cdcjax.command.app import CONFIGS
 from cdcjax.command.settings import GROUPS
-from cdcjax.parameters import describe
+from cdcjax.parameters import describe, fallbacks
 from cdcjax.reporting import report
 from command_line import SMALL, cdcjax, refusal, summary
 
@@ -162,4 +162,5 @@ def test_config_files_have_the_defaults_of_python(group, name):
     written = yaml.safe_load((CONFIGS / group / f"{name}.yaml").read_text())
     written = written.get(group, written)
     defaults = {"name": name, **describe(GROUPS[group][name]())}
+    defaults |= dict.fromkeys(fallbacks(GROUPS[group][name]()))
     assert {key: written[key] for key in defaults} == defaults

@@ -9,6 +9,7 @@ import pytest
 
 import cdcjax
 import generate
+from cdcjax.analysis.setup import Run, Setup
 from cdcjax.command.economy_keys import FILE_KEYS
 from cdcjax.command.member_keys import MEMBERSHIP_KEYS, TABLE_KEYS
 from cdcjax.command.settings import GROUPS
@@ -18,7 +19,6 @@ from cdcjax.membership.mortality import TableFileKeys
 from cdcjax.parameters import array, by_age, choice, declaration, optional, parameters, rate, setting, whole
 from cdcjax.reporting.assumptions import UNITS, assumptions
 from cdcjax.results import defaults_of
-from cdcjax.runner.setup import Run, Setup
 
 
 @parameters

@@ -155,4 +155,4 @@ def test_overwriting_keeps_a_file_of_settings_that_the_run_reads(key):
     before = Path("r/restart.yaml").read_bytes()
     command(f"{key}=r/restart.yaml study=mortality out=r overwrite=true")
     assert Path("r/restart.yaml").read_bytes() == before
-    assert Path("r/members.csv").exists()
+    assert Path("r/members.csv").exists() == (key == "config")  # Only the whole config reads that file too.

@@ -13,7 +13,7 @@ import xarray as xr
 from scipy.signal import lfilter
 
 import cdcjax as api
-from cdcjax.runner.study import Study
+from cdcjax.analysis.study import Study
 from cdcjax.studies.registry import STUDIES
 from cdcjax.studies.stress.paths import STANDARD
 from command_line import cdcjax, summary

@@ -77,12 +77,12 @@ def test_monthly_changes_are_asked_about_and_compounded(read):
         reworded = written(path.read_text().replace("change", words))
         assert read(reworded).cpi_growth[2000] == pytest.approx(expected, abs=1e-5)
     assert "less than a year" in refusal(read, written(path.read_text().replace(" (%)", "")))
-    assert read("history.csv", steps_per_year=12).cpi_growth[2000] == pytest.approx(compounded)
+    assert read("history.csv", steps_per_year=12, in_percent=True).cpi_growth[2000] == pytest.approx(compounded)
 
 
 def test_twelve_month_rates_are_still_averaged(read):
     months = "".join(f"2000-{month:02},{2.45 + month / 10}\n" for month in range(1, 13))
-    assert read(written("Date,Inflation\n" + months)).cpi_growth[2000] == pytest.approx(0.031)
+    assert read(written("Date,12-month inflation (%)\n" + months)).cpi_growth[2000] == pytest.approx(0.031)
 
 
 @pytest.mark.parametrize(

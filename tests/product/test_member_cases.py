@@ -105,7 +105,8 @@ def test_each_case_is_right_however_it_is_saved(case, saved):
     if case == "as_exported":
         assert start.left_out == {"A row of totals": 1}
     if case == "suspect":
-        assert re.search(r"repeated id.*id 7\b.*pay over 20 times.*id 8, salary 3,800,000", said)
+        assert re.search(r"repeated id.*id 7\b.*pay over 20 times.*id 8\b", said)
+        assert "3,800,000" not in said  # Warnings reach the trustees' report.
 
 
 def test_one_letter_codes_and_a_map_for_the_rest():

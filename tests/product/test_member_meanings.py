@@ -227,17 +227,11 @@ def test_a_date_of_joining_gives_service():
         read_members(written("Age,Salary,Pension,Date joined\n40,9,1,1980-03-31\n"), date="2025-03-31")
 
 
-def womens_table(start, message):
-    types = {name: MemberType(**terms) for name, terms in advised(message, "members")["types"].items()}
-    assert "woman" not in said(start, types=types)
-    placement = Members(start=start, types=types).placement
-    return placement.groups[placement.group[0]].mortality.table
-
-
-@pytest.mark.parametrize("types", [{}, {"staff": MemberType()}])
-def test_women_on_the_mens_table_are_named_and_the_advice_works(types):
+def test_women_have_the_womens_table_or_the_run_asks():
     start = read_members(written("Sex,Age,Pension\nF,70,1\nM,70,1\n"))
-    assert womens_table(start, said(start, types=types)) == "S1PFA"
+    placement = Members(start=start).placement
+    assert [placement.groups[group].mortality.table for group in placement.group] == ["S1PFA", "S1PMA"]
+    assert "mortality.unisex=true" in " ".join(Members(start=start, types={"staff": MemberType()}).problems())
 
 
 @pytest.mark.parametrize(("kinds", "status"), [(("Staff", "Works"), -1), (("Pensioner", "Deferred"), 2)])

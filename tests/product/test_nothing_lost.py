@@ -13,10 +13,10 @@ import pytest
 import xarray as xr
 
 import cdcjax as api
+from cdcjax.analysis.study import Study
 from cdcjax.reporting.checkpoints import kept_or_computed
 from cdcjax.reporting.export import write_scenario_file
 from cdcjax.reporting.spreadsheet import write_workbook
-from cdcjax.runner.study import Study
 from command_line import SMALL, cdcjax, refusal, summary
 
 resource = pytest.importorskip("resource", reason="These tests need POSIX limits and signals.")

@@ -44,7 +44,7 @@ def test_with_no_service_the_pension_is_given_only_as_earned(study):
 def test_a_closed_funds_cuts_are_counted_over_twenty_years():
     result = api.simulate(None, ECONOMY, members(closure_year=2), generation=4, scenarios=101)
     by_year = result.cut_probability.sel(year=slice(1, 20))
-    assert by_year.mean() > by_year[0]
+    assert abs(by_year.mean() - by_year[0]) > 0.05  # So counting only the first year would fail.
     assert float(result.cut_frequency) == pytest.approx(float(by_year.mean()), abs=1e-12)
 
 

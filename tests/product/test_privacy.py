@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import cdcjax as api
-from cdcjax.runner.privacy import private_cells
+from cdcjax.analysis.privacy import private_cells
 from cdcjax.studies.valuation.totals import years_to_show
 from command_line import SMALL, cdcjax
 

@@ -52,7 +52,7 @@ def test_a_part_career_is_shown_as_earned_beside_the_scaled_figure(capsys):
     scaled = summary("a")["median_lifetime_replacement"]
     for text in (text_of("a"), capsys.readouterr().out):
         assert f"members who retire in 2028 get a median pension of {scaled / 2:.2%} of their last salary." in text
-        assert f"Scaled to a full career it would be {scaled:.2%}." in text
+        assert f"Scaled to a full career, the median would be {scaled:.2%}." in text
         assert re.findall(r"Median pension(?: as earned|, scaled to a full career|)", text) == [
             "Median pension as earned",
             "Median pension, scaled to a full career",

@@ -61,6 +61,5 @@ def test_a_bad_file_is_refused_with_its_place(content, words):
 
 def test_a_short_file_is_refused_by_the_command():
     Path("short.csv").write_text(CLEAN)
-    assert "stops at year 2, but the last pension is paid in year 193" in refusal(
-        "economy=file economy.path=short.csv economy.beyond=refuse"
-    )
+    message = refusal("economy=file economy.path=short.csv economy.beyond=refuse")
+    assert all(part in message for part in ("year 2,", "year 193", "economy.beyond=central"))

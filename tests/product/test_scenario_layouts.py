@@ -114,6 +114,7 @@ def test_any_layout_reads_to_the_same_rates(seed):
 def test_the_cases_hold_the_same_scenarios(name):
     expected = pd.read_csv(CASES / "scenarios_yearly.csv").stock_return.to_numpy().reshape(2, 1, 50).T
     options = {"columns": {"year": "step"}, "steps_per_year": 12} if name == "monthly" else {}
+    options |= {"scenarios_in": "rows"} if name == "wide" else {}
     np.testing.assert_allclose(rates(CASES / f"scenarios_{name}.csv", **options), expected, atol=1e-7)
 
 

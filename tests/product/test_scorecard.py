@@ -8,8 +8,8 @@ import pytest
 import xarray as xr
 
 import cdcjax
-from cdcjax.runner.regression import TERMS
-from cdcjax.runner.setup import Run, Setup
+from cdcjax.analysis.regression import TERMS
+from cdcjax.analysis.setup import Run, Setup
 from cdcjax.studies.paper import verdicts as words
 from cdcjax.studies.paper.evidence import COLLECTIVE, INDIVIDUAL, NAMES, Evidence, paired_lead
 from cdcjax.studies.paper.sample import Sample

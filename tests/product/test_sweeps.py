@@ -11,8 +11,8 @@ import xarray as xr
 import yaml
 
 import cdcjax as api
+from cdcjax.analysis.study import Study
 from cdcjax.command.app import CONFIGS
-from cdcjax.runner.study import Study
 from command_line import SMALL, cdcjax, refusal, summary
 
 pytestmark = pytest.mark.slow

@@ -18,9 +18,7 @@ NO_VALUE = {"", ".", "..", "-", "–", ":", "na", "n/a", "#n/a", "nd", "nan", "[
 _LEVEL = r"\b(index|indices|levels?)\b|= ?100|[£$€]|\b(d7bt|l522|chaw|kab9)\b"
 _RATE = r"\b(rates?|growth|changes?|inflation|increases?|pc 1|d 7 g 7|l 55 o|czbh|kac 3)\b"
 # The series that the ONS, FRED and the Bank of England publish in per cent, by their codes or their titles.
-_IN_PERCENT = (
-    r"\b(d 7 g 7|l 55 o|czbh|kac 3|pc 1|pch|dfii|fii|reaintrat\w*|iu[a-z]{2,3}rzc|uk implied real spot curve)\b"
-)
+_IN_PERCENT = r"\b(d 7 g 7|l 55 o|czbh|kac 3|pc 1|pch|dfii|fii|reaintrat\w*|iu[a-z]{2,3}rzc|4 spot curve)\b"
 _OVER_A_STEP = (
     r"month on month|quarter on quarter|\b(mom|qoq|m m|q q|pch)\b|\b(previous|last|prior) (month|quarter|period)\b"
 )
@@ -108,7 +106,7 @@ class Column:
         is_compounded = False
         if not is_index and series != "real_yield" and per_year > 1:
             is_compounded = self._is_by_step(per_year, steps_per_year)
-        is_marked = is_percent(text) or re.search(_IN_PERCENT, plain(" ".join([text, *self.titles])))
+        is_marked = is_percent(text) or re.search(_IN_PERCENT, plain(" ".join([self._place, text, *self.titles])))
         is_in_percent = not (is_index or has_signs) and not is_fraction and bool(in_percent or is_marked)
         is_large = np.median(abs(numbers)) > _LEAST_PERCENTAGE / (per_year if is_compounded else 1)
         if is_large and in_percent is None and not (is_index or has_signs or is_fraction or is_marked):

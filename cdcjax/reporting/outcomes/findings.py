@@ -50,7 +50,7 @@ def scaling(design: xr.Dataset) -> str:
 
 
 def deciles(design: xr.Dataset) -> tuple[np.ndarray, str]:
-    """Return the chosen generation's deciles, on the basis of `paid` if the result has that, and words for any other."""
+    """Return the chosen generation's deciles on the basis of `paid`, or else on another with words that say so."""
     if paid(design) != MEDIAN and "lifetime_replacement_earned" in design:
         return design.lifetime_replacement_earned.values, ""
     scaled = design.lifetime_replacement.sel(generation=settings_of(design)["generation"]).values

@@ -14,6 +14,11 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Bool, Float
 
+from cdcjax.analysis import needs, unused
+from cdcjax.analysis.markets import SERIES, market_fans
+from cdcjax.analysis.setup import Setup
+from cdcjax.analysis.study import Study
+from cdcjax.analysis.unused import Unused
 from cdcjax.economies import uk_var
 from cdcjax.economies.base import QUOTED_TERM
 from cdcjax.economies.uk_curve import UKCurve
@@ -21,11 +26,6 @@ from cdcjax.economies.uk_var import FACTORS, UKVar
 from cdcjax.errors import SettingsError, refuse
 from cdcjax.parameters import field_problems, flag, optional, optional_text, setting, whole
 from cdcjax.readers.histories.file import read_history, where_problems
-from cdcjax.runner import needs, unused
-from cdcjax.runner.markets import SERIES, market_fans
-from cdcjax.runner.setup import Setup
-from cdcjax.runner.study import Study
-from cdcjax.runner.unused import Unused
 
 FEWEST_YEARS = 20
 _OBSERVED = SERIES[1:]

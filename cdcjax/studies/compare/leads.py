@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
+from cdcjax.analysis.summary import add_estimate
 from cdcjax.engine.estimates import Estimate, Independent
-from cdcjax.runner.summary import add_estimate
 
 _MEDIANS = "median_lifetime_replacement", "median_lifetime_replacement_earned"
 _MOST_KEPT = 4096

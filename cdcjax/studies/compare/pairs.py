@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
+from cdcjax.analysis.setup import Setup
+from cdcjax.analysis.summary import HORIZONS, Summary, add_estimate, by_type, rounding
 from cdcjax.engine.estimates import Estimate, Independent, mean_of, ratio_of_means
-from cdcjax.runner.setup import Setup
-from cdcjax.runner.summary import HORIZONS, Summary, add_estimate, by_type, rounding
 
 Rows = Float[np.ndarray, "generations scenarios"]
 

@@ -4,12 +4,12 @@ import dataclasses
 
 import xarray as xr
 
-from cdcjax.runner.left_out import with_known_service
-from cdcjax.runner.of_designs import OfDesigns, papers_designs, with_terms
-from cdcjax.runner.rivals import Simulator, stacked
-from cdcjax.runner.setup import Model, Setup
-from cdcjax.runner.simulation import Panel, exact_unless_random, stack
-from cdcjax.runner.unused import VIABILITY_TERMS
+from cdcjax.analysis.left_out import with_known_service
+from cdcjax.analysis.of_designs import OfDesigns, papers_designs, with_terms
+from cdcjax.analysis.rivals import Simulator, stacked
+from cdcjax.analysis.setup import Model, Setup
+from cdcjax.analysis.simulation import Panel, exact_unless_random, stack
+from cdcjax.analysis.unused import VIABILITY_TERMS
 from cdcjax.studies.compare.leads import Shortfalls, leads
 from cdcjax.studies.compare.pairs import Differences, Gains, exact_differences
 

@@ -5,10 +5,10 @@ import json
 import numpy as np
 import xarray as xr
 
+from cdcjax.analysis.setup import Setup, scenario_count
+from cdcjax.analysis.summary import add_estimate
 from cdcjax.engine.estimates import Estimate
 from cdcjax.parameters import describe
-from cdcjax.runner.setup import Setup, scenario_count
-from cdcjax.runner.summary import add_estimate
 from cdcjax.schemes import Scheme
 
 VARIANTS = ("start", "designed")

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from cdcjax.analysis.setup import Setup, contribution_rate_of
 from cdcjax.parameters import checked_fields
-from cdcjax.runner.setup import Setup, contribution_rate_of
 from cdcjax.schemes import AgeBasedScheme, CollectiveScheme, FlatScheme
 
 CHOICES = ("glide_path", "cap", "accrual_curve")

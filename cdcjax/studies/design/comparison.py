@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Array, Float
 
-from cdcjax.runner.summary import add_estimate, by_type
-from cdcjax.runner.welfare import Concentration, has_unseen_falls, lacks_service
+from cdcjax.analysis.summary import add_estimate, by_type
+from cdcjax.analysis.welfare import Concentration, has_unseen_falls, lacks_service
 from cdcjax.schemes import CollectiveScheme, Scheme
 from cdcjax.studies.design.base import VARIANTS
 from cdcjax.studies.design.scores import Judge, Means, cohorts

@@ -8,17 +8,17 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
+from cdcjax.analysis.needs import NO_SAVED_POTS, ONE_EMPLOYER, RANDOM_SAMPLING
+from cdcjax.analysis.nested import NestedPricing, price_spread
+from cdcjax.analysis.regression import TERMS
+from cdcjax.analysis.rivals import rivals, unused_among
+from cdcjax.analysis.setup import Setup
+from cdcjax.analysis.simulation import stack
+from cdcjax.analysis.study import Study
+from cdcjax.analysis.unused import Unused
 from cdcjax.errors import SettingsError
 from cdcjax.fund.accrual import SURFACE_SHAPE, surface_age, surface_rate
 from cdcjax.parameters import checked_fields, setting, whole
-from cdcjax.runner.needs import NO_SAVED_POTS, ONE_EMPLOYER, RANDOM_SAMPLING
-from cdcjax.runner.nested import NestedPricing, price_spread
-from cdcjax.runner.regression import TERMS
-from cdcjax.runner.rivals import rivals, unused_among
-from cdcjax.runner.setup import Setup
-from cdcjax.runner.simulation import stack
-from cdcjax.runner.study import Study
-from cdcjax.runner.unused import Unused
 from cdcjax.schemes import CalibratedScheme, DynamicScheme
 from cdcjax.studies.design.base import VARIANTS, add_estimates, with_schemes
 

@@ -9,16 +9,16 @@ import xarray as xr
 from jaxtyping import Bool, Float
 from tqdm.auto import tqdm
 
+from cdcjax.analysis import needs, unused
+from cdcjax.analysis.rivals import rivals
+from cdcjax.analysis.sampling import held_out
+from cdcjax.analysis.setup import Setup
+from cdcjax.analysis.study import Study
+from cdcjax.analysis.welfare import full_careers, has_members, lacks_service
 from cdcjax.errors import SettingsError
 from cdcjax.membership.population import Population
 from cdcjax.parameters import choice, number, numbers, optional, rate, setting, several, whole
 from cdcjax.reporting.prices.names import NO_SERVICE
-from cdcjax.runner import needs, unused
-from cdcjax.runner.rivals import rivals
-from cdcjax.runner.sampling import held_out
-from cdcjax.runner.setup import Setup
-from cdcjax.runner.study import Study
-from cdcjax.runner.welfare import full_careers, has_members, lacks_service
 from cdcjax.schemes import CollectiveDrawdown, CollectiveScheme
 from cdcjax.studies.design.base import sample_problems, with_schemes
 from cdcjax.studies.design.choices import CHOICES, Choices, available

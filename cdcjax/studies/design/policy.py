@@ -11,20 +11,20 @@ import xarray as xr
 from jaxtyping import Array, Float
 from tqdm.auto import tqdm
 
+from cdcjax.analysis import needs, unused
+from cdcjax.analysis.outcomes import kept
+from cdcjax.analysis.sampling import Scenario, held_out, over_scenarios
+from cdcjax.analysis.setup import Model, Setup, build
+from cdcjax.analysis.simulation import exact_unless_random
+from cdcjax.analysis.study import Study
+from cdcjax.analysis.summary import add_estimate
+from cdcjax.analysis.trust import trusted
+from cdcjax.analysis.welfare import Concentration, full_careers, power_of, type_weights, utilities
 from cdcjax.economies.base import Economy
 from cdcjax.engine.jackknife import BlockMeans, jackknifed
 from cdcjax.fund.drawdown import ADJUSTMENTS_SHAPE, FEATURES, KNOTS, adjustments_by_age
 from cdcjax.fund.ruled_pots import RuledAccounts
 from cdcjax.parameters import number, setting, whole
-from cdcjax.runner import needs, unused
-from cdcjax.runner.outcomes import kept
-from cdcjax.runner.sampling import Scenario, held_out, over_scenarios
-from cdcjax.runner.setup import Model, Setup, build
-from cdcjax.runner.simulation import exact_unless_random
-from cdcjax.runner.study import Study
-from cdcjax.runner.summary import add_estimate
-from cdcjax.runner.trust import trusted
-from cdcjax.runner.welfare import Concentration, full_careers, power_of, type_weights, utilities
 from cdcjax.schemes import CollectiveDrawdown
 from cdcjax.studies.design.base import VARIANTS, sample_problems, with_schemes
 

@@ -8,17 +8,17 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from cdcjax.analysis.gradients import scenario_gradients
+from cdcjax.analysis.lifetime import paid_by_year, path_values, salary_values
+from cdcjax.analysis.outcomes import kept, outcomes_keeper
+from cdcjax.analysis.sampling import Scenario, over_scenarios
+from cdcjax.analysis.setup import Setup, build
+from cdcjax.analysis.summary import rounding
+from cdcjax.analysis.trust import poisoned, trusted
+from cdcjax.analysis.welfare import power_of, utilities
 from cdcjax.economies.base import Economy, Scalar
 from cdcjax.fund.contract import Contract
 from cdcjax.membership.population import Population
-from cdcjax.runner.gradients import scenario_gradients
-from cdcjax.runner.lifetime import paid_by_year, path_values, salary_values
-from cdcjax.runner.outcomes import kept, outcomes_keeper
-from cdcjax.runner.sampling import Scenario, over_scenarios
-from cdcjax.runner.setup import Setup, build
-from cdcjax.runner.summary import rounding
-from cdcjax.runner.trust import poisoned, trusted
-from cdcjax.runner.welfare import power_of, utilities
 from cdcjax.schemes import Scheme
 
 _CUT_WIDTH = 0.02

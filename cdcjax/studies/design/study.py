@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from cdcjax.analysis.setup import Setup
+from cdcjax.analysis.study import Study
+from cdcjax.analysis.unused import Unused
 from cdcjax.economies.black_scholes import BlackScholes
 from cdcjax.parameters import checked_fields, choice, comparable, describe, field_problems, setting, with_default
-from cdcjax.runner.setup import Setup
-from cdcjax.runner.study import Study
-from cdcjax.runner.unused import Unused
 from cdcjax.studies.design.fair_prices import FairPrices
 from cdcjax.studies.design.optimise import Optimise
 from cdcjax.studies.design.policy import Policy

@@ -10,19 +10,19 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Array, Float, Int
 
+from cdcjax.analysis import needs, unused
+from cdcjax.analysis.outcomes import outcomes, years_to_follow
+from cdcjax.analysis.sampling import Scenario, held_out, over_scenarios
+from cdcjax.analysis.setup import Setup, accrual_rate_of, build, contribution_rate_of
+from cdcjax.analysis.study import Study
+from cdcjax.analysis.summary import add_estimate
+from cdcjax.analysis.trust import poisoned, trusted
 from cdcjax.economies.base import Economy
 from cdcjax.engine.estimates import Estimate, growth_of_median
 from cdcjax.engine.statistics import Quantiles
 from cdcjax.errors import SettingsError
 from cdcjax.fund.contract import Contract
 from cdcjax.parameters import rate, setting
-from cdcjax.runner import needs, unused
-from cdcjax.runner.outcomes import outcomes, years_to_follow
-from cdcjax.runner.sampling import Scenario, held_out, over_scenarios
-from cdcjax.runner.setup import Setup, accrual_rate_of, build, contribution_rate_of
-from cdcjax.runner.study import Study
-from cdcjax.runner.summary import add_estimate
-from cdcjax.runner.trust import poisoned, trusted
 from cdcjax.studies.design.base import VARIANTS, add_estimates, sample_problems, with_schemes
 
 _LOWEST = 0.001

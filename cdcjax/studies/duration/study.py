@@ -10,14 +10,14 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
+from cdcjax.analysis.needs import GRADIENTS
+from cdcjax.analysis.nested import BranchPoint, NestedPricing, branch_point
+from cdcjax.analysis.sampling import Scenario
+from cdcjax.analysis.setup import Setup, build, place_of_type
 from cdcjax.economies.base import Economy
 from cdcjax.engine.statistics import GroupedMoments
 from cdcjax.fund.collective import Fund
 from cdcjax.parameters import with_default
-from cdcjax.runner.needs import GRADIENTS
-from cdcjax.runner.nested import BranchPoint, NestedPricing, branch_point
-from cdcjax.runner.sampling import Scenario
-from cdcjax.runner.setup import Setup, build, place_of_type
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

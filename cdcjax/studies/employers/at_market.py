@@ -12,6 +12,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from cdcjax._backends.kernels import total
+from cdcjax.analysis.by_employer import Books, Offer, PerEmployer
+from cdcjax.analysis.marks import paid_from
+from cdcjax.analysis.pricing import towards_the_fund
+from cdcjax.analysis.sampling import Scenario
+from cdcjax.analysis.trust import poisoned
 from cdcjax.economies.base import Economy, Scalar
 from cdcjax.economies.risk_neutral import loadings, risk_neutral
 from cdcjax.engine.recursion import begin, roll
@@ -20,12 +26,6 @@ from cdcjax.fund.collective import Fund
 from cdcjax.fund.contract import Conditions, Report
 from cdcjax.fund.ledger import Benefits, ByWorkingAge, added
 from cdcjax.fund.lives import Lives
-from cdcjax.kernels import total
-from cdcjax.runner.by_employer import Books, Offer, PerEmployer
-from cdcjax.runner.marks import paid_from
-from cdcjax.runner.pricing import towards_the_fund
-from cdcjax.runner.sampling import Scenario
-from cdcjax.runner.trust import poisoned
 
 
 class Borne(NamedTuple):

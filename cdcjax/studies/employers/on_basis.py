@@ -5,13 +5,13 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from cdcjax.analysis.by_employer import Books, Offer, PerEmployer
+from cdcjax.analysis.sampling import Scenario
+from cdcjax.analysis.trust import poisoned
 from cdcjax.economies.base import Economy, Scalar
 from cdcjax.engine.recursion import begin, from_start
 from cdcjax.fund.collective import Fund
 from cdcjax.fund.contract import Conditions, Report
-from cdcjax.runner.by_employer import Books, Offer, PerEmployer
-from cdcjax.runner.sampling import Scenario
-from cdcjax.runner.trust import poisoned
 
 
 class Today(NamedTuple):

@@ -8,19 +8,19 @@ import jax
 import numpy as np
 import xarray as xr
 
+from cdcjax.analysis import needs, unused
+from cdcjax.analysis.by_employer import books_of
+from cdcjax.analysis.opening import check_file_start
+from cdcjax.analysis.privacy import private_cells
+from cdcjax.analysis.sampling import over_scenarios
+from cdcjax.analysis.setup import Model, Setup, build, scenario_count
+from cdcjax.analysis.study import Study
+from cdcjax.analysis.summary import add_estimate, rounding
+from cdcjax.analysis.trust import trusted
+from cdcjax.analysis.unused import FIXED_RATES, Unused
 from cdcjax.engine.batches import run_once
 from cdcjax.engine.estimates import median_of
 from cdcjax.parameters import optional_text, rate, setting, whole
-from cdcjax.runner import needs, unused
-from cdcjax.runner.by_employer import books_of
-from cdcjax.runner.opening import check_file_start
-from cdcjax.runner.privacy import private_cells
-from cdcjax.runner.sampling import over_scenarios
-from cdcjax.runner.setup import Model, Setup, build, scenario_count
-from cdcjax.runner.study import Study
-from cdcjax.runner.summary import add_estimate, rounding
-from cdcjax.runner.trust import trusted
-from cdcjax.runner.unused import FIXED_RATES, Unused
 from cdcjax.studies.employers.at_market import Gains, market_gains
 from cdcjax.studies.employers.on_basis import accounts, real_pension, today
 from cdcjax.studies.employers.what_if import Event, changed, event_for, event_problems

@@ -104,7 +104,7 @@ def view(result: xr.Dataset) -> View:
 
 
 def _without_hidden_money(result: xr.Dataset) -> xr.Dataset:
-    """The result as trustees may see it, by `runner/privacy.py`."""
+    """The result as trustees may see it, by `analysis/privacy.py`."""
     if "is_hidden" not in result:
         return result
     names = [name for name in result if str(name).removesuffix("_se") in _MONEY]

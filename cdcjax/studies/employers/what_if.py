@@ -3,9 +3,9 @@
 import dataclasses
 from typing import Any, NamedTuple
 
+from cdcjax.analysis.setup import Model, Setup
 from cdcjax.errors import suggestion
 from cdcjax.membership.employers import Roster, tidy
-from cdcjax.runner.setup import Model, Setup
 from cdcjax.schemes import DynamicScheme
 
 

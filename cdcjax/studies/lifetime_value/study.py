@@ -7,17 +7,17 @@ import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 
+from cdcjax.analysis import pricing as paths
+from cdcjax.analysis.lifetime import PathValues, paid_by_year, path_values, salary_values
+from cdcjax.analysis.sampling import Scenario, over_scenarios
+from cdcjax.analysis.setup import Setup, build
+from cdcjax.analysis.summary import add_estimate, by_type
+from cdcjax.analysis.trust import trusted
+from cdcjax.analysis.unused import Unused
 from cdcjax.economies.base import Economy, Scalar
 from cdcjax.engine.batches import run_once
 from cdcjax.fund.collective import Fund
 from cdcjax.fund.contract import Contract, Position, opening_conditions
-from cdcjax.runner import pricing as paths
-from cdcjax.runner.lifetime import PathValues, paid_by_year, path_values, salary_values
-from cdcjax.runner.sampling import Scenario, over_scenarios
-from cdcjax.runner.setup import Setup, build
-from cdcjax.runner.summary import add_estimate, by_type
-from cdcjax.runner.trust import trusted
-from cdcjax.runner.unused import Unused
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -4,9 +4,8 @@ import dataclasses
 
 import xarray as xr
 
-from cdcjax.parameters import choice, rate, setting, several
-from cdcjax.runner import needs, unused
-from cdcjax.runner.rivals import (
+from cdcjax.analysis import needs, unused
+from cdcjax.analysis.rivals import (
     NAMED_DESIGNS,
     Simulations,
     Simulator,
@@ -15,9 +14,10 @@ from cdcjax.runner.rivals import (
     stacked,
     unused_among,
 )
-from cdcjax.runner.setup import Setup
-from cdcjax.runner.simulation import stack
-from cdcjax.runner.unused import Unused
+from cdcjax.analysis.setup import Setup
+from cdcjax.analysis.simulation import stack
+from cdcjax.analysis.unused import Unused
+from cdcjax.parameters import choice, rate, setting, several
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -77,7 +77,7 @@ def model_risk_chart(result: xr.Dataset) -> Chart:
     ]
     return Chart(
         "model_risk",
-        "Median lifetime replacement by generation, scaled to a full career, when the stock does not grow as the fund expects.",
+        "Median lifetime replacement by generation, for a full career, if the stock grows other than as expected.",
         [*panels],
         same_scale=True,
         title="Pensions when returns surprise",

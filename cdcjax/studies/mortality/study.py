@@ -3,12 +3,12 @@
 import numpy as np
 import xarray as xr
 
+from cdcjax.analysis import unused
+from cdcjax.analysis.setup import Setup
+from cdcjax.analysis.study import Study
+from cdcjax.analysis.summary import by_type
 from cdcjax.membership.life_table import life_table
 from cdcjax.membership.mortality import Mortality, as_mortality
-from cdcjax.runner import unused
-from cdcjax.runner.setup import Setup
-from cdcjax.runner.study import Study
-from cdcjax.runner.summary import by_type
 
 
 class LifeTables(Study):

@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from cdcjax.runner.nested import NestedPricing
+from cdcjax.analysis.nested import NestedPricing
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cdcjax.analysis.setup import Setup
 from cdcjax.fund import theorem
-from cdcjax.runner.setup import Setup
 from cdcjax.schemes import DCAnnuity
 from cdcjax.studies.paper import verdicts as words
 from cdcjax.studies.paper.evidence import NAMES, Evidence, paired_lead

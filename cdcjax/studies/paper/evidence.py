@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from cdcjax.analysis.setup import Setup
 from cdcjax.engine.estimates import ratio_of_means
-from cdcjax.runner.setup import Setup
 from cdcjax.studies.paper.verdicts import Figure
 
 NAMES = {

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cdcjax.runner.markets import market_groups
-from cdcjax.runner.rivals import rivals, stacked
-from cdcjax.runner.setup import Setup, build, contribution_rate_of
-from cdcjax.runner.simulation import outcome_groups, simulations
-from cdcjax.runner.study import Study
+from cdcjax.analysis.markets import market_groups
+from cdcjax.analysis.rivals import rivals, stacked
+from cdcjax.analysis.setup import Setup, build, contribution_rate_of
+from cdcjax.analysis.simulation import outcome_groups, simulations
+from cdcjax.analysis.study import Study
 from cdcjax.studies.compare.study import Compare
 from cdcjax.studies.paper.evidence import COLLECTIVE
 

@@ -14,6 +14,13 @@ import platformdirs
 import xarray as xr
 from tqdm.auto import tqdm
 
+from cdcjax.analysis import needs, unused
+from cdcjax.analysis.gradients import inputs_of
+from cdcjax.analysis.rivals import Simulations, rivals, with_rivals_rates
+from cdcjax.analysis.setup import Run, Setup, contribution_rate_of
+from cdcjax.analysis.simulation import simulations
+from cdcjax.analysis.study import Study
+from cdcjax.analysis.unused import Unused
 from cdcjax.economies.base import Economy
 from cdcjax.economies.black_scholes import BlackScholes
 from cdcjax.economies.uk_var import UKVar
@@ -21,13 +28,6 @@ from cdcjax.engine.devices import describe_devices, use_every_core
 from cdcjax.membership.members import Members
 from cdcjax.parameters import checked_fields, choice, comparable, describe, optional_text, setting
 from cdcjax.reporting.checkpoints import kept_or_computed
-from cdcjax.runner import needs, unused
-from cdcjax.runner.gradients import inputs_of
-from cdcjax.runner.rivals import Simulations, rivals, with_rivals_rates
-from cdcjax.runner.setup import Run, Setup, contribution_rate_of
-from cdcjax.runner.simulation import simulations
-from cdcjax.runner.study import Study
-from cdcjax.runner.unused import Unused
 from cdcjax.schemes import FlatScheme
 from cdcjax.studies.compare.study import Compare
 from cdcjax.studies.duration.study import Duration

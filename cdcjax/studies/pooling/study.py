@@ -9,6 +9,12 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Array, Float
 
+from cdcjax.analysis import needs, unused
+from cdcjax.analysis.sampling import Scenario, over_scenarios
+from cdcjax.analysis.setup import Model, Setup, build, scenario_count
+from cdcjax.analysis.study import Study
+from cdcjax.analysis.summary import add_estimate, rounding
+from cdcjax.analysis.trust import poisoned, trusted
 from cdcjax.economies.base import Economy
 from cdcjax.engine.estimates import Estimate, mean_of
 from cdcjax.engine.recursion import from_start
@@ -16,12 +22,6 @@ from cdcjax.fund.contract import Contract
 from cdcjax.membership.members import Members
 from cdcjax.membership.mortality import as_mortality
 from cdcjax.parameters import numbers, optional, rate, setting, several, whole
-from cdcjax.runner import needs, unused
-from cdcjax.runner.sampling import Scenario, over_scenarios
-from cdcjax.runner.setup import Model, Setup, build, scenario_count
-from cdcjax.runner.study import Study
-from cdcjax.runner.summary import add_estimate, rounding
-from cdcjax.runner.trust import poisoned, trusted
 from cdcjax.studies.pooling.sizes import expected_lives, resized
 
 SOURCES = "markets", "longevity", "chance_deaths"

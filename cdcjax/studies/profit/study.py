@@ -9,18 +9,18 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Array, Float
 
+from cdcjax.analysis import pricing as paths
+from cdcjax.analysis.lifetime import salary_values
+from cdcjax.analysis.sampling import Scenario, over_scenarios
+from cdcjax.analysis.setup import Model, Setup, build, scenario_count
+from cdcjax.analysis.summary import add_estimate, by_type
+from cdcjax.analysis.trust import poisoned, trusted
 from cdcjax.economies.base import Economy
 from cdcjax.engine.recursion import Snapshot, begin, from_start, roll
 from cdcjax.engine.statistics import Moments
 from cdcjax.fund.collective import Fund
 from cdcjax.fund.contract import Conditions, Contract, Report
 from cdcjax.parameters import comparable, setting, whole
-from cdcjax.runner import pricing as paths
-from cdcjax.runner.lifetime import salary_values
-from cdcjax.runner.sampling import Scenario, over_scenarios
-from cdcjax.runner.setup import Model, Setup, build, scenario_count
-from cdcjax.runner.summary import add_estimate, by_type
-from cdcjax.runner.trust import poisoned, trusted
 from cdcjax.schemes import FlatScheme
 
 _MOST_BRANCHES = 20_000

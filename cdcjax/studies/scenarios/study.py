@@ -8,27 +8,21 @@ from typing import Any
 
 import xarray as xr
 
+from cdcjax.analysis import unused
+from cdcjax.analysis.markets import market_fans, market_groups
+from cdcjax.analysis.setup import Setup
+from cdcjax.analysis.study import Study
 from cdcjax.economies.file import FileEconomy
 from cdcjax.parameters import choice, setting
 from cdcjax.reporting.export import write_scenario_file
-from cdcjax.runner import unused
-from cdcjax.runner.markets import market_fans, market_groups
-from cdcjax.runner.setup import Setup
-from cdcjax.runner.study import Study
 
 _FUND_ONLY = (
     *("scheme.*", "solver", "precision", "economy.cpi_projection"),
     *("members.workforce_growth", "members.salary*", "members.leaver_rate", "members.early_deaths"),
     *("members.assets", "members.partner*", "members.deaths"),
     *("members.transfer_rate", "members.cash_share", "members.retirement_factor"),
-    *(
-        "mortality.scale",
-        "mortality.improvement",
-        "mortality.elapsed_years",
-        "mortality.base_year",
-        "mortality.realised_*",
-        "mortality.risk*",
-    ),
+    *("mortality.scale", "mortality.improvement", "mortality.elapsed_years", "mortality.base_year"),
+    *("mortality.realised_*", "mortality.risk*"),
 )
 
 

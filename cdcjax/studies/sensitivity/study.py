@@ -10,6 +10,14 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Array, Float, Int
 
+from cdcjax.analysis import needs, unused
+from cdcjax.analysis.gradients import Inputs, inputs_of, scenario_gradients, zero_for_integers
+from cdcjax.analysis.outcomes import outcomes, years_to_follow
+from cdcjax.analysis.sampling import Scenario, over_scenarios
+from cdcjax.analysis.setup import Setup, build, check_opening_assets, scenario_count, solve
+from cdcjax.analysis.study import Study
+from cdcjax.analysis.summary import add_estimate
+from cdcjax.analysis.trust import poisoned
 from cdcjax.economies.base import Economy
 from cdcjax.engine.batches import run_once
 from cdcjax.errors import NumericalError, SettingsError
@@ -18,14 +26,6 @@ from cdcjax.membership.mortality import as_mortality
 from cdcjax.own_code import is_whole, keeps_its_type
 from cdcjax.parameters import Traceable, checked_fields, is_static, origin
 from cdcjax.reporting.formats import Z95
-from cdcjax.runner import needs, unused
-from cdcjax.runner.gradients import Inputs, inputs_of, scenario_gradients, zero_for_integers
-from cdcjax.runner.outcomes import outcomes, years_to_follow
-from cdcjax.runner.sampling import Scenario, over_scenarios
-from cdcjax.runner.setup import Setup, build, check_opening_assets, scenario_count, solve
-from cdcjax.runner.study import Study
-from cdcjax.runner.summary import add_estimate
-from cdcjax.runner.trust import poisoned
 from cdcjax.studies.sensitivity.view import usual_step
 
 OUTCOMES = ("contribution_rate", "mean_lifetime_replacement")

@@ -12,6 +12,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from cdcjax.analysis.by_employer import Books, books_by_type
+from cdcjax.analysis.sampling import Scenario, over_scenarios
+from cdcjax.analysis.setup import Model, Setup, accrual_rate_of
+from cdcjax.analysis.trust import poisoned, trusted
+from cdcjax.analysis.value_tests import PERIOD, at_valuation, today
 from cdcjax.economies.base import Economy, Scalar
 from cdcjax.economies.file import FileEconomy
 from cdcjax.economies.uk_curve import UKCurve
@@ -27,11 +32,6 @@ from cdcjax.membership.members import Members
 from cdcjax.membership.saved_state import UNNAMED_TYPE, Saved
 from cdcjax.membership.workforce import Workforce
 from cdcjax.parameters import checked_fields
-from cdcjax.runner.by_employer import Books, books_by_type
-from cdcjax.runner.sampling import Scenario, over_scenarios
-from cdcjax.runner.setup import Model, Setup, accrual_rate_of
-from cdcjax.runner.trust import poisoned, trusted
-from cdcjax.runner.value_tests import PERIOD, at_valuation, today
 from cdcjax.schemes.flat import FlatScheme
 
 _ROUNDING = 1e-12

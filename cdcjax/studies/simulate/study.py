@@ -5,12 +5,12 @@ import json
 
 import xarray as xr
 
+from cdcjax.analysis.setup import Setup, build
+from cdcjax.analysis.simulation import simulations
+from cdcjax.analysis.study import Study
+from cdcjax.analysis.unused import VIABILITY_TERMS
 from cdcjax.economies.file import FileEconomy
 from cdcjax.parameters import setting, whole
-from cdcjax.runner.setup import Setup, build
-from cdcjax.runner.simulation import simulations
-from cdcjax.runner.study import Study
-from cdcjax.runner.unused import VIABILITY_TERMS
 from cdcjax.schemes import CollectiveScheme
 from cdcjax.studies.simulate.restart import restart
 

@@ -7,20 +7,20 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Array, Float, Int
 
+from cdcjax.analysis import needs, unused
+from cdcjax.analysis import pricing as paths
+from cdcjax.analysis.rivals import NAMED_DESIGNS, named_rivals, rival_problems, unused_among
+from cdcjax.analysis.sampling import Scenario, over_scenarios
+from cdcjax.analysis.setup import MOST_SCENARIOS, Model, Setup, build, place_of_type, type_problems
+from cdcjax.analysis.simulation import stack
+from cdcjax.analysis.study import Study
+from cdcjax.analysis.trust import poisoned, trusted
+from cdcjax.analysis.unused import Unused
+from cdcjax.analysis.welfare import lacks_service
 from cdcjax.economies.base import Economy, Scalar
 from cdcjax.engine.recursion import Shocks, from_start
 from cdcjax.fund.contract import Conditions, Contract, Report
 from cdcjax.parameters import choice, optional_text, setting, several, whole
-from cdcjax.runner import needs, unused
-from cdcjax.runner import pricing as paths
-from cdcjax.runner.rivals import NAMED_DESIGNS, named_rivals, rival_problems, unused_among
-from cdcjax.runner.sampling import Scenario, over_scenarios
-from cdcjax.runner.setup import MOST_SCENARIOS, Model, Setup, build, place_of_type, type_problems
-from cdcjax.runner.simulation import stack
-from cdcjax.runner.study import Study
-from cdcjax.runner.trust import poisoned, trusted
-from cdcjax.runner.unused import Unused
-from cdcjax.runner.welfare import lacks_service
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -99,11 +99,11 @@ def _low_inflation(paths: Paths) -> Iterator[str]:
         if is_forced.any():
             year = path.isel(year=int(is_forced.argmax("year")))
             yield (
-                f"Under {name}, inflation of {percent(year.cpi_growth)} in {year_name(path, year.year)} brings a cut of "
-                f"{percent(year.cut, digits=1)}. Holding pensions level in pounds that year takes an increase over CPI "
-                f"of {percent(year.indexation)}. The valuation costs that increase as if it were given every year for "
-                "life, and cuts pensions to pay for it. So the cut comes from the rule for the floor, and not only "
-                "from a loss of assets."
+                f"Under {name}, inflation of {percent(year.cpi_growth)} in {year_name(path, year.year)} brings a cut "
+                f"of {percent(year.cut, digits=1)}. Holding pensions level in pounds that year takes an increase over "
+                f"CPI of {percent(year.indexation)}. The valuation costs that increase as if it were given every "
+                "year for life, and cuts pensions to pay for it. So the cut comes from the rule for the floor, and not "
+                "only from a loss of assets."
             )
 
 

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cdcjax.analysis.labels import label_problems
 from cdcjax.errors import suggestion
 from cdcjax.parameters import numbers, optional, rate
-from cdcjax.runner.labels import label_problems
 
 BASE = "base"
 STANDARD = {

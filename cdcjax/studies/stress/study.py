@@ -9,18 +9,18 @@ import jax
 import numpy as np
 import xarray as xr
 
+from cdcjax.analysis import unused
+from cdcjax.analysis.labels import reworded
+from cdcjax.analysis.rivals import rivals
+from cdcjax.analysis.setup import Model, Setup, build, place_of_type, type_problems
+from cdcjax.analysis.study import Study
+from cdcjax.analysis.summary import rounding
 from cdcjax.errors import NumericalError, SettingsError, refuse
 from cdcjax.fund.accrual import Accruing
 from cdcjax.parameters import choice, field_problems, flag, optional, optional_text, setting, several, whole
 from cdcjax.readers.histories.back_test import BackTestKeys, read_back_test
 from cdcjax.readers.histories.file import where_problems
 from cdcjax.readers.scenarios.meaning import RETURNS
-from cdcjax.runner import unused
-from cdcjax.runner.labels import reworded
-from cdcjax.runner.rivals import rivals
-from cdcjax.runner.setup import Model, Setup, build, place_of_type, type_problems
-from cdcjax.runner.study import Study
-from cdcjax.runner.summary import rounding
 from cdcjax.schemes import DCAnnuity
 from cdcjax.studies.stress import paths
 from cdcjax.studies.stress.paths import BASE, Stated
@@ -62,6 +62,8 @@ class Stress(Study):
         None, where_problems, "Rows kept from the history", allows="A map", null="All"
     )
     """Keeps the back-test's rows with these values, as in `{country: UK}`."""
+    in_percent: bool | None = setting(None, optional(flag), "The history's rates are in per cent", null="As headed")
+    """Whether the back-test's rates that state no unit are in per cent."""
     returns: str | None = setting(
         None, optional(choice(*RETURNS)), "Form of the history's stock returns", unit="option", null="Simple"
     )

@@ -8,17 +8,17 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from cdcjax._backends.kernels import older
+from cdcjax.analysis.sampling import Scenario, over_scenarios
+from cdcjax.analysis.setup import Model, Setup
 from cdcjax.economies.base import QUOTED_TERM, Economy, Market, Outlook, Scalar
 from cdcjax.economies.foreseen import AsForeseen, expected_stock_return, quoted_yield
 from cdcjax.engine.recursion import from_start
 from cdcjax.fund.contract import Conditions, Contract, Report
-from cdcjax.kernels import older
 from cdcjax.membership.members import Members
 from cdcjax.membership.mortality import Mortality, as_mortality
 from cdcjax.membership.population import Group
 from cdcjax.parameters import checked_fields, parameters
-from cdcjax.runner.sampling import Scenario, over_scenarios
-from cdcjax.runner.setup import Model, Setup
 from cdcjax.studies.stress.paths import Stated
 
 _RATES = len(Market._fields)

@@ -4,11 +4,11 @@ import dataclasses
 
 import xarray as xr
 
+from cdcjax.analysis import needs, unused
+from cdcjax.analysis.rivals import Simulations, Simulator, rivals, stacked, with_rivals_rates
+from cdcjax.analysis.setup import Setup
+from cdcjax.analysis.unused import Unused
 from cdcjax.parameters import rate, setting, several
-from cdcjax.runner import needs, unused
-from cdcjax.runner.rivals import Simulations, Simulator, rivals, stacked, with_rivals_rates
-from cdcjax.runner.setup import Setup
-from cdcjax.runner.unused import Unused
 from cdcjax.schemes import FlatScheme
 
 

@@ -4,10 +4,10 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
+from cdcjax.analysis import needs, unused
+from cdcjax.analysis.setup import Setup
+from cdcjax.analysis.study import Study
 from cdcjax.fund import theorem
-from cdcjax.runner import needs, unused
-from cdcjax.runner.setup import Setup
-from cdcjax.runner.study import Study
 from cdcjax.schemes import PAPER_ACCRUAL_RATE
 
 _IN_THE_THEOREM = (

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from cdcjax.analysis.setup import Setup
 from cdcjax.membership.population import Population
-from cdcjax.runner.setup import Setup
 from cdcjax.studies.valuation.discounting import single_rates
 from cdcjax.studies.valuation.factors import discounts, expected_payments
 from cdcjax.studies.valuation.position import Position

@@ -6,13 +6,13 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Array, Float
 
+from cdcjax.analysis.setup import Model
 from cdcjax.economies.base import Economy, Scalar
 from cdcjax.engine.batches import run_once
 from cdcjax.fund.collective import Fund
 from cdcjax.fund.retirement import unit_values
 from cdcjax.fund.valuation import TermBasis
 from cdcjax.membership.population import Population
-from cdcjax.runner.setup import Model
 from cdcjax.studies.valuation.curve_view import KEY_TERMS, RISE
 from cdcjax.studies.valuation.discounting import single_rates
 from cdcjax.studies.valuation.position import Position

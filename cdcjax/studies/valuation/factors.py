@@ -12,8 +12,8 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
+from cdcjax.analysis.setup import Setup
 from cdcjax.membership.workforce import Workforce, running, survival
-from cdcjax.runner.setup import Setup
 from cdcjax.schemes import AccruingScheme, FlatScheme
 from cdcjax.studies.valuation.position import Position
 from cdcjax.studies.valuation.rows import Rows

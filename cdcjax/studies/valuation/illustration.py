@@ -10,6 +10,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from cdcjax._backends.kernels import older, total
+from cdcjax.analysis.by_employer import Books, PerEmployer
 from cdcjax.economies.base import Economy, Scalar
 from cdcjax.economies.foreseen import AsForeseen
 from cdcjax.engine.recursion import Shocks, from_start
@@ -22,9 +24,7 @@ from cdcjax.fund.liability import Liability
 from cdcjax.fund.lives import inverse
 from cdcjax.fund.options import Cash
 from cdcjax.fund.saving import Pots
-from cdcjax.kernels import older, total
 from cdcjax.parameters import pytree
-from cdcjax.runner.by_employer import Books, PerEmployer
 
 
 class Retiring(NamedTuple):

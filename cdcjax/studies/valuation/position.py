@@ -6,6 +6,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from cdcjax._backends.kernels import powers
+from cdcjax.analysis.by_employer import Books
+from cdcjax.analysis.trust import poisoned
 from cdcjax.economies.base import Economy, Scalar
 from cdcjax.fund.collective import Fund
 from cdcjax.fund.contract import Conditions, opening_conditions
@@ -15,9 +18,6 @@ from cdcjax.fund.lives import inverse
 from cdcjax.fund.retirement import as_in_a_file, unit_values
 from cdcjax.fund.streams import ByAge, ByTerm
 from cdcjax.fund.valuation import AgeBasis, AgeTermBasis, Basis, TermBasis
-from cdcjax.kernels import powers
-from cdcjax.runner.by_employer import Books
-from cdcjax.runner.trust import poisoned
 from cdcjax.studies.valuation.illustration import Retiring, as_foreseen
 
 ByStatus = Float[Array, "statuses ages"]

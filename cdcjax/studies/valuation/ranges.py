@@ -12,13 +12,13 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Array, Float, Int
 
+from cdcjax.analysis.by_employer import Books, books_of
+from cdcjax.analysis.sampling import Scenario, over_scenarios
+from cdcjax.analysis.setup import Setup, build, scenario_count
+from cdcjax.analysis.trust import poisoned, trusted
 from cdcjax.economies.base import Economy
 from cdcjax.errors import SettingsError
 from cdcjax.fund.collective import Fund
-from cdcjax.runner.by_employer import Books, books_of
-from cdcjax.runner.sampling import Scenario, over_scenarios
-from cdcjax.runner.setup import Setup, build, scenario_count
-from cdcjax.runner.trust import poisoned, trusted
 from cdcjax.studies.valuation.illustration import retiring
 from cdcjax.studies.valuation.rows import Rows
 

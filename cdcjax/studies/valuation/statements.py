@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
+from cdcjax.analysis.by_employer import Books
+from cdcjax.analysis.privacy import private_cells
+from cdcjax.analysis.setup import Setup
 from cdcjax.fund.collective import Fund
 from cdcjax.membership.records import DEPENDANT, STATUSES, Membership
-from cdcjax.runner.by_employer import Books
-from cdcjax.runner.privacy import private_cells
-from cdcjax.runner.setup import Setup
 from cdcjax.studies.valuation.factors import type_mix
 from cdcjax.studies.valuation.position import Position
 from cdcjax.studies.valuation.rows import Rows

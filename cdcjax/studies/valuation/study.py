@@ -8,18 +8,18 @@ import jax
 import numpy as np
 import xarray as xr
 
+from cdcjax.analysis import needs, unused
+from cdcjax.analysis.by_employer import books_of
+from cdcjax.analysis.opening import check_file_start
+from cdcjax.analysis.setup import Model, Setup, as_floats, build, scenario_count
+from cdcjax.analysis.study import Study
+from cdcjax.analysis.unused import Unused
 from cdcjax.economies.uk_curve import UKCurve
 from cdcjax.engine.batches import run_once
 from cdcjax.errors import NumericalError
 from cdcjax.fund.collective import Fund
 from cdcjax.membership.population import Population
 from cdcjax.parameters import flag, setting
-from cdcjax.runner import needs, unused
-from cdcjax.runner.by_employer import books_of
-from cdcjax.runner.opening import check_file_start
-from cdcjax.runner.setup import Model, Setup, as_floats, build, scenario_count
-from cdcjax.runner.study import Study
-from cdcjax.runner.unused import Unused
 from cdcjax.studies.valuation.cash_flows import cash_flows
 from cdcjax.studies.valuation.curve import curve_basis, key_term_rises
 from cdcjax.studies.valuation.discounting import at_first_years_cpi, planned_shares, yearly_rates

@@ -1,11 +1,11 @@
-"""A valuation's totals as trustees may see them, with the cells that `runner/privacy.py` flags merged or left out."""
+"""A valuation's totals as trustees may see them, with the cells that `analysis/privacy.py` flags merged or left out."""
 
 import numpy as np
 import xarray as xr
 from jaxtyping import Bool, Float
 
+from cdcjax.analysis.privacy import too_few
 from cdcjax.reporting.formats import first_few
-from cdcjax.runner.privacy import too_few
 
 TOTALS = ["count", "salary", "pension", "liability"]
 _NO_EMPLOYER = "(No employer given)"

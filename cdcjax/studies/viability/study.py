@@ -7,21 +7,21 @@ import jax
 import numpy as np
 import xarray as xr
 
+from cdcjax.analysis import needs, unused
+from cdcjax.analysis.by_employer import Books, books_by_type, books_of
+from cdcjax.analysis.opening import check_file_start
+from cdcjax.analysis.sampling import over_scenarios
+from cdcjax.analysis.setup import Model, Setup, build, scenario_count
+from cdcjax.analysis.study import Study
+from cdcjax.analysis.summary import add_estimate, rounding
+from cdcjax.analysis.trust import trusted
+from cdcjax.analysis.value_tests import Measures, Tested, by_year, rolling_means, today
 from cdcjax.engine.batches import run_once
 from cdcjax.errors import refuse
 from cdcjax.membership.employers import MOST_NAMED
 from cdcjax.parameters import rate, setting
 from cdcjax.reporting.formats import listing
 from cdcjax.reporting.law import LOWEST_CAP, MOST_ON_CONTRIBUTIONS, charge_cap
-from cdcjax.runner import needs, unused
-from cdcjax.runner.by_employer import Books, books_by_type, books_of
-from cdcjax.runner.opening import check_file_start
-from cdcjax.runner.sampling import over_scenarios
-from cdcjax.runner.setup import Model, Setup, build, scenario_count
-from cdcjax.runner.study import Study
-from cdcjax.runner.summary import add_estimate, rounding
-from cdcjax.runner.trust import trusted
-from cdcjax.runner.value_tests import Measures, Tested, by_year, rolling_means, today
 from cdcjax.schemes import AgeBasedScheme, CollectiveScheme, DynamicScheme
 from cdcjax.studies.viability.view import ROUNDING
 

@@ -10,21 +10,15 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Array, Float, Int
 
-from cdcjax.economies.base import Economy
-from cdcjax.economies.black_scholes import is_black_scholes
-from cdcjax.engine.estimates import median_of
-from cdcjax.engine.jackknife import BlockMeans, jackknifed
-from cdcjax.engine.recursion import Together
-from cdcjax.parameters import number, setting, several
-from cdcjax.runner import needs, unused
-from cdcjax.runner.of_designs import OfDesigns
-from cdcjax.runner.outcomes import kept, outcomes_keeper
-from cdcjax.runner.sampling import Scenario
-from cdcjax.runner.setup import Model, Setup, scenario_count
-from cdcjax.runner.simulation import exact_unless_random, over_designs, stack
-from cdcjax.runner.summary import add_estimate, left_over_variables
-from cdcjax.runner.trust import trusted
-from cdcjax.runner.welfare import (
+from cdcjax.analysis import needs, unused
+from cdcjax.analysis.of_designs import OfDesigns
+from cdcjax.analysis.outcomes import kept, outcomes_keeper
+from cdcjax.analysis.sampling import Scenario
+from cdcjax.analysis.setup import Model, Setup, scenario_count
+from cdcjax.analysis.simulation import exact_unless_random, over_designs, stack
+from cdcjax.analysis.summary import add_estimate, left_over_variables
+from cdcjax.analysis.trust import trusted
+from cdcjax.analysis.welfare import (
     Concentration,
     Utilities,
     has_members,
@@ -34,6 +28,12 @@ from cdcjax.runner.welfare import (
     type_weights,
     utilities,
 )
+from cdcjax.economies.base import Economy
+from cdcjax.economies.black_scholes import is_black_scholes
+from cdcjax.engine.estimates import median_of
+from cdcjax.engine.jackknife import BlockMeans, jackknifed
+from cdcjax.engine.recursion import Together
+from cdcjax.parameters import number, setting, several
 from cdcjax.studies.welfare.bound import fair_bound
 from cdcjax.studies.welfare.view import few_scenarios
 

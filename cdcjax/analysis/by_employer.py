@@ -1,0 +1,135 @@
+"""A year's contributions and accrual, taken apart by employer. The fund itself knows only their totals."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from cdcjax._backends.kernels import total
+from cdcjax.analysis.setup import Setup, as_floats
+from cdcjax.errors import SettingsError
+from cdcjax.fund.accrual import OnPlainPay
+from cdcjax.fund.collective import Fund
+from cdcjax.fund.contract import Report
+from cdcjax.fund.ledger import ByWorkingAge
+from cdcjax.fund.lives import inverse
+from cdcjax.fund.reviews import ByEmployer
+from cdcjax.membership.groups import MOST_CELLS
+from cdcjax.membership.population import Year, in_year
+from cdcjax.membership.staff import classes_of
+from cdcjax.parameters import pytree
+
+PerEmployer = Float[Array, " employers"]
+
+
+class Offer(NamedTuple):
+    """A year's accrual rates. An employer's rate at an age is its `multiple` of the rate `by_age`."""
+
+    by_age: ByWorkingAge
+    multiple: PerEmployer
+    staying: ByWorkingAge
+    """The pay at each age over what was expected, which differs only where workers die by chance."""
+
+
+@pytree
+class Books:
+    """Some employers' expected pay and their terms."""
+
+    pay: tuple[Float[Array, "years employers working"], ...]
+    """For each group, over the salary index. The last year's holds from then on."""
+    scales: tuple[Float[Array, "employers working"], ...]
+    """For each group, a member's relative pay by age."""
+    rates: PerEmployer
+    """Contribution rates."""
+    member_rates: PerEmployer
+    """The members' part of them."""
+    leaves: PerEmployer
+    """The first year in which each pays nothing, because it has left or the fund has closed."""
+    classes: tuple[int, ...] = dataclasses.field(metadata={"static": True})
+    """Where each employer has one accrual rate: its place among those that the fund holds."""
+
+    def has_left(self, year: Year) -> Bool[Array, " employers"]:
+        return year >= self.leaves
+
+    def offer(self, fund: Fund, report: Report, year: Year) -> Offer:
+        """The fund's own rates are for pay that is weighted by contribution rates, as `schemes/employers.py` says."""
+        assert report.terms is not None
+        contributions: Any = fund.contributions
+        by_age = report.terms.accrual_rates
+        multiple = self.rates / fund.contribution_rate
+        if isinstance(contributions.rule, OnPlainPay):
+            weights = (in_year(table, year) for table in contributions.rule.weights)
+            by_age = tuple(map(jnp.multiply, by_age, weights))
+            multiple = jnp.ones_like(multiple)
+        elif isinstance(contributions.review, ByEmployer):
+            by_age = tuple(map(jnp.ones_like, by_age))
+            multiple *= report.terms.held[np.array(self.classes)]
+        pairs = zip(fund.members.payrolls(report.terms.cohorts, year), fund.population.groups, strict=True)
+        staying = tuple(payroll * inverse(group.payroll(year)) for payroll, group in pairs)
+        return Offer(by_age=by_age, multiple=multiple, staying=staying)
+
+    def pay_in(self, year: Year) -> tuple[Float[Array, "employers working"], ...]:
+        return tuple(in_year(table, year) for table in self.pay)
+
+    def over_pay(self, offer: Offer, year: Year, by_age: Sequence[Any] | None = None) -> PerEmployer:
+        """Each employer's pay, over the salary index, or the sum over its members of their pay times `by_age`."""
+        weights = offer.staying if by_age is None else map(jnp.multiply, offer.staying, by_age)
+        return total(map(jnp.dot, self.pay_in(year), weights))
+
+    def accrual_value(self, offer: Offer, year: Year, prices: Sequence[Any]) -> PerEmployer:
+        """What each employer's members earn, over the salary index, at these prices for a unit of pension."""
+        return offer.multiple * self.over_pay(offer, year, list(map(jnp.multiply, offer.by_age, prices)))
+
+
+def books_of(setup: Setup, fund: Any, years: int, only: Any = slice(None)) -> Books:
+    """The books of every employer, or of `only` some, for the first `years` and in the fund's precision."""
+    members = setup.members
+    forces: list[Any] = members.staffed
+    rates = members.roster.column("contribution_rate", float(fund.usual_rate))
+    count = len(rates[only])
+    if count * years * sum(force.working for force in forces) > MOST_CELLS:
+        raise SettingsError(
+            f"Following {count:,} employers for {years} years needs too much memory. Shorten the years with "
+            "members.closure_year, or merge employers."
+        )
+    pay: Any = tuple(np.zeros((years + 1, count, force.working)) for force in forces)
+    for table, force in zip(pay, forces, strict=True):
+        for year, staff in zip(range(years), force.staff.years(force), strict=False):
+            table[year] = staff.pay[only]
+    is_by_employer = isinstance(getattr(fund.contributions, "review", None), ByEmployer)
+    books = Books(
+        pay=pay,
+        scales=tuple(force.staff.scale[only] for force in forces),
+        rates=rates[only],
+        member_rates=members.roster.column("member_rate", _member_rate(setup, rates))[only],
+        leaves=members.roster.column("leaves", np.inf).clip(max=fund.population.closure_year)[only],
+        classes=tuple(classes_of(forces)[only].tolist()) if is_by_employer else (),
+    )
+    return as_floats(books, fund.contribution_rate.dtype)
+
+
+def books_by_type(setup: Setup, fund: Any) -> Books:
+    """For a fund that lists no employers: books in which each type of member stands for one."""
+    population = fund.population
+    is_type = np.eye(len(population.types))
+    pay = [np.ones((1, group.working_years)) if group.pay is None else group.pay.total for group in population.groups]
+    rates = np.full(len(is_type), float(fund.contribution_rate))
+    books: Any = {
+        "pay": tuple(
+            table[:, None] * is_type[group.type, :, None] for table, group in zip(pay, population.groups, strict=True)
+        ),
+        "scales": tuple(np.tile(group.pay_scale, (len(rates), 1)) for group in population.groups),
+        "rates": rates,
+        "member_rates": _member_rate(setup, rates),
+        "leaves": np.full(len(rates), population.closure_year),
+    }
+    return as_floats(Books(**books, classes=()), fund.contribution_rate.dtype)
+
+
+def _member_rate(setup: Setup, rates: Float[np.ndarray, " employers"]) -> Float[np.ndarray, " employers"]:
+    """The scheme's, or else the whole of each contribution."""
+    usual = getattr(setup.scheme, "member_rate", None)
+    return rates if usual is None else np.full_like(rates, usual)

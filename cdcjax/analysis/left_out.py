@@ -1,0 +1,73 @@
+"""Figures that a run's inputs cannot support are made NaN, so that no table, chart or program can quote them."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from cdcjax.analysis.setup import Setup
+from cdcjax.membership.records import ACTIVE
+
+_LIFETIME = "lifetime_replacement|pension_growth"
+_COUNTED = "(cut|bonus)_frequency|mean_(cut|bonus)"
+_SCALED = "lifetime_replacement(?!_earned)|(median|mean|gain|shortfall)_by_generation"
+
+
+def within_file(result: xr.Dataset, setups: Sequence[Setup], last_year: int) -> xr.Dataset:
+    """Leave out every figure that depends on a year after `last_year`, the last of a scenario file.
+
+    `setups` are the designs in the result. Generation g is first paid in year g + 1.
+    """
+    groups = [group for setup in setups for group in setup.population.groups]
+    types = [group for setup in setups for group in setup.population.types]
+    retirement = max(group.retired_years for group in types)
+    generation = setups[0].run.generation
+    first_age = min(group.retirement_age for group in types)
+
+    def last_year_needed(name: str, values: xr.DataArray) -> xr.DataArray | int:
+        if "year" in values.dims:
+            return values.year
+        if "horizon" in values.dims:
+            return values.horizon
+        if "generation" in values.dims:
+            return values.generation + retirement
+        if "age" in values.dims:
+            return generation + 1 + values.age - first_age
+        if re.search(_LIFETIME, name):
+            return generation + retirement
+        if re.search(_COUNTED, name):
+            return result.attrs["last_counted_year"]
+        if name.startswith("pensioners_"):
+            return max(group.retired_years for group in groups) - 1
+        return max(setup.population.paying_years for setup in setups) - 1 if "left_over" in name else 0
+
+    needs = {name: last_year_needed(str(name), values) for name, values in result.items()}
+    late = {name: year for name, year in needs.items() if np.max(year) > last_year}
+    return result.assign({name: result[name].where(year <= last_year) for name, year in late.items()})
+
+
+def unknown_service(setups: Sequence[Setup]) -> list[int]:
+    """The generations in which a membership file has a contributor with a pension but no stated service."""
+    start = setups[0].members.start
+    if start is None:
+        return []
+    is_unknown = (start.status <= ACTIVE) & (start.salary > 0) & (start.pension > 0) & np.isnan(start.service)
+    retirement_ages = {group.retirement_age for setup in setups for group in setup.population.types}
+    ages = np.unique(start.age[is_unknown]).tolist()
+    return sorted({retires - 1 - age for retires in retirement_ages for age in ages if age < retires})
+
+
+def with_known_service(result: xr.Dataset, setups: Sequence[Setup]) -> xr.Dataset:
+    """Leave out the figures that are scaled to a full career, for the generations whose service is not known."""
+    if not (unknown := unknown_service(setups)):
+        return result
+
+    def is_known(values: xr.DataArray) -> xr.DataArray | bool:
+        if "generation" in values.dims:
+            return ~values.generation.isin(unknown)
+        return setups[0].run.generation not in unknown
+
+    scaled = {name: values for name, values in result.items() if re.search(_SCALED, str(name))}
+    result = result.assign({name: values.where(is_known(values)) for name, values in scaled.items()})
+    return result.assign_attrs(lacks_service=1)

@@ -1,0 +1,221 @@
+"""From a contract and one scenario's shocks to its outcomes (paper section 5), as a pure function."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Float, Int
+
+from cdcjax._backends.kernels import older, total
+from cdcjax.analysis.sampling import Scenario
+from cdcjax.engine.recursion import Observer, Shocks, Together, from_start
+from cdcjax.fund.cash_flows import amount
+from cdcjax.fund.contract import Conditions, Contract, Report, World
+from cdcjax.membership.population import Group, Population
+
+Generation = int | Int[Array, ""]
+Retired = Float[Array, " retired"]
+
+
+class Pensions(NamedTuple):
+    """Replacement ratios for one type of member. `Outcomes` describes the fields."""
+
+    lifetime_replacement: Float[Array, " generations"]
+    replacement: Retired
+
+
+class Money(NamedTuple):
+    """By year, and in the assets' units."""
+
+    liabilities: Float[Array, " years"]
+    """After the year's cash flows (paper equation 5)."""
+    contributions: Float[Array, " years"]
+    """Before any charge."""
+    pensions: Float[Array, " years"]
+    transfers: Float[Array, " years"]
+    cash: Float[Array, " years"]
+
+
+class Outcomes(NamedTuple):
+    """What happened in a scenario. Rates are fractions. `indexation` to `converged` are None for a comparator.
+
+    With member types, the first two are means over the types, by their shares of new entrants.
+    """
+
+    lifetime_replacement: Float[Array, " generations"]
+    """The survivor-weighted mean replacement ratio, scaled to a full career."""
+    replacement: Retired
+    """The chosen generation's pension at each age, over its last salary carried forward by CPI."""
+    assets: Float[Array, " years"]
+    """After the year's cash flows, in year-0 salaries or a membership file's currency."""
+    risky_share: Float[Array, " years"]
+    indexation: Float[Array, " years"] | None
+    """h, the real rate of increase."""
+    bonus: Float[Array, " years"] | None
+    """θ, the one-off factor: under 1 for a cut."""
+    converged: Bool[Array, " years"] | None
+    by_type: dict[str, Pensions]
+    paid_to_pensioners: tuple[Retired, ...]
+    """With a membership file, for each group: all the real pensions paid to those retired in year 0, oldest first."""
+    closed_groups: tuple[Float[Array, " generations"], ...]
+    """The lifetime replacement ratios of each group that is not a type."""
+    money: Money | None
+    left_over: Float[Array, ""] | None
+    """Where rules may leave any: the assets once the last pension has been paid, in year-0 prices."""
+
+
+class _Year(NamedTuple):
+    """What is saved of a year. Lists have an entry for each group."""
+
+    lifetime_totals: list[Array]
+    """All the real pension of the generation that is paid for the last time this year."""
+    chosen_pensions: list[Array]
+    """The chosen generation's real pension."""
+    real_salary: Array
+    assets: Array
+    risky_share: Array
+    indexation: Array | None
+    bonus: Array | None
+    converged: Array | None
+    money: Money
+    real_assets: Array
+
+
+class Keeper(NamedTuple):
+    """What to keep of one contract's run."""
+
+    start: Any
+    """The tally before year 0."""
+    observe: Observer
+    finish: Callable[[Any], Any]
+    """Makes the result from the observer's outputs by year."""
+
+
+def kept(
+    contracts: Sequence[Contract], world: World, shocks: Shocks, keepers: Sequence[Sequence[Keeper]]
+) -> list[list]:
+    """Run contracts side by side from year 0, and give the result of each one's keepers. `shocks` starts at year 1."""
+    places = [place for place, own in enumerate(keepers) for _ in own]
+    flat = [keeper for own in keepers for keeper in own]
+
+    def observe(tallies: list, conditions: Conditions, reports: Any) -> tuple[list, list]:
+        parts = zip(flat, tallies, places, strict=True)
+        seen = [keeper.observe(tally, conditions, reports[place]) for keeper, tally, place in parts]
+        return [tally for tally, _ in seen], [year for _, year in seen]
+
+    yearly = iter(from_start(Together(tuple(contracts)), world, observe, [keeper.start for keeper in flat], shocks))
+    return [[keeper.finish(next(yearly)) for keeper in own] for own in keepers]
+
+
+def outcomes_keeper(contract: Contract, generation: Generation) -> Keeper:
+    """Keep the `Outcomes`. With too few years of shocks, the generations that would still be alive are left out."""
+    population = contract.population
+    generation = generation if population.contributing_years else 0
+    return Keeper(
+        start=[jnp.zeros(group.retired_years, group.survivors.dtype) for group in population.groups],
+        observe=functools.partial(_observe, population, generation),
+        finish=functools.partial(_outcomes, contract, generation),
+    )
+
+
+def books(contracts: Sequence[Contract], world: World, shocks: Shocks, generation: Generation) -> list[Outcomes]:
+    """Each contract's outcomes on the same shocks."""
+    keepers = [[outcomes_keeper(contract, generation)] for contract in contracts]
+    return [found for (found,) in kept(contracts, world, shocks, keepers)]
+
+
+def outcomes(contract: Contract, world: World, scenario: Scenario, generation: Generation) -> Outcomes:
+    """A task for `over_scenarios`."""
+    return books([contract], world, scenario.shocks, generation)[0]
+
+
+def each_outcome(together: Together, world: World, scenario: Scenario, generation: Generation) -> list[Outcomes]:
+    """The same for several contracts, without the cash flows, which no summary reads."""
+    return [found._replace(money=None) for found in books(together.contracts, world, scenario.shocks, generation)]
+
+
+def years_to_follow(population: Population, generation: int) -> int:
+    """The years of shocks that see a generation to its last pension."""
+    return min(generation + max(group.retired_years for group in population.types), population.years - 1)
+
+
+def _observe(
+    population: Population, generation: Generation, tally: list[Retired], conditions: Conditions, report: Report
+) -> tuple[list[Retired], _Year]:
+    """The tally is the real pension that each retired generation has had so far, by age."""
+    received = []
+    chosen = []
+    deflator = 1 / conditions.cpi_index
+    for group, before, pensions, paid in zip(
+        population.groups, tally, report.own_pensions, report.flows.pensions, strict=True
+    ):
+        nominal = pensions * group.still_living(conditions.year)
+        if group.opening is not None:  # Year 0's pensioners have no one member to follow, so all of them count.
+            was_retired = jnp.arange(group.retired_years) >= conditions.year
+            nominal = jnp.where(was_retired, paid[-group.paid_years :][: group.retired_years], nominal)
+        received.append(older(before) + nominal * deflator)
+        years_retired = jnp.clip(conditions.year - generation - 1, 0, group.retired_years - 1)
+        chosen.append(pensions[years_retired] * deflator)
+    return received, _Year(
+        lifetime_totals=[by_age[-1] for by_age in received],
+        chosen_pensions=chosen,
+        real_salary=conditions.salary * deflator,
+        assets=report.position.assets,
+        risky_share=report.position.risky_share,
+        indexation=report.indexation,
+        bonus=report.bonus,
+        converged=report.converged,
+        money=Money(
+            liabilities=report.position.liabilities,
+            contributions=report.flows.contributions,
+            pensions=total(map(jnp.sum, report.flows.pensions)),
+            transfers=amount(report.flows.transfers) * jnp.ones_like(deflator),
+            cash=amount(report.flows.cash) * jnp.ones_like(deflator),
+        ),
+        real_assets=report.position.assets * deflator,
+    )
+
+
+def _outcomes(contract: Contract, generation: Generation, years: _Year) -> Outcomes:
+    population = contract.population
+    years = jax.tree.map(lambda rows: rows[: population.years], years)  # Another contract may have run for longer.
+    groups = population.groups
+    types = population.types
+    ages = population.retired_ages
+    ratios = [
+        _ratios(group, totals, years.real_salary) for group, totals in zip(groups, years.lifetime_totals, strict=True)
+    ]
+    by_type = {}
+    for group, lifetime, pensions in zip(types, ratios, years.chosen_pensions, strict=False):
+        last_pay = group.final_pay[generation] * years.real_salary[generation]
+        by_age = lax.dynamic_slice_in_dim(pensions, generation + 1, group.retired_years) / last_pay
+        by_type[group.name] = Pensions(lifetime_replacement=lifetime, replacement=by_age)
+    complete = min(len(own.lifetime_replacement) for own in by_type.values())
+    shares = [(group.entrant_share, ages[0] - group.retirement_age, by_type[group.name]) for group in types]
+    paid = (totals[: group.retired_years] for group, totals in zip(groups, years.lifetime_totals, strict=True))
+    return Outcomes(
+        lifetime_replacement=total(share * own.lifetime_replacement[:complete] for share, _, own in shares),
+        replacement=total(share * own.replacement[first:][: len(ages)] for share, first, own in shares),
+        assets=years.assets,
+        risky_share=years.risky_share,
+        indexation=years.indexation,
+        bonus=years.bonus,
+        converged=years.converged,
+        by_type=by_type if population.has_types else {},
+        paid_to_pensioners=tuple(paid) if population.has_opening else (),
+        closed_groups=tuple(ratios[len(types) :]),
+        money=years.money,
+        left_over=years.real_assets[: population.paying_years][-1] if contract.can_leave_money else None,
+    )
+
+
+def _ratios(
+    group: Group, totals: Float[Array, " years"], real_salary: Float[Array, " years"]
+) -> Float[Array, " generations"]:
+    """Generation g works its last year in year g, and is paid for the last time `retired_years` later."""
+    lifetime = totals[group.retired_years :][: group.generations]
+    count = len(lifetime)
+    return lifetime * group.lifetime_scale[:count] / (group.final_pay[:count] * real_salary[:count])

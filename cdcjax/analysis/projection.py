@@ -1,0 +1,158 @@
+"""The pure function from parameters and shocks to outcomes, for use under `jax.jit`, `jax.vmap` and `jax.grad`."""
+
+import collections
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float
+
+from cdcjax.analysis.outcomes import Money, Pensions, books
+from cdcjax.analysis.sampling import all_shocks
+from cdcjax.analysis.setup import Run, Setup, as_floats, solve
+from cdcjax.economies.base import Economy
+from cdcjax.engine.batches import run_job, run_once
+from cdcjax.engine.jobs import Job, chosen
+from cdcjax.engine.recursion import Shocks
+from cdcjax.engine.scenarios_last import over_last_axis
+from cdcjax.errors import SettingsError, refuse
+from cdcjax.fund.contract import Contract
+from cdcjax.membership.members import Members
+from cdcjax.membership.population import Population
+from cdcjax.parameters import field_problems
+from cdcjax.schemes import FlatScheme, Scheme
+
+
+class Projection(NamedTuple):
+    """What `project` returns. docs/python.md describes each field."""
+
+    lifetime_replacement: Float[Array, "*scenarios generations"]
+    replacement: Float[Array, "*scenarios retired"]
+    assets: Float[Array, "*scenarios years"]
+    risky_share: Float[Array, "*scenarios years"]
+    indexation: Float[Array, "*scenarios years"] | None
+    bonus: Float[Array, "*scenarios years"] | None
+    converged: Bool[Array, "*scenarios years"] | None
+    by_type: dict[str, Pensions]
+    opening_pensions: tuple[Float[Array, "*scenarios retired"], ...]
+
+
+_OF_OPTIONS = "transfers", "cash"
+"""The cash flows that a result has only if members have options. The shape without them is a released one."""
+_CASH_FLOWS = [name for name in Money._fields if name not in _OF_OPTIONS]
+_WithCashFlows: Any = collections.namedtuple("_WithCashFlows", [*Projection._fields, *_CASH_FLOWS])  # type: ignore[misc]
+_WithOptions: Any = collections.namedtuple("_WithOptions", [*Projection._fields, *Money._fields])  # type: ignore[misc]
+
+
+def draw_shocks(
+    economy: Economy, members: Members, *, scenarios: int, seed: int = 0, scheme: Scheme | None = None
+) -> Float[Array, "scenarios years shocks"]:
+    """The shocks for years 1 onwards that `simulate` uses for its first `scenarios`, in JAX's current precision.
+
+    They are standard normal, with the stock's first. For a `FileEconomy` they are the file's own values. Two more
+    follow for `mortality.risk`, and then two for random deaths. A `scheme` with dependants adds their last years.
+
+    >>> import cdcjax
+    >>> cdcjax.draw_shocks(cdcjax.BlackScholes(), cdcjax.Members(), scenarios=2).shape
+    (2, 193, 1)
+    """
+    setup = Setup(scheme or FlatScheme(), economy, members, Run(scenarios=scenarios, seed=seed))
+    refuse(setup.kind_problems())
+    setup = setup.with_files()
+    refuse(setup.members.problems() + field_problems(setup.run))
+    years = setup.population.years - 1
+    streams = setup.population.shock_streams
+    refuse(economy.problems(years))
+    _, source = economy.detach()
+    if source is not None and scenarios > source.scenarios:
+        raise SettingsError(f"scenarios={scenarios} is more than the file holds. Give at most {source.scenarios}.")
+    precision = jnp.result_type(float)
+    numbers = np.arange(scenarios)
+    with jax.enable_x64(True):
+        stored = None if source is None else jnp.asarray(source.shocks(numbers, years))
+        one = functools.partial(all_shocks, economy, streams, jnp.asarray(seed), years=years)
+        return jax.vmap(lambda number, own: one(number, stored=own), (0, -1))(numbers, stored).astype(precision)
+
+
+def project(
+    scheme: Scheme,
+    economy: Economy,
+    members: Members,
+    shocks: Float[ArrayLike, "*scenarios years shocks"],
+    *,
+    generation: int = 60,
+    solver: str = "bracketed_newton",
+    cash_flows: bool = False,
+) -> Projection:
+    """Run a scheme through given shocks (paper equations 1 to 13), in their precision.
+
+    `shocks` holds one scenario or, which is faster than `vmap`, many along a first axis that the results then share.
+    Every number in `scheme` and `economy` can be traced and differentiated, through the solved contribution rate too.
+    Traced values cannot be checked, and traced code cannot raise: look at `converged` in the result.
+    With `cash_flows`, the result also has `liabilities`, `contributions` and `pensions` by year, and if members have
+    options, `transfers` and `cash`.
+
+    >>> import cdcjax
+    >>> economy, members = cdcjax.BlackScholes(), cdcjax.Members()
+    >>> shocks = cdcjax.draw_shocks(economy, members, scenarios=2)
+    >>> cdcjax.project(cdcjax.FlatScheme(), economy, members, shocks).lifetime_replacement.shape
+    (2, 139)
+    """
+    setup = Setup(scheme, economy, members, Run(generation=generation, solver=solver))
+    refuse(setup.kind_problems())
+    setup = setup.with_files()
+    refuse(setup.problems())
+    population = setup.population
+    given = jnp.asarray(shocks)
+    expected = setup.members.population().years - 1, economy.shocks_per_year + len(population.shock_streams)
+    if given.ndim not in (2, 3) or given.shape[-2:] not in (expected, (population.years - 1, expected[1])):
+        raise SettingsError(
+            f"shocks has shape {given.shape}. Give {expected}, for years and shocks a year, with or without "
+            "a first axis of scenarios. draw_shocks makes them."
+        )
+    given = given.astype(jnp.result_type(given, 0.0))
+    parts = as_floats((scheme, setup.economy.detach()[0], population), given.dtype)
+    many = given[None] if given.ndim == 2 else given
+    is_traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((parts, many, generation)))
+    run = _traced if is_traced or not chosen().wants_lanes or not len(many) else _on_lanes
+    found = run(parts, many, generation, solver=solver, cash_flows=cash_flows)
+    return jax.tree.map(lambda leaf: leaf[0], found) if given.ndim == 2 else found
+
+
+def _solved(solver: str, precision: np.dtype, parts: tuple[Scheme, Economy, Population]) -> tuple[Contract, Economy]:
+    return as_floats(solve(*parts, solver), precision)
+
+
+def _one_scenario(cash_flows: bool, arguments: tuple[Contract, Economy, Array], _: Any, shocks: Shocks) -> Projection:
+    contract, economy, generation = arguments
+    (found,) = books([contract], economy, shocks, generation)
+    # Each closed group's entry goes on with its generations' ratios, which is the shape that has been released.
+    types = len(contract.population.types)
+    closed = map(jnp.append, found.paid_to_pensioners[types:], found.closed_groups)
+    assert found.money is not None
+    fields: dict[str, Any] = found._asdict() | found.money._asdict()
+    fields["opening_pensions"] = (*found.paid_to_pensioners[:types], *closed)
+    kind: Any = _WithCashFlows if cash_flows else Projection
+    if cash_flows and contract.population.has_options:
+        kind = _WithOptions
+    return kind(**{name: fields[name] for name in kind._fields})
+
+
+def _on_lanes(parts: tuple, shocks: Array, generation: int, solver: str, cash_flows: bool) -> Projection:
+    """Nothing is traced, so the call is free to use the faster back end."""
+    contract, economy = run_once(_solved, parts, solver, shocks.dtype)
+    job = Job(_one_scenario, (contract, economy, np.int32(generation)), (cash_flows,))
+    by_scenario = np.moveaxis(np.asarray(shocks), 0, -1)
+    (found,) = run_job(job, range(len(shocks)), inputs=lambda at: by_scenario[..., at], group=len(shocks))
+    return jax.tree.map(lambda leaf: jax.device_put(np.moveaxis(leaf, -1, 0)), found)
+
+
+@functools.partial(jax.jit, static_argnames=("solver", "cash_flows"))
+def _traced(parts: tuple, shocks: Array, generation: Array, solver: str, cash_flows: bool) -> Projection:
+    arguments = *_solved(solver, shocks.dtype, parts), generation
+    task = functools.partial(_one_scenario, cash_flows)
+    own = (None, jnp.moveaxis(shocks, 0, -1))
+    found = over_last_axis(task, arguments, own, for_cpu=jax.default_backend() == "cpu")
+    return jax.tree.map(lambda leaf: jnp.moveaxis(leaf, -1, 0), found)

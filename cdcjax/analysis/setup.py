@@ -1,0 +1,274 @@
+"""From a user's settings to a checked model that is ready to run."""
+
+import dataclasses
+import functools
+import os
+import warnings
+from typing import Any, NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from cdcjax.analysis.economies import with_curve_read
+from cdcjax.analysis.opening import check_assets, funding_level
+from cdcjax.economies.base import Economy, Scalar, ShockSource
+from cdcjax.engine.batches import run_once
+from cdcjax.engine.devices import use_every_core
+from cdcjax.engine.estimates import Independent, Scrambled
+from cdcjax.engine.jobs import BACKENDS
+from cdcjax.engine.sobol import SobolShocks
+from cdcjax.errors import SettingsError, suggestion
+from cdcjax.fund.contract import Contract
+from cdcjax.fund.indexation import SOLVERS
+from cdcjax.fund.individual import IndividualAccounts
+from cdcjax.membership.members import Members
+from cdcjax.membership.population import Population
+from cdcjax.parameters import choice, comparable, describe, field_problems, flag, optional_text, section, setting, whole
+from cdcjax.readers.employers import read_employers
+from cdcjax.schemes import Scheme
+
+T = TypeVar("T")
+
+MOST_SCENARIOS = 2_000_000  # Beyond it, the error of summarised deciles would near their sampling error.
+MOST_PATHS = 100_000
+_HIGH_CONTRIBUTION = 0.5
+_PARTNERS_YEARS = 50
+"""The most by which dependants can lengthen a run."""
+
+
+@section("")
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Run:
+    """How to run a study, as against what to model."""
+
+    scenarios: int = setting(100_000, whole(1, MOST_SCENARIOS), "Scenarios", unit="count", main=True)
+    """The number of scenarios in the sample. A scenario file sets its own."""
+    seed: int = setting(0, whole(0, 2**63 - 1), "Seed of the random numbers", unit="identifier", allows="0 to 2⁶³ - 1")
+    """With a scenario's number, it fixes that scenario's shocks."""
+    sampling: str = setting(
+        "random",
+        choice("random", "sobol"),
+        "How scenarios are drawn",
+        unit="option",
+        words={"random": "At random", "sobol": "Evenly spread (Sobol)"},
+    )
+    """How shocks are drawn. `sobol` needs [fewer scenarios](performance.md#fewer-scenarios-for-the-same-answer)."""
+    generation: int = setting(60, whole(0, 1000), "Generation in the headline figures")
+    """The generation that headline figures describe. It retires in year `generation` + 1."""
+    keep_paths: int = setting(0, whole(0, MOST_PATHS), silent=True)
+    """How many scenarios' whole paths to save, from the first."""
+    precision: str = setting("float64", choice("float64", "float32"))
+    """The floating-point type of the fund's arithmetic. See [performance](performance.md#precision)."""
+    solver: str = setting("bracketed_newton", choice(*SOLVERS))
+    """The method that finds each year's indexation."""
+    backend: str = setting("auto", choice(*BACKENDS), silent=True)
+    """[What runs the program](performance.md#two-back-ends). `auto` is lanes on a CPU."""
+    batch_size: int | None = setting(None, whole(1, 65_536, optional=True), silent=True)
+    """Under XLA, the scenarios that a device advances together. Null is 120 on a CPU, and on a GPU as many as fit. It
+    is held to the sample and the memory."""
+    title: str | None = setting(None, optional_text, silent=True)
+    """The scheme's name, which heads its reports."""
+    progress: bool = setting(True, flag, silent=True)
+    """Whether to show a progress bar, on a terminal."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Setup:
+    """Everything that a study is given."""
+
+    scheme: Scheme
+    economy: Economy
+    members: Members
+    run: Run
+
+    @property
+    def population(self) -> Population:
+        population = self.members.population(dependants=self.scheme.has_dependants)
+        if getattr(self.scheme, "sets_rates_by_employer", False):
+            return dataclasses.replace(population, classes=self.members.classes)
+        return population
+
+    @property
+    def is_random(self) -> bool:
+        return bool(self.economy.shocks_per_year or self.members.population().shock_streams)
+
+    @property
+    def errors(self) -> Independent:
+        return Scrambled() if self.run.sampling == "sobol" else Independent()
+
+    def kind_problems(self) -> list[str]:
+        """Arguments of the wrong kind, which must be ruled out before anything else is checked."""
+        examples = {
+            "scheme": (Scheme, "FlatScheme"),
+            "economy": (Economy, "BlackScholes"),
+            "members": (Members, "Members"),
+        }
+        return [
+            f"{name}={getattr(self, name)!r} must be an object such as cdcjax.{example}()."
+            for name, (kind, example) in examples.items()
+            if not isinstance(getattr(self, name), kind)
+        ]
+
+    def with_files(self) -> "Setup":
+        """This setup, with any file of employers and any yield curve. The membership's date can choose the curve's
+        row."""
+        members = self.members
+        if isinstance(members.employers, str | os.PathLike):
+            members = dataclasses.replace(members, employers=read_employers(members.employers))  # type: ignore[arg-type]
+        date = None if self.members.start is None else self.members.start.source.get("date")
+        return self.having(economy=with_curve_read(self.economy, date), members=members)
+
+    def problems(self, *, uses_generation: bool = True) -> list[str]:
+        """Everything that is wrong, so that the user can mend it all at once."""
+        found = self.members.problems()
+        try:
+            population = None if found else self.population
+        except SettingsError as error:
+            return list(error.problems)
+        found += self.economy.problems(population.years - 1 if population else None)
+        found += self.scheme.problems(self.economy) + field_problems(self.run)
+        found += self.scheme.membership_problems(population) if population else []
+        if self.run.sampling == "sobol" and not found and self.economy.detach()[1] is not None:
+            found.append("sampling=sobol draws scenarios, and economy=file has its own. Use sampling=random.")
+        checkable = population and uses_generation and comparable(self.run, "generation")
+        if checkable and population and self.run.generation >= population.generations:
+            other = "as it takes no entrants" if population.run_off else "or raise members.closure_year"
+            if population.closure_year < self.members.closure_year:
+                other = "as its last employer leaves"
+            found.append(
+                f"generation={self.run.generation} never joins this fund. Give one from 0 to "
+                f"{population.generations - 1}, {other}."
+            )
+        return found
+
+    def having(self, **changes: Any) -> "Setup":
+        """A copy with another scheme, economy or membership, or with other run options."""
+        parts = {name: changes.pop(name) for name in ("scheme", "economy", "members") if name in changes}
+        return dataclasses.replace(self, **parts, run=dataclasses.replace(self.run, **changes))
+
+    def config(self) -> dict[str, Any]:
+        """These settings under the command's keys."""
+        return {
+            "scheme": self.scheme.config(),
+            "economy": self.economy.config(),
+            **self.members.config(),
+            **describe(self.run),
+        }
+
+
+class Model(NamedTuple):
+    """A contract and its economy as arrays of the run's precision, and any stored scenarios."""
+
+    contract: Contract
+    economy: Economy
+    source: ShockSource | None
+
+
+def build(setup: Setup) -> Model:
+    """Solve a checked setup's rates in float64, then round to the run's precision."""
+    use_every_core()
+    economy, source = setup.economy.detach()
+    population = setup.population
+    run = setup.run
+    inputs = as_floats((setup.scheme, economy, population), "float64")
+    contract, funding = run_once(_contract, inputs, run.solver)
+    if funding is not None:
+        check_assets(float(funding), setup.members)
+    if type(contract) is IndividualAccounts:  # Rules may put any age in bonds.
+        pairs = zip(contract.savings, population.groups, strict=True)
+        contract = dataclasses.replace(
+            contract, savings=tuple(part.trimmed(group.working_years) for part, group in pairs)
+        )
+    if setup.scheme.contribution_rate is None:
+        _check_solved_rate(float(contract.contribution_rate))
+    return Model(
+        *as_floats((contract, prepared(economy, population.terms)), run.precision), source or sobol_shocks(setup)
+    )
+
+
+def check_opening_assets(setup: Setup) -> None:
+    """For a study that solves its own contracts, and so would miss the warning that `build` gives."""
+    if setup.members.assets is not None:
+        build(setup)
+
+
+def _check_solved_rate(rate: float) -> None:
+    if rate > _HIGH_CONTRIBUTION:
+        warnings.warn(
+            f"These benefits cost contributions of {rate:.0%} of pay. Check scheme.target, scheme.accrual_rate and the "
+            "economy's growth rates, or give scheme.contribution_rate.",
+            stacklevel=2,
+        )
+
+
+def prepared(economy: Economy, terms: int) -> Economy:
+    return run_once(_prepared, as_floats(economy, "float64"), terms)
+
+
+def _prepared(terms: int, economy: Economy) -> Economy:
+    return economy.prepared(terms)
+
+
+def _contract(solver: str, inputs: tuple[Scheme, Economy, Population]) -> tuple[Contract, Scalar | None]:
+    scheme, economy, population = inputs
+    contract = scheme.contract(economy, population, solver)
+    return contract, funding_level(contract, economy)
+
+
+def solve(scheme: Scheme, economy: Economy, population: Population, solver: str) -> tuple[Contract, Economy]:
+    """What `build` does, for traced settings."""
+    return scheme.contract(economy, population, solver), economy.prepared(population.terms)
+
+
+def sobol_shocks(setup: Setup) -> ShockSource | None:
+    """Every study of these members sees the same points, however many years it uses."""
+    if setup.run.sampling == "random" or not setup.economy.shocks_per_year:
+        return None
+    years = setup.members.population().years + _PARTNERS_YEARS
+    return _sobol(int(setup.run.seed), scenario_count(setup), years, setup.economy.shocks_per_year)
+
+
+_sobol = functools.lru_cache(maxsize=1)(SobolShocks)
+
+
+def contribution_rate_of(setup: Setup) -> float:
+    """The scheme's own, as given or as solved, in float64 whatever the run's precision."""
+    contract = build(setup.having(precision="float64")).contract
+    return float(getattr(contract, "usual_rate", contract.contribution_rate))
+
+
+def accrual_rate_of(setup: Setup) -> float:
+    """That of a scheme with fixed accrual, as given or as solved. The contribution rate is in proportion to it."""
+    if setup.scheme.accrual_rate is not None:
+        return setup.scheme.accrual_rate
+    priced = dataclasses.replace(setup.scheme, accrual_rate=0.01, contribution_rate=None)
+    return 0.01 * contribution_rate_of(setup) / contribution_rate_of(setup.having(scheme=priced))
+
+
+def scenario_count(setup: Setup) -> int:
+    """A file sets the number, and an economy with no shocks needs only one."""
+    run = setup.run
+    _, source = setup.economy.detach()
+    if source is not None:
+        return source.scenarios
+    return int(run.scenarios if setup.is_random else min(run.scenarios, max(1, run.keep_paths)))
+
+
+def as_floats(tree: T, precision: Any) -> T:
+    """Give every number one type, so that 0 and 0.0 share a compiled program."""
+    convert = jnp.asarray if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree)) else np.asarray
+    return jax.tree.map(lambda leaf: convert(leaf, precision), tree)
+
+
+def type_problems(name: Any, setup: Setup) -> list[str]:
+    """For a study that describes one type of member."""
+    if name is None or setup.members.problems():
+        return []
+    names = [group.name for group in setup.members.population().types if group.name]
+    advice = suggestion(str(name), names) if names else "There are no member types, so leave it null."
+    return [] if str(name) in names else [f"study.type={name} is not a member type. {advice}"]
+
+
+def place_of_type(name: Any, population: Population) -> int:
+    return 0 if name is None else [group.name for group in population.groups].index(str(name))

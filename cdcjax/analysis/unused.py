@@ -1,0 +1,148 @@
+"""Settings that have no effect on a run, so that its report can name them rather than list them as assumptions."""
+
+import dataclasses
+import json
+from collections.abc import Callable, Sequence
+from fnmatch import fnmatchcase
+from typing import Any, NamedTuple
+
+from cdcjax.analysis.setup import Run, Setup
+from cdcjax.economies.base import Economy
+from cdcjax.economies.uk_curve import UKCurve
+from cdcjax.membership.members import Members
+from cdcjax.parameters import describe_defaults
+from cdcjax.reporting.assumptions import flattened
+from cdcjax.schemes import CollectiveDrawdown, DynamicScheme, FlatScheme
+
+
+class Unused(NamedTuple):
+    """Settings that a study does not read. A key may end in * to stand for all that start so."""
+
+    keys: tuple[str, ...]
+    reason: str
+    """It follows "as", in "scenarios has no effect, as ..."."""
+    but: tuple[str, ...] = ()
+    """Keys that a * would cover, and that do count."""
+    when: Callable[[Setup], bool] = lambda _: True
+
+    def covers(self, key: str) -> bool:
+        return key not in self.but and any(fnmatchcase(key, pattern) for pattern in self.keys)
+
+
+GENERATION = Unused(("generation",), "the study follows no one generation")
+PATHS = Unused(("keep_paths",), "the study saves no paths")
+SAMPLE_SIZE = Unused(("scenarios",), "the study's own keys set its sample")
+CHANCE = Unused(
+    (
+        *("scenarios", "seed", "sampling", "precision", "members.deaths", "mortality.risk*"),
+        *("economy.volatilities", "economy.correlations", "economy.stock_correlations"),
+    ),
+    "the study draws no scenarios",
+)
+STORED_SCENARIOS = Unused(
+    ("economy.path", "economy.beyond", "economy.elapsed_years"),
+    "the study reads no scenarios, and starts from the long-term rates and any economy.start_ keys",
+    when=lambda setup: not setup.economy.has_curve,
+)
+GIVEN_CURVE = Unused(
+    ("economy.yield_*",),
+    "economy.curve gives today's yields, and the study draws no later ones",
+    when=lambda setup: (
+        getattr(setup.economy, "curve", None) is not None and not getattr(setup.economy, "elapsed_years", 0)
+    ),
+)
+KIND_OF_ECONOMY = Unused(
+    ("economy.name", "economy.transition", "economy.cpi_projection"),
+    "every economy gives the same central estimates, when it starts from its long-term rates",
+    when=lambda setup: (
+        not setup.economy.has_curve
+        and not any(key.startswith("start_") and rate is not None for key, rate in setup.economy.config().items())
+    ),
+)
+VIABILITY_TERMS = Unused(
+    ("scheme.member_rate", "scheme.multi_employer", "scheme.earlier_values"), "only study=viability tests them"
+)
+CHARGE_IN_THE_RATE = Unused(
+    ("scheme.contribution_charge",),
+    "the contribution rate is solved to pay for it, and the study does not report that rate",
+    when=lambda setup: setup.scheme.contribution_rate is None,
+)
+FIXED_RATES = Unused(
+    ("scheme.review_years",),
+    "the design has no accrual rates that move",
+    when=lambda setup: not (isinstance(setup.scheme, DynamicScheme) or "accrue" in setup.scheme.own_rules),
+)
+
+
+def _has_no_partners(setup: Setup) -> bool:
+    """A file's dependants follow the partners' life table, even if no more are to come."""
+    return not setup.scheme.has_dependants and not any(force.is_single for force in setup.members.workforces)
+
+
+def _has_level_mortality(setup: Setup) -> bool:
+    tables = [table for force in setup.members.workforces for table in (force.mortality, force.partners.mortality)]
+    return not any(table.improvement or table.realised_improvement for table in tables)
+
+
+SWITCHED_OFF = (
+    Unused(("members.partner*",), "scheme.dependant_share is 0", when=_has_no_partners),
+    Unused(
+        ("scheme.largest_cut",), "scheme.cut_years is 1", when=lambda setup: getattr(setup.scheme, "cut_years", 1) == 1
+    ),
+    Unused(("scheme.pricing",), "there is one type of member", when=lambda setup: len(setup.members.workforces) == 1),
+    Unused(
+        ("scheme.accrual_rate",),
+        "the design promises no rate of accrual and scheme.contribution_rate is given",
+        when=lambda setup: not isinstance(setup.scheme, FlatScheme) and setup.scheme.contribution_rate is not None,
+    ),
+    Unused(
+        ("economy.stock_growth",),
+        "economy.growth_margin is given",
+        when=lambda setup: isinstance(setup.economy, UKCurve) and setup.economy.growth_margin is not None,
+    ),
+    Unused(
+        ("scheme.initial_risky_share", "scheme.final_risky_share", "scheme.taper_*"),
+        "collective drawdown follows no glide path",
+        when=lambda setup: isinstance(setup.scheme, CollectiveDrawdown),
+    ),
+    FIXED_RATES,
+    Unused(
+        ("scheme.pricing",),
+        "scheme.equivalence is employer",
+        when=lambda setup: getattr(setup.scheme, "sets_rates_by_employer", False),
+    ),
+    Unused(("scheme.commutation_factor",), "members.cash_share is 0", when=lambda setup: not setup.members.cash_share),
+    Unused(
+        ("scheme.contribution_rate",),
+        "every employer has a rate of its own",
+        when=lambda setup: all(employer.contribution_rate for employer in setup.members.roster.employers),
+    ),
+    Unused(
+        ("members.retirement_factor",),
+        "no member of a file is to retire at an age of their own",
+        when=lambda setup: not any(map(setup.population.retires_at_own_age, setup.population.groups)),
+    ),
+    Unused(("mortality.elapsed_years", "mortality.base_year"), "mortality does not improve", when=_has_level_mortality),
+    Unused(("mortality.risk_*",), "mortality.risk is 0", when=lambda setup: setup.population.risk is None),
+)
+"""Settings that only shape a feature, in any study, and count for nothing while that feature is off."""
+
+
+def unused_attributes(rules: Sequence[Unused], setup: Setup, usual_economy: type[Economy]) -> dict[str, str]:
+    """For a result: every key that these rules cover, and the reason for each that the user has changed."""
+    given = flattened(setup.config())
+    usual = flattened(_usual_config(setup, usual_economy))
+    reasons = {key: rule.reason for rule in reversed(rules) for key in given if rule.covers(key)}
+    changed = {key: reasons[key] for key in given if key in reasons and given[key] not in (usual.get(key), None)}
+    return {"unused": json.dumps(sorted(reasons)), "no_effect": json.dumps(changed)}
+
+
+def _usual_config(setup: Setup, usual_economy: type[Economy]) -> dict[str, Any]:
+    """The settings with nothing given. A scheme's and an economy's terms are those of its own kind."""
+    members = Members(retirement_age=setup.scheme.usual_retirement_age)
+    return {
+        "scheme": describe_defaults(setup.scheme) | {"name": FlatScheme.name},
+        "economy": describe_defaults(setup.economy) | {"name": usual_economy.name, "steps_per_year": 1, "columns": {}},
+        **members.config(),
+        **dataclasses.asdict(Run()),
+    }

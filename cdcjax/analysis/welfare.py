@@ -1,0 +1,168 @@
+"""Certainty equivalents, taken year by year through retirement.
+
+At risk aversion γ, with the power p = 1 - γ, a generation's certainty equivalent is (E Σ w(k) R(k)^p)^(1 / p). R(k) is
+the replacement ratio k years into retirement, scaled to a full career, and w(k) is the survivors, scaled to sum to 1.
+The sum is called a utility here.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from cdcjax._backends.kernels import older
+from cdcjax.analysis.outcomes import Keeper
+from cdcjax.analysis.setup import Setup
+from cdcjax.analysis.trust import poisoned
+from cdcjax.fund.contract import Conditions, Contract, Report
+from cdcjax.membership.population import Group, Population
+from cdcjax.membership.records import ACTIVE, UNSTATED
+from cdcjax.schemes import CollectiveScheme
+
+Utilities = Float[Array, "types powers generations"]
+
+_LEAST_PENSION = 1e-10
+"""A smaller pension counts as this, so that its utility is finite. The certainty equivalent is then all but zero."""
+_MOST_UTILITY = 1e100
+_FEWEST_EFFECTIVE = 150
+_MOST_OF_TOTAL = 0.05
+_MOST_OF_SQUARES = 0.5
+_MILD_AVERSION = 2
+
+
+def power_of(risk_aversion: float) -> int | float:
+    """1 - γ. A whole power is much cheaper to take, and a tiny one stands in for log utility, which is the limit."""
+    power = 1 - float(risk_aversion)
+    if abs(power) < 1e-7:
+        return 1e-7
+    return int(power) if power.is_integer() else power
+
+
+def _raised(values: Array, powers: Sequence[Any]) -> list[Array]:
+    inverse = 1 / values
+    return [
+        (inverse**-power if power < 0 else values**power)
+        if isinstance(power, int)
+        else jnp.exp(power * jnp.log(values))
+        for power in powers
+    ]
+
+
+def utilities(contract: Contract, powers: Sequence[Any]) -> Keeper:
+    """Keep the `Utilities` of the generations that every type has. They are in float64, whatever the run's
+    precision."""
+    population = contract.population
+    types = population.types
+
+    def observe(tally: list[list[Array]], conditions: Conditions, report: Report) -> tuple[Any, Any]:
+        """The tally is each retired generation's sums so far, by type and age: of its weights, and for each power."""
+        totals = []
+        for group, before, pensions in zip(types, tally, report.own_pensions, strict=False):
+            real = jnp.maximum(pensions.astype(float) / conditions.cpi_index, _LEAST_PENSION)
+            living = group.still_living(conditions.year).astype(float)
+            terms = [1, *_raised(real, powers)]
+            totals.append([older(own) + living * now for own, now in zip(before, terms, strict=True)])
+        finished = [[by_age[-1] for by_age in by_power] for by_power in totals]
+        return totals, (finished, poisoned(conditions.salary / conditions.cpi_index, report.converged))
+
+    def finish(years: Any) -> Utilities:
+        finished, real_salary = years
+        found = jnp.stack([scaled(group, totals, real_salary) for group, totals in zip(types, finished, strict=True)])
+        return poisoned(found, jnp.isfinite(real_salary[: population.years]).all())
+
+    def scaled(group: Group, totals: list[Array], real_salary: Array) -> Array:
+        """Generation g works its last year in year g, and is paid for the last time `retired_years` later."""
+        count = population.generations
+        career = group.career_share[:count].astype(float)
+        full_pension = career * group.final_pay[:count] * real_salary[:count]
+        scales = _raised(jnp.where(full_pension > 0, full_pension, 1), powers)
+        # The root 1 / p magnifies any error in the weights' sum without limit as γ nears 1. So they are divided by
+        # their own sum, and not by the expected years of retirement, which were rounded to the run's precision.
+        weights, *sums = (total[group.retired_years :][:count] for total in totals)
+        means = [total / (weights * scale) for total, scale in zip(sums, scales, strict=True)]
+        return jnp.minimum(jnp.stack(means), _MOST_UTILITY)
+
+    start = [[jnp.zeros(group.retired_years, float)] * (1 + len(powers)) for group in types]
+    return Keeper(start=start, observe=observe, finish=finish)
+
+
+class Concentration:
+    """How unevenly the scenarios share in some means of utilities.
+
+    If a few carry a mean, worse ones may not have been drawn, and its standard error is too small.
+    """
+
+    def __init__(self) -> None:
+        self._count = 0
+        self._total = self._squares = self._worst = np.zeros(())
+
+    def add(self, values: Float[np.ndarray, "*rows scenarios"]) -> None:
+        self._count += values.shape[-1]
+        self._total = self._total + values.sum(axis=-1)
+        self._squares = self._squares + np.einsum("...s,...s->...", values, values)
+        self._worst = np.maximum(self._worst, values.max(axis=-1))
+
+    @property
+    def effective_scenarios(self) -> np.ndarray:
+        return self._total**2 / self._squares
+
+    @property
+    def worst_share(self) -> np.ndarray:
+        return self._worst / self._total
+
+    @property
+    def rests_on_few(self) -> np.ndarray:
+        """Whether under 150 scenarios count in effect, or one has over 5% of the total or half of the squares."""
+        is_few = (self.effective_scenarios < _FEWEST_EFFECTIVE) | (self.worst_share > _MOST_OF_TOTAL)
+        is_few |= self._worst**2 > _MOST_OF_SQUARES * self._squares
+        # A sample that is merely small, with every scenario counting about alike, has honest errors.
+        return is_few & (self.effective_scenarios < self._count / 2)
+
+
+def has_unseen_falls(setup: Setup, risk_aversion: float) -> bool:
+    """Whether the spread over seeds has shown errors to be too small, in samples that give no sign of it.
+
+    Where yields move, a shared fund has rare and very deep falls, which a sample can miss.
+    """
+    yields_move = setup.is_random and not setup.economy.bonds_are_riskless
+    return yields_move and isinstance(setup.scheme, CollectiveScheme) and risk_aversion > _MILD_AVERSION
+
+
+def has_members(population: Population) -> Bool[np.ndarray, "types generations"]:
+    """Whether anyone retires in each generation. A membership file can leave some empty."""
+    found = []
+    for group in population.types:
+        is_held = np.zeros(group.generations + group.working_years, bool)
+        for year in range(population.closure_year):
+            pay = np.ones(group.working_years) if group.pay is None else np.asarray(group.pay.own[year])
+            is_held[year : year + group.working_years] |= pay[::-1] > 0
+        found.append(is_held[: population.generations])
+    return np.array(found)
+
+
+def lacks_service(setup: Setup) -> Bool[np.ndarray, "types generations"]:
+    """Whether a generation has contributors with a pension but no service, which cannot be scaled to a full career."""
+    population = setup.population
+    start = setup.members.start
+    ages = np.zeros(0)
+    if start is not None:
+        works = np.isin(start.status, (ACTIVE, UNSTATED)) & (start.salary > 0)
+        ages = start.age[works & (start.pension > 0) & np.isnan(start.service)]
+    generations = np.arange(population.generations)
+    return np.array([np.isin(group.retirement_age - 1 - generations, ages) for group in population.types])
+
+
+def type_weights(population: Population) -> Float[np.ndarray, "types generations"]:
+    """Each type's weight in a generation's expected utility, which is its share of entrants. NaN if it is empty."""
+    weights = np.array([[float(group.entrant_share)] for group in population.types]) * has_members(population)
+    total = weights.sum(axis=0)
+    return weights / np.where(total > 0, total, np.nan)
+
+
+def full_careers(population: Population) -> range:
+    """The generations that contribute for a whole career or, if the scheme closes too soon for that, the longest."""
+    career = max(group.working_years for group in population.types)
+    last = min(population.closure_year, population.generations)
+    return range(min(career, last) - 1, last)
