@@ -103,9 +103,7 @@ def test_a_commercial_layout_is_read_through_a_column_map():
     with pytest.warns(UserWarning):
         shocks = api.read_scenarios("esg.csv", columns).shocks(np.arange(2), 2)
     np.testing.assert_allclose(shocks, [[[0.1, -0.2], [0.02, 0]], [[-0.1, 0.25], [0.05, -0.02]]], atol=1e-14)
-    mapping = (
-        "economy.columns={scenario:Trial,year:Timestep,stock_index:'Equity, UK, total return',cpi_index:CPI level}"
-    )
+    mapping = "economy.columns={" + ",".join(f"{key}:'{heading}'" for key, heading in columns.items()) + "}"
     assert "stops at year 2" in refusal(["economy=file", "economy.path=esg.csv", "economy.beyond=refuse", mapping])
 
 

@@ -15,6 +15,7 @@ from command_line import AGES, cdcjax, summary
 
 MEMBERS = api.Members(entry_age=73, retirement_age=83, closure_year=12, mortality=42)
 LAST = 37
+FILE = "economy=file economy.path=set.csv economy.scenarios_in=rows"
 RETURNS = np.random.default_rng(0).normal(0.07, 0.15, (4, LAST))
 
 
@@ -45,9 +46,7 @@ def test_later_years_follow_the_settings_and_their_derivatives():
 
 def test_only_figures_that_depend_on_later_years_are_marked(capsys):
     file_of(RETURNS[:, :19])
-    cdcjax(
-        f"study=simulate economy=file economy.path=set.csv economy.scenarios_in=rows economy.beyond=central {AGES} generation=3 out=short"
-    )
+    cdcjax(f"study=simulate {FILE} economy.beyond=central {AGES} generation=3 out=short")
     saved = summary("short")
     pensions = ["median_lifetime_replacement", "mean_lifetime_replacement", "median_pension_growth"]
     assert saved["beyond_file"] == {"last_year": 19, "figures": pensions, "horizons": [20]}
@@ -97,7 +96,7 @@ def test_no_figure_that_is_given_depends_on_later_years(study, last_year, settin
 
 def test_a_short_file_gives_a_report():
     file_of(RETURNS[:, :7])
-    cdcjax(f"study=simulate economy=file economy.path=set.csv economy.scenarios_in=rows {AGES} generation=3 out=short")
+    cdcjax(f"study=simulate {FILE} {AGES} generation=3 out=short")
     assert summary("short")["median_lifetime_replacement"] is None
     assert not Path("short/figures/lifetime_replacement.png").exists()
     assert pd.read_csv("short/tables/cuts_by_year.csv").year.max() == 7

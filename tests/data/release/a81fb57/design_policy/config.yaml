@@ -1,0 +1,94 @@
+format_version: 1
+study:
+  name: design
+  growth: null
+  choose: null
+  generations: null
+  risk_aversion: 3.0
+  measure: lifetime
+  largest_loss: 0.01
+  max_cut_frequency: null
+  max_cross_subsidy: null
+  cut_prices:
+  - 0.7
+  - 1.5
+  - 3.0
+  sample: 960
+  steps: 150
+  year: 50
+  outer: 200
+  inner: 1000
+  rounds: 12
+  updates: 2
+  batch: 8
+  learning_rate: 0.03
+  problem: policy
+scheme:
+  name: collective_drawdown
+  contribution_rate: null
+  accrual_rate: 0.0125
+  target: 0.0
+  initial_risky_share: 1.0
+  final_risky_share: 0.0
+  taper_start: -10.0
+  taper_end: 0.0
+  dependant_share: 0.0
+  asset_charge: 0.0
+  contribution_charge: 0.0
+  risk_aversion: 3.0
+  most_risky_share: 1.0
+  adjustments: null
+economy:
+  name: black_scholes
+  stock_growth: 0.0773
+  stock_volatility: 0.153
+  bond_growth: 0.0436
+  cpi_growth: 0.02
+  wage_growth: 0.0383
+  stock_surprise: 0.0
+  central_estimate: mean
+members:
+  entry_age: 78
+  retirement_age: 83
+  closure_year: 8
+  entrants: null
+  workforce_growth: 0.0
+  salary: null
+  salary_scale: 1.0
+  leaver_rate: 0.0
+  early_deaths: false
+  assets: null
+  partnered: 0.8
+  partner_age_gap: 3
+  deaths: expected
+  transfer_rate: 0.0
+  cash_share: 0.0
+  retirement_factor: null
+  employers: null
+  state: null
+  partner_mortality: null
+  types: {}
+  path: null
+mortality:
+  table: 42
+  scale: 1.0
+  improvement: 0.0
+  elapsed_years: 0
+  realised_scale: null
+  realised_improvement: null
+  risk: 0.0
+  risk_variances:
+  - 0.000758376
+  - 1.46112e-06
+  risk_covariance: 2.00849e-05
+scenarios: 48
+seed: 7
+sampling: random
+generation: 5
+keep_paths: 0
+precision: float64
+solver: bracketed_newton
+backend: auto
+batch_size: null
+title: null
+progress: false

@@ -1,0 +1,87 @@
+format_version: 1
+study:
+  name: duration
+  method: weighted
+  outer: 6
+  inner: 8
+  year: 4
+  type: null
+scheme:
+  name: dynamic
+  contribution_rate: null
+  accrual_rate: 0.0125
+  target: 0.0
+  initial_risky_share: 1.0
+  final_risky_share: 0.0
+  taper_start: 0.0
+  taper_end: 20.0
+  dependant_share: 0.0
+  asset_charge: 0.0
+  contribution_charge: 0.0
+  cap: 0.05
+  exact_floor: false
+  cut_years: 1
+  largest_cut: 0.05
+  planned_cuts: null
+  pricing: null
+  member_rate: null
+  multi_employer: false
+  earlier_values: null
+  review_years: 1
+  commutation_factor: null
+  risky_shares: null
+  equivalence: member
+economy:
+  name: black_scholes
+  stock_growth: 0.0773
+  stock_volatility: 0.153
+  bond_growth: 0.0436
+  cpi_growth: 0.02
+  wage_growth: 0.0383
+  stock_surprise: 0.0
+  central_estimate: mean
+members:
+  entry_age: 78
+  retirement_age: 83
+  closure_year: 8
+  entrants: null
+  workforce_growth: 0.0
+  salary: null
+  salary_scale: 1.0
+  leaver_rate: 0.0
+  early_deaths: false
+  assets: null
+  partnered: 0.8
+  partner_age_gap: 3
+  deaths: expected
+  transfer_rate: 0.0
+  cash_share: 0.0
+  retirement_factor: null
+  employers: null
+  state: null
+  partner_mortality: null
+  types: {}
+  path: null
+mortality:
+  table: 42
+  scale: 1.0
+  improvement: 0.0
+  elapsed_years: 0
+  realised_scale: null
+  realised_improvement: null
+  risk: 0.0
+  risk_variances:
+  - 0.000758376
+  - 1.46112e-06
+  risk_covariance: 2.00849e-05
+scenarios: 48
+seed: 7
+sampling: random
+generation: 5
+keep_paths: 0
+precision: float64
+solver: bracketed_newton
+backend: auto
+batch_size: null
+title: null
+progress: false
