@@ -140,8 +140,8 @@ def _main() -> None:
     from jax.experimental import topologies
 
     import cdcjax
+    from cdcjax._backends import devices, on_xla
     from cdcjax.analysis import sampling
-    from cdcjax.engine import devices, on_xla
 
     fields = " ".join(f"{key}{':' * (not isinstance(value, str))} {value}" for key, value in _A100.items())
     described = f'platform_name: "CUDA" device_description_str: "NVIDIA A100-SXM4-40GB" gpu_device_info {{ {fields} }}'

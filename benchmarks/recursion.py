@@ -7,11 +7,11 @@ import numpy as np
 
 import cdcjax
 import numpy_fund
+from cdcjax._backends.jobs import using
 from cdcjax.analysis.gradients import scenario_gradients
 from cdcjax.analysis.sampling import over_scenarios
 from cdcjax.analysis.setup import Run, Setup, build
 from cdcjax.analysis.simulation import outcome_groups
-from cdcjax.engine.jobs import using
 from cdcjax.schemes import PAPER_DESIGNS
 from cdcjax.studies.sensitivity.study import lifetime_replacement
 from measure import Bench, timed

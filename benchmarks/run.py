@@ -15,7 +15,7 @@ import prices
 import projection
 import recursion
 import welfare
-from cdcjax.engine.devices import describe_devices, use_every_core
+from cdcjax._backends.devices import describe_devices, use_every_core
 from measure import Bench
 
 SECTIONS = {

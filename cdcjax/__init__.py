@@ -3,7 +3,7 @@
 import importlib.util
 from typing import TYPE_CHECKING
 
-from cdcjax.engine import source as _source  # noqa: F401  It notes the state of the files before they are loaded.
+from cdcjax import source as _source  # noqa: F401  It notes the state of the files before they are loaded.
 from cdcjax.version import __version__ as __version__
 
 __all__ = [

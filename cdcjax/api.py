@@ -7,12 +7,12 @@ from typing import Any
 
 import xarray as xr
 
+from cdcjax._backends.devices import use_every_core
 from cdcjax.analysis.economies import usual_economy
 from cdcjax.analysis.of_designs import schemes_of
 from cdcjax.analysis.setup import Run, Setup
 from cdcjax.analysis.study import Study
 from cdcjax.economies.base import Economy
-from cdcjax.engine.devices import use_every_core
 from cdcjax.errors import key_advice, refuse
 from cdcjax.membership.members import Members
 from cdcjax.parameters import checked_fields, choice

@@ -1,4 +1,4 @@
-"""Compare an output folder with one that was saved earlier: its numbers, keys, file names and columns, not its words."""
+"""Compare an output folder with one saved earlier: its numbers, keys, file names and columns, and not its words."""
 
 import json
 import numbers

@@ -10,11 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from cdcjax._backends.batches import run_once
 from cdcjax.analysis.sampling import Scenario, over_scenarios
 from cdcjax.analysis.setup import Model, Run, Setup, prepared
 from cdcjax.economies.base import Economy
 from cdcjax.economies.risk_neutral import RiskNeutral, risk_neutral
-from cdcjax.engine.batches import run_once
 from cdcjax.engine.statistics import GroupedMoments
 from cdcjax.membership.members import Members
 from cdcjax.reporting.formats import listing

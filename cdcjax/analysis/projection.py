@@ -9,14 +9,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float
 
+from cdcjax._backends.batches import run_job, run_once
+from cdcjax._backends.jobs import Job, chosen
+from cdcjax._backends.scenarios_last import over_last_axis
 from cdcjax.analysis.outcomes import Money, Pensions, books
 from cdcjax.analysis.sampling import all_shocks
 from cdcjax.analysis.setup import Run, Setup, as_floats, solve
 from cdcjax.economies.base import Economy
-from cdcjax.engine.batches import run_job, run_once
-from cdcjax.engine.jobs import Job, chosen
 from cdcjax.engine.recursion import Shocks
-from cdcjax.engine.scenarios_last import over_last_axis
 from cdcjax.errors import SettingsError, refuse
 from cdcjax.fund.contract import Contract
 from cdcjax.membership.members import Members

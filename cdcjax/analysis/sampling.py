@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
+from cdcjax._backends.batches import run_job
+from cdcjax._backends.jobs import Job
 from cdcjax.analysis.setup import MOST_SCENARIOS, Model, Setup, scenario_count
 from cdcjax.economies.base import Economy
-from cdcjax.engine.batches import run_job
 from cdcjax.engine.draws import Number, branch_shocks, mortality_shocks, normal_shocks
-from cdcjax.engine.jobs import Job
 from cdcjax.engine.recursion import Shocks
 
 

@@ -10,13 +10,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from cdcjax._backends.batches import run_once
+from cdcjax._backends.devices import use_every_core
+from cdcjax._backends.jobs import BACKENDS
 from cdcjax.analysis.economies import with_curve_read
 from cdcjax.analysis.opening import check_assets, funding_level
 from cdcjax.economies.base import Economy, Scalar, ShockSource
-from cdcjax.engine.batches import run_once
-from cdcjax.engine.devices import use_every_core
 from cdcjax.engine.estimates import Independent, Scrambled
-from cdcjax.engine.jobs import BACKENDS
 from cdcjax.engine.sobol import SobolShocks
 from cdcjax.errors import SettingsError, suggestion
 from cdcjax.fund.contract import Contract

@@ -9,13 +9,13 @@ import jax
 import numpy as np
 import xarray as xr
 
+from cdcjax._backends.cores import usable_cores
 from cdcjax.analysis.left_out import with_known_service
 from cdcjax.analysis.markets import kept_markets
 from cdcjax.analysis.outcomes import Outcomes, each_outcome
 from cdcjax.analysis.sampling import over_scenarios
 from cdcjax.analysis.setup import Model, Setup, build, scenario_count
 from cdcjax.analysis.summary import Summary, is_part_career, last_counted_year
-from cdcjax.engine.cores import usable_cores
 from cdcjax.engine.recursion import Together
 from cdcjax.fund.accrual import FixedAccrual, OnPlainPay
 

@@ -9,6 +9,8 @@ from typing import Any, ClassVar, Self
 
 import xarray as xr
 
+from cdcjax._backends.devices import describe_devices, use_every_core
+from cdcjax._backends.jobs import using
 from cdcjax.analysis.cautions import cautions
 from cdcjax.analysis.faults import blaming_rules
 from cdcjax.analysis.left_out import within_file
@@ -19,8 +21,6 @@ from cdcjax.analysis.unused import GENERATION, SWITCHED_OFF, Unused, unused_attr
 from cdcjax.economies.base import Economy
 from cdcjax.economies.file import FileEconomy, Watched
 from cdcjax.economies.uk_var import UKVar
-from cdcjax.engine.devices import describe_devices, use_every_core
-from cdcjax.engine.jobs import using
 from cdcjax.errors import refuse
 from cdcjax.parameters import describe, field_problems
 from cdcjax.schemes import Scheme

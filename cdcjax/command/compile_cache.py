@@ -12,7 +12,7 @@ from pathlib import Path
 import jax
 import platformdirs
 
-from cdcjax.engine.on_lanes import keep_programs_in
+from cdcjax._backends.on_lanes import keep_programs_in
 
 _TROUBLE = r"Error (reading|writing) persistent compilation cache entry for '([^']*)'"
 

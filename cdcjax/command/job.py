@@ -17,6 +17,8 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
+from cdcjax._backends.cores import usable_cores
+from cdcjax._backends.devices import share_accelerators
 from cdcjax.analysis.setup import Setup
 from cdcjax.analysis.study import Study
 from cdcjax.command import painters
@@ -24,8 +26,6 @@ from cdcjax.command.compile_cache import healing_cache
 from cdcjax.command.console import tolerate_any_text
 from cdcjax.command.settings import Output, read_job
 from cdcjax.command.sweep import REORDERED, given_to_job
-from cdcjax.engine.cores import usable_cores
-from cdcjax.engine.devices import share_accelerators
 from cdcjax.errors import CdcjaxError, SettingsError, refuse
 from cdcjax.parameters import describe
 from cdcjax.reporting.columns import aligned

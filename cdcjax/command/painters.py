@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING
 
-from cdcjax.engine.cores import usable_cores
+from cdcjax._backends.cores import usable_cores
 
 if TYPE_CHECKING:
     import xarray as xr

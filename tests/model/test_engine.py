@@ -16,17 +16,16 @@ import pytest
 import xarray as xr
 
 import cdcjax
-from cdcjax._backends import lanes
+from cdcjax._backends import lanes, on_lanes, on_xla
+from cdcjax._backends.batches import run_once
+from cdcjax._backends.cores import usable_cores
+from cdcjax._backends.devices import batch_for, share_accelerators
+from cdcjax._backends.jobs import using
+from cdcjax._backends.scenarios_last import over_last_axis
 from cdcjax.analysis import sampling
 from cdcjax.analysis.outcomes import outcomes
 from cdcjax.analysis.setup import Run, Setup, build
 from cdcjax.analysis.simulation import outcome_groups, simulations
-from cdcjax.engine import on_lanes, on_xla
-from cdcjax.engine.batches import run_once
-from cdcjax.engine.cores import usable_cores
-from cdcjax.engine.devices import batch_for, share_accelerators
-from cdcjax.engine.jobs import using
-from cdcjax.engine.scenarios_last import over_last_axis
 
 MEMBERS = cdcjax.Members(entry_age=73, retirement_age=83, closure_year=12, mortality=42)
 CPUS = (SimpleNamespace(platform="cpu"),) * 2

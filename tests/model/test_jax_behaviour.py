@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import cdcjax
-from cdcjax.engine import on_lanes
+from cdcjax._backends import on_lanes
 
 
 def test_importing_changes_no_setting_and_starts_no_backend():

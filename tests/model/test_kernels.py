@@ -10,9 +10,9 @@ import pytest
 
 import plain_kernels as plain
 from cdcjax._backends import kernels
-from cdcjax.engine.batches import run_job
-from cdcjax.engine.jobs import Job
-from cdcjax.engine.scenarios_last import over_last_axis
+from cdcjax._backends.batches import run_job
+from cdcjax._backends.jobs import Job
+from cdcjax._backends.scenarios_last import over_last_axis
 
 
 def with_slope(function):

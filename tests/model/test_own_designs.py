@@ -8,7 +8,7 @@ import xarray as xr
 
 import cdcjax
 import small_schemes
-from cdcjax.engine import on_lanes
+from cdcjax._backends import on_lanes
 
 MEMBERS = cdcjax.Members(entry_age=73, retirement_age=83, closure_year=12, mortality=cdcjax.Mortality(table=42))
 SMALL = {"generation": 9, "scenarios": 200}

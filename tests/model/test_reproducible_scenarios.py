@@ -37,8 +37,8 @@ def test_whatever_the_batch_size(usual):
 
 @pytest.mark.parametrize(("vectors", "cores"), [(1, 1), (3, 5)])
 def test_whatever_the_number_of_lanes_and_cores(usual, vectors, cores, monkeypatch):
-    monkeypatch.setattr("cdcjax.engine.on_lanes._programs", {})
-    monkeypatch.setattr("cdcjax.engine.on_lanes.usable_cores", lambda: cores)
+    monkeypatch.setattr("cdcjax._backends.on_lanes._programs", {})
+    monkeypatch.setattr("cdcjax._backends.on_lanes.usable_cores", lambda: cores)
     monkeypatch.setattr("cdcjax._backends.lanes.machine._VECTORS_AT_ONCE", vectors)
     np.testing.assert_array_equal(pensions(), usual)
 

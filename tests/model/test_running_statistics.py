@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import cdcjax
-from cdcjax.engine.batches import GROUP
+from cdcjax._backends.batches import GROUP
 from cdcjax.engine.statistics import Moments, Quantiles
 
 DECILES = np.arange(1, 10) / 10

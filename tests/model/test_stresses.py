@@ -8,7 +8,7 @@ import pytest
 
 import cdcjax
 import small_schemes
-from cdcjax.engine import on_lanes
+from cdcjax._backends import on_lanes
 
 MEMBERS = cdcjax.Members(entry_age=73, retirement_age=83, closure_year=12, mortality=cdcjax.Mortality(table=42))
 YEAR, AGES = 9, (78, 82, 86)

@@ -14,7 +14,7 @@ ANSWER = """
 import pathlib, sys
 import numpy
 from cdcjax import rule
-from cdcjax.engine import batches, on_lanes
+from cdcjax._backends import batches, on_lanes
 if sys.argv[1:]:
     pathlib.Path(rule.__file__).write_text(sys.argv[1])
 on_lanes.keep_programs_in(pathlib.Path("kept"))

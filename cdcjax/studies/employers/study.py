@@ -8,6 +8,7 @@ import jax
 import numpy as np
 import xarray as xr
 
+from cdcjax._backends.batches import run_once
 from cdcjax.analysis import needs, unused
 from cdcjax.analysis.by_employer import books_of
 from cdcjax.analysis.opening import check_file_start
@@ -18,7 +19,6 @@ from cdcjax.analysis.study import Study
 from cdcjax.analysis.summary import add_estimate, rounding
 from cdcjax.analysis.trust import trusted
 from cdcjax.analysis.unused import FIXED_RATES, Unused
-from cdcjax.engine.batches import run_once
 from cdcjax.engine.estimates import median_of
 from cdcjax.parameters import optional_text, rate, setting, whole
 from cdcjax.studies.employers.at_market import Gains, market_gains

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 
+from cdcjax._backends.batches import run_once
 from cdcjax.analysis import pricing as paths
 from cdcjax.analysis.lifetime import PathValues, paid_by_year, path_values, salary_values
 from cdcjax.analysis.sampling import Scenario, over_scenarios
@@ -15,7 +16,6 @@ from cdcjax.analysis.summary import add_estimate, by_type
 from cdcjax.analysis.trust import trusted
 from cdcjax.analysis.unused import Unused
 from cdcjax.economies.base import Economy, Scalar
-from cdcjax.engine.batches import run_once
 from cdcjax.fund.collective import Fund
 from cdcjax.fund.contract import Contract, Position, opening_conditions
 

@@ -14,6 +14,7 @@ import platformdirs
 import xarray as xr
 from tqdm.auto import tqdm
 
+from cdcjax._backends.devices import describe_devices, use_every_core
 from cdcjax.analysis import needs, unused
 from cdcjax.analysis.gradients import inputs_of
 from cdcjax.analysis.rivals import Simulations, rivals, with_rivals_rates
@@ -24,7 +25,6 @@ from cdcjax.analysis.unused import Unused
 from cdcjax.economies.base import Economy
 from cdcjax.economies.black_scholes import BlackScholes
 from cdcjax.economies.uk_var import UKVar
-from cdcjax.engine.devices import describe_devices, use_every_core
 from cdcjax.membership.members import Members
 from cdcjax.parameters import checked_fields, choice, comparable, describe, optional_text, setting
 from cdcjax.reporting.checkpoints import kept_or_computed

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Array, Float, Int
 
+from cdcjax._backends.batches import run_once
 from cdcjax.analysis import needs, unused
 from cdcjax.analysis.gradients import Inputs, inputs_of, scenario_gradients, zero_for_integers
 from cdcjax.analysis.outcomes import outcomes, years_to_follow
@@ -19,7 +20,6 @@ from cdcjax.analysis.study import Study
 from cdcjax.analysis.summary import add_estimate
 from cdcjax.analysis.trust import poisoned
 from cdcjax.economies.base import Economy
-from cdcjax.engine.batches import run_once
 from cdcjax.errors import NumericalError, SettingsError
 from cdcjax.fund.contract import Contract
 from cdcjax.membership.mortality import as_mortality

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Array, Float
 
+from cdcjax._backends.batches import run_once
 from cdcjax.analysis.setup import Model
 from cdcjax.economies.base import Economy, Scalar
-from cdcjax.engine.batches import run_once
 from cdcjax.fund.collective import Fund
 from cdcjax.fund.retirement import unit_values
 from cdcjax.fund.valuation import TermBasis

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 import xarray as xr
 
+from cdcjax._backends.batches import run_once
 from cdcjax.analysis import needs, unused
 from cdcjax.analysis.by_employer import Books, books_by_type, books_of
 from cdcjax.analysis.opening import check_file_start
@@ -16,7 +17,6 @@ from cdcjax.analysis.study import Study
 from cdcjax.analysis.summary import add_estimate, rounding
 from cdcjax.analysis.trust import trusted
 from cdcjax.analysis.value_tests import Measures, Tested, by_year, rolling_means, today
-from cdcjax.engine.batches import run_once
 from cdcjax.errors import refuse
 from cdcjax.membership.employers import MOST_NAMED
 from cdcjax.parameters import rate, setting

@@ -4,7 +4,7 @@ import functools
 import hashlib
 from pathlib import Path
 
-_PACKAGE = Path(__file__).parents[1]
+_PACKAGE = Path(__file__).parent
 
 
 def _file_states() -> dict[Path, tuple[int, int]] | None:

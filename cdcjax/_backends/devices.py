@@ -6,7 +6,7 @@ import os
 
 import jax
 
-from cdcjax.engine.cores import usable_cores
+from cdcjax._backends.cores import usable_cores
 
 CPU_BATCH = 120
 """It stays in cache, and is not a power of two, whose rows would share cache sets."""

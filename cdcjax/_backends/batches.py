@@ -10,9 +10,8 @@ import jax
 import numpy as np
 from jaxtyping import Int
 
-from cdcjax._backends import lanes
-from cdcjax.engine import on_lanes, on_xla
-from cdcjax.engine.jobs import Job, chosen
+from cdcjax._backends import lanes, on_lanes, on_xla
+from cdcjax._backends.jobs import Job, chosen
 
 GROUP = 8192
 """The scenarios whose results are handed over together. It is the same on every CPU, and so are the statistics."""

@@ -10,9 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from cdcjax.engine.devices import batch_for
-from cdcjax.engine.jobs import Job
-from cdcjax.engine.scenarios_last import over_last_axis
+from cdcjax._backends.devices import batch_for
+from cdcjax._backends.jobs import Job
+from cdcjax._backends.scenarios_last import over_last_axis
 
 _CPU_OPTIONS = {
     "xla_cpu_prefer_vector_width": 512,

@@ -17,9 +17,9 @@ import numpy as np
 from jax._src import config as jax_config
 
 from cdcjax._backends import lanes
-from cdcjax.engine.cores import usable_cores
-from cdcjax.engine.jobs import Job
-from cdcjax.engine.source import source_digest
+from cdcjax._backends.cores import usable_cores
+from cdcjax._backends.jobs import Job
+from cdcjax.source import source_digest
 
 _programs: dict[Hashable, "Program"] = {}
 _folders: list[Path] = []
