@@ -95,7 +95,7 @@ class Keeper(NamedTuple):
 
 
 def kept(
-    contracts: Sequence[Contract], world: World, shocks: Shocks, keepers: Sequence[Sequence[Keeper]]
+    contracts: Sequence[Contract], world: World, shocks: Shocks, keepers: Sequence[Sequence[Keeper]], check: bool = True
 ) -> list[list]:
     """Run contracts side by side from year 0, and give the result of each one's keepers. `shocks` starts at year 1."""
     places = [place for place, own in enumerate(keepers) for _ in own]
@@ -106,7 +106,9 @@ def kept(
         seen = [keeper.observe(tally, conditions, reports[place]) for keeper, tally, place in parts]
         return [tally for tally, _ in seen], [year for _, year in seen]
 
-    yearly = iter(from_start(Together(tuple(contracts)), world, observe, [keeper.start for keeper in flat], shocks))
+    yearly = iter(
+        from_start(Together(tuple(contracts)), world, observe, [keeper.start for keeper in flat], shocks, check=check)
+    )
     return [[keeper.finish(next(yearly)) for keeper in own] for own in keepers]
 
 
@@ -121,10 +123,12 @@ def outcomes_keeper(contract: Contract, generation: Generation) -> Keeper:
     )
 
 
-def books(contracts: Sequence[Contract], world: World, shocks: Shocks, generation: Generation) -> list[Outcomes]:
+def books(
+    contracts: Sequence[Contract], world: World, shocks: Shocks, generation: Generation, check: bool = True
+) -> list[Outcomes]:
     """Each contract's outcomes on the same shocks."""
     keepers = [[outcomes_keeper(contract, generation)] for contract in contracts]
-    return [found for (found,) in kept(contracts, world, shocks, keepers)]
+    return [found for (found,) in kept(contracts, world, shocks, keepers, check)]
 
 
 def outcomes(contract: Contract, world: World, scenario: Scenario, generation: Generation) -> Outcomes:

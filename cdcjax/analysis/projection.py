@@ -127,7 +127,7 @@ def _solved(solver: str, precision: np.dtype, parts: tuple[Scheme, Economy, Popu
 
 def _one_scenario(cash_flows: bool, arguments: tuple[Contract, Economy, Array], _: Any, shocks: Shocks) -> Projection:
     contract, economy, generation = arguments
-    (found,) = books([contract], economy, shocks, generation)
+    (found,) = books([contract], economy, shocks, generation, check=False)
     # Each closed group's entry goes on with its generations' ratios, which is the shape that has been released.
     types = len(contract.population.types)
     closed = map(jnp.append, found.paid_to_pensioners[types:], found.closed_groups)

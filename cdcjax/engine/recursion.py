@@ -1,17 +1,19 @@
 """The one recursion: a scan over years of a contract's step, for one scenario."""
 
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from cdcjax.economies.base import Scalar
 from cdcjax.fund.contract import Conditions, Contract, Report, World, opening_conditions
 from cdcjax.fund.indexation import SOLVED
 from cdcjax.membership.population import Population
 from cdcjax.parameters import pytree
+
+T = TypeVar("T")
 
 Shocks = Float[Array, "years shocks"]
 
@@ -65,13 +67,37 @@ class Snapshot(NamedTuple):
     cpi_index: Scalar
     state: Any
     """The contract's."""
+    converged: Bool[Array, ""]
+    """Whether every year so far has been solved."""
+
+
+def nan_if_failed(values: T, converged: Bool[Array, "..."]) -> T:
+    """Make floating-point values NaN where a year was not solved. `converged` is one flag, or one for each year.
+
+    Compiled code cannot raise, so this is how a failure reaches `simulate`, which stops the run.
+    """
+
+    def marked(leaf: Array) -> Array:
+        if not jnp.issubdtype(jnp.result_type(leaf), jnp.floating):
+            return leaf
+        return jnp.where(jnp.expand_dims(converged, range(jnp.ndim(converged), jnp.ndim(leaf))), leaf, jnp.nan)
+
+    return jax.tree.map(marked, values)
+
+
+def _is_solved(contract: Contract, report: Any, year: Int[Array, ""]) -> Bool[Array, ""]:
+    """A fund whose last member has died has nothing to solve, though a branch or another design may run on."""
+    if isinstance(contract, Together):
+        return jnp.stack([_is_solved(*own, year) for own in zip(contract.contracts, report, strict=True)]).all()
+    return jnp.array(True) if report.converged is None else report.converged | (year >= contract.population.years)
 
 
 def begin(contract: Contract, world: World) -> tuple[Snapshot, Conditions, Report]:
     """Year 0, which is the same in every scenario."""
     factors, conditions = opening_conditions(contract, world)
     state, report = contract.start(conditions)
-    return Snapshot(factors, conditions.salary, conditions.cpi_index, state), conditions, report
+    converged = _is_solved(contract, report, conditions.year)
+    return Snapshot(factors, conditions.salary, conditions.cpi_index, state, converged), conditions, report
 
 
 def advance(
@@ -88,7 +114,8 @@ def advance(
         mortality_shocks=mortality_shocks,
     )
     state, report = contract.step(snapshot.state, conditions)
-    return Snapshot(factors, conditions.salary, conditions.cpi_index, state), conditions, report
+    converged = snapshot.converged & _is_solved(contract, report, year)
+    return Snapshot(factors, conditions.salary, conditions.cpi_index, state, converged), conditions, report
 
 
 def roll(
@@ -99,10 +126,13 @@ def roll(
     first_year: int | Int[Array, ""],
     shocks: Shocks,
     steer: Steering | None = None,
+    *,
+    check: bool = True,
 ) -> tuple[tuple[Snapshot, Any], Any]:
     """Go on from a snapshot and a tally, for as many years as there are shocks.
 
-    Returns the last snapshot and tally, and the observer's outputs stacked by year.
+    Returns the last snapshot and tally, and the observer's outputs stacked by year. With `check`, the tally and the
+    outputs are NaN from the first year that was not solved, so an observer need not look at `report.converged`.
     """
 
     def one_year(carried: tuple[Snapshot, Any], this: tuple[Array, Array]) -> tuple[tuple[Snapshot, Any], Any]:
@@ -112,17 +142,24 @@ def roll(
             tally, shocks = steer(tally, year, shocks)
         snapshot, conditions, report = advance(contract, world, snapshot, year, shocks)
         tally, output = observe(tally, conditions, report)
-        return (snapshot, tally), output
+        return (snapshot, tally), (output, snapshot.converged)
 
     # A gradient stores each year's state and its solved increase, and rematerialises the rest while it is in cache.
     stores = jax.checkpoint_policies.save_only_these_names(SOLVED)
     years = jnp.int32(first_year) + jnp.arange(len(jax.tree.leaves(shocks)[0]), dtype=jnp.int32)
-    return jax.lax.scan(jax.checkpoint(one_year, prevent_cse=False, policy=stores), start, (years, shocks))
+    step = jax.checkpoint(one_year, prevent_cse=False, policy=stores)
+    (snapshot, tally), (outputs, converged) = jax.lax.scan(step, start, (years, shocks))
+    if check:
+        tally, outputs = nan_if_failed(tally, snapshot.converged), nan_if_failed(outputs, converged)
+    return (snapshot, tally), outputs
 
 
-def from_start(contract: Contract, world: World, observe: Observer, tally: Any, shocks: Shocks) -> Any:
+def from_start(
+    contract: Contract, world: World, observe: Observer, tally: Any, shocks: Shocks, *, check: bool = True
+) -> Any:
     """The observer's outputs by year from 0. `shocks` starts at year 1."""
     snapshot, conditions, report = begin(contract, world)
     tally, first = observe(tally, conditions, report)
-    _, later = roll(contract, world, observe, (snapshot, tally), 1, shocks)
+    first = nan_if_failed(first, snapshot.converged) if check else first
+    _, later = roll(contract, world, observe, (snapshot, tally), 1, shocks, check=check)
     return jax.tree.map(lambda year_zero, rest: jnp.concatenate([jnp.asarray(year_zero)[None], rest]), first, later)
