@@ -14,8 +14,9 @@ from cdcjax.fund.accrual import FundState
 from cdcjax.fund.own_increase import Valuation
 from cdcjax.fund.own_rules import Workers
 from cdcjax.fund.ruled_pots import Pots
-from cdcjax.membership.members import Members, MemberType
+from cdcjax.membership.members import Members
 from cdcjax.membership.mortality import Mortality
+from cdcjax.membership.settings import MemberType
 from cdcjax.reporting.folder import load
 from cdcjax.reporting.sweeps import gather
 from cdcjax.results import plot, save, tables

@@ -59,7 +59,7 @@ members:
   early_deaths: false
   # The fund's assets at the date of a membership file. Null is what pays for increases at the target.
   assets: null
-  # The share of members who have a partner at retirement.
+  # The share of members who have a partner at retirement, or at an earlier death.
   partnered: 0.8
   # How much younger a partner is than the member.
   partner_age_gap: 3

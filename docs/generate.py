@@ -21,8 +21,9 @@ from cdcjax.command.settings import GROUPS, Output
 from cdcjax.economies.base import Economy
 from cdcjax.economies.file import FileEconomy, ScenarioFileKeys
 from cdcjax.membership.employers import Employer
-from cdcjax.membership.members import Members, MembershipFileKeys, MemberType
+from cdcjax.membership.members import Members
 from cdcjax.membership.mortality import Mortality, TableFileKeys
+from cdcjax.membership.settings import MembershipFileKeys, MemberType
 from cdcjax.parameters import About, Fallback
 from cdcjax.reporting.assumptions import UNITS
 from cdcjax.schemes import CollectiveScheme, Scheme

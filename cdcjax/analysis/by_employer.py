@@ -17,9 +17,8 @@ from cdcjax.fund.contract import Report
 from cdcjax.fund.ledger import ByWorkingAge
 from cdcjax.fund.lives import inverse
 from cdcjax.fund.reviews import ByEmployer
-from cdcjax.membership.groups import MOST_CELLS
+from cdcjax.membership.groups import MOST_CELLS, class_of_each_employer
 from cdcjax.membership.population import Year, in_year
-from cdcjax.membership.staff import classes_of
 from cdcjax.parameters import pytree
 
 PerEmployer = Float[Array, " employers"]
@@ -87,7 +86,7 @@ class Books:
 def books_of(setup: Setup, fund: Any, years: int, only: Any = slice(None)) -> Books:
     """The books of every employer, or of `only` some, for the first `years` and in the fund's precision."""
     members = setup.members
-    forces: list[Any] = members.staffed
+    forces = members.workforces
     rates = members.roster.column("contribution_rate", float(fund.usual_rate))
     count = len(rates[only])
     if count * years * sum(force.working for force in forces) > MOST_CELLS:
@@ -97,16 +96,16 @@ def books_of(setup: Setup, fund: Any, years: int, only: Any = slice(None)) -> Bo
         )
     pay: Any = tuple(np.zeros((years + 1, count, force.working)) for force in forces)
     for table, force in zip(pay, forces, strict=True):
-        for year, staff in zip(range(years), force.staff.years(force), strict=False):
+        for year, staff in zip(range(years), force.by_employer(), strict=False):
             table[year] = staff.pay[only]
     is_by_employer = isinstance(getattr(fund.contributions, "review", None), ByEmployer)
     books = Books(
         pay=pay,
-        scales=tuple(force.staff.scale[only] for force in forces),
+        scales=tuple(force.careers.scale[only] for force in forces),
         rates=rates[only],
         member_rates=members.roster.column("member_rate", _member_rate(setup, rates))[only],
         leaves=members.roster.column("leaves", np.inf).clip(max=fund.population.closure_year)[only],
-        classes=tuple(classes_of(forces)[only].tolist()) if is_by_employer else (),
+        classes=tuple(class_of_each_employer(forces)[only].tolist()) if is_by_employer else (),
     )
     return as_floats(books, fund.contribution_rate.dtype)
 

@@ -12,8 +12,9 @@ from cdcjax.analysis.labels import reworded
 from cdcjax.command.keys import Keys
 from cdcjax.errors import SettingsError
 from cdcjax.membership.life_table import LifeTable, TablesBySex
-from cdcjax.membership.members import Members, MemberType
+from cdcjax.membership.members import Members
 from cdcjax.membership.mortality import Mortality
+from cdcjax.membership.settings import MemberType
 from cdcjax.readers.life_tables.file import read_life_table
 from cdcjax.readers.members.file import read_members
 from cdcjax.readers.where import setting
@@ -118,7 +119,7 @@ def _mortality(keys: Keys, values: dict[str, Any], prefix: str) -> Mortality:
         return Mortality(table=table, **own)
     try:
         with reworded(lambda message: re.sub(_TABLE_KEY, lambda _: prefix, message)):
-            return Mortality(table=_table_or_one_for_each_sex(table, choices), **own)
+            return Mortality(table=_table_or_one_for_each_sex(str(table), choices), **own)
     except SettingsError as error:
         keys.problems += error.problems
         return Mortality(**own)

@@ -1,17 +1,18 @@
 """The employers of a multi-employer scheme, as users describe them, and which of them each row of a file belongs to."""
 
 import dataclasses
+import functools
 import os
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from cdcjax.errors import SettingsError, key_advice, refuse, suggestion
-from cdcjax.membership.records import ACTIVE, Membership, type_named
+from cdcjax.membership.records import Membership
 from cdcjax.parameters import by_age, checked_fields, comparable, field_problems, number, rate, section, setting, whole
 
 MOST_EMPLOYERS = 5000
@@ -61,6 +62,11 @@ class Employer:
     """Its members' yearly chance of leaving with a deferred pension."""
     workforce_growth: float | None = setting(None, rate(-0.1, 0.1, optional=True), "Growth in new members, a year")
     """The yearly growth in its entrants, once it has joined."""
+
+    @property
+    def brings_members(self) -> bool:
+        """Whether its own terms add members to the fund, whatever the fund's entrants are."""
+        return bool(self.joins or self.entrants)
 
 
 class EmployerFile(dict):
@@ -140,35 +146,43 @@ def _as_given(terms: Mapping[str, Any] | None) -> Employer:
     return Employer(**{name: value for name, value in (terms or {}).items() if value is not None})
 
 
-def _employer(terms: Mapping[str, Any] | None) -> Employer:
-    """The employer with checked `terms`, with the parts of its contribution added up."""
-    employer = _as_given(terms)
+def _summed(employer: Employer) -> Employer:
+    """A checked employer, with the two parts of its contribution added up if it gives them."""
     if employer.employer_rate is None or employer.member_rate is None:
         return employer
     return dataclasses.replace(employer, contribution_rate=round(employer.employer_rate + employer.member_rate, 12))
 
 
-class Roster(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class Roster:
     """The fund's employers in order, and the employer of each row of any membership file."""
 
     labels: list[str]
     employers: list[Employer]
-    of_row: Int[np.ndarray, " rows"] | None
-    """The index of each row's employer, or -1 for a row that names none."""
+    of_row: Int[np.ndarray, " rows"]
+    """The index of each row's employer, or -1 for a row that names none. It is empty if there is no file."""
 
     def column(self, name: str, default: Any) -> Float[np.ndarray, " employers"]:
         """One setting of every employer, with `default` where it is not given."""
         values = np.array([getattr(employer, name) for employer in self.employers], float)
         return np.where(np.isnan(values), default, values)
 
+    @functools.cached_property
+    def has_rows(self) -> Bool[np.ndarray, " employers"]:
+        """Whether each employer is in the membership file. The workforce of any other follows from its settings."""
+        return np.isin(np.arange(len(self.labels)), self.of_row)
+
+    def contributing(self, years: int) -> Bool[np.ndarray, "years employers"]:
+        """Whether each employer has joined and not yet left, in each year from 0."""
+        year = np.arange(years)[:, None]
+        return (self.column("joins", 0) <= year) & (year < self.column("leaves", np.inf))
+
     def rows_in_fund(self) -> Bool[np.ndarray, " rows"]:
         """The rows of today's members, as against the workforce of an employer that joins later."""
-        assert self.of_row is not None
         return np.append(self.column("joins", 0) == 0, True)[self.of_row]
 
     def rows_that_left(self) -> Bool[np.ndarray, " rows"]:
         """The rows of an employer that pays nothing from year 0."""
-        assert self.of_row is not None
         return np.append(self.column("leaves", 1) == 0, False)[self.of_row]
 
     def closure_year(self, usual: int) -> int:
@@ -176,45 +190,27 @@ class Roster(NamedTuple):
         return int(np.clip(self.column("leaves", usual).max(), 2, usual))
 
 
-def roster(members: Any) -> Roster:
-    """The roster of checked `Members`. It refuses employers that do not fit the types or the file."""
-    start = members.start
-    if members.employers is None:
-        return Roster(labels=[EVERYONE], employers=[Employer()], of_row=start and np.zeros(len(start.row), int))
-    if not isinstance(members.employers, Mapping):
+def roster_of(given: Mapping[Any, Any] | None, start: Membership | None) -> Roster:
+    """The roster for a checked `members.employers`. It refuses a membership file that names other employers."""
+    if not isinstance(given, Mapping | None):
         raise SettingsError("members.employers names a file that has not been read. Give it to a study, or give a map.")
-    labels = list(map(str, members.employers))
-    employers = list(map(_employer, members.employers.values()))
-    refuse(words for pair in zip(labels, employers, strict=True) for words in _misfits(members, *pair))
-    return Roster(labels=labels, employers=employers, of_row=None if start is None else _rows(start, labels))
+    terms = given or {EVERYONE: None}
+    labels = list(map(str, terms))
+    of_row = np.zeros(len(start.row) if start else 0, int)
+    if start and given and start.employer is not None:
+        of_row = _employer_of_each_row(start, start.employer, labels)
+    elif start and len(labels) > 1:
+        raise SettingsError(
+            f"{start.source['path']} has no employer column, but there are several employers. Add one, or map it in "
+            "members.columns."
+        )
+    return Roster(labels=labels, employers=[_summed(_as_given(own)) for own in terms.values()], of_row=of_row)
 
 
-def _misfits(members: Any, label: str, employer: Employer) -> Iterator[str]:
-    key = f"members.employers.{label}"
-    kinds = members.kinds()
-    if employer.joins >= members.closure_year:
-        yield f"{key}.joins={employer.joins} is not before members.closure_year={members.closure_year}. Change one."
-    if members.entrants == 0 and (employer.joins or employer.entrants):
-        yield f"members.entrants=0 closes the fund to new members, and {key} brings some. Leave one of them out."
-    if (employer.entry_age or 0) >= (earliest := min(kind.retirement_age for kind in kinds.values())):
-        yield f"{key}.entry_age={employer.entry_age} is not before the retirement age of {earliest}. Lower it."
-    for name in employer.types or {}:
-        if type_named(str(name), list(kinds), is_sex=False) is None:
-            advice = suggestion(str(name), kinds) if any(kinds) else "Add members.types, or leave it out."
-            yield f"{key}.types.{name} is not a type of member. {advice}"
-
-
-def _rows(start: Membership, labels: list[str]) -> Int[np.ndarray, " rows"]:
-    if start.employer is None:
-        if len(labels) > 1:
-            raise SettingsError(
-                f"{start.source['path']} has no employer column, but there are several employers. Add one, or map it "
-                "in members.columns."
-            )
-        return np.zeros(len(start.row), int)
-    known = {tidy(label).casefold(): place for place, label in enumerate(labels)} | {"": -1}
-    names, first, places = np.unique(start.employer, return_index=True, return_inverse=True)
-    unknown = [(str(name), at) for name, at in zip(names, first, strict=True) if name.casefold() not in known]
+def _employer_of_each_row(start: Membership, written: np.ndarray, labels: list[str]) -> Int[np.ndarray, " rows"]:
+    known = {tidy(label).casefold(): index for index, label in enumerate(labels)} | {"": -1}
+    names, first_entries, name_of_row = np.unique(written, return_index=True, return_inverse=True)
+    unknown = [(str(name), at) for name, at in zip(names, first_entries, strict=True) if name.casefold() not in known]
     problems = [
         f"{start.source['path']}, {start.row_name(at)}: the employer {name!r} has no terms in members.employers. "
         f"Add it, with {{}} for the usual terms. {suggestion(name, labels[: MOST_NAMED * 5])}"
@@ -223,27 +219,4 @@ def _rows(start: Membership, labels: list[str]) -> Int[np.ndarray, " rows"]:
     if len(unknown) > MOST_NAMED:
         problems.append(f"Nor have {len(unknown) - MOST_NAMED:,} more of its employers.")
     refuse(problems)
-    return np.array([known[name.casefold()] for name in names])[places]
-
-
-def file_problems(start: Membership, found: Roster, works: Bool[np.ndarray, " rows"]) -> Iterator[str]:
-    """Where the employers do not fit a membership file. `works` says which of its rows contribute."""
-    assert found.of_row is not None
-    path = start.source["path"]
-    for at in np.flatnonzero(works & (found.of_row < 0))[:1]:
-        yield f"{path}, {start.row_name(at)}: a contributing member has no employer. Fill it in."
-    has_rows = np.isin(np.arange(len(found.labels)), found.of_row)
-    absent = [at for at, own in enumerate(found.employers) if not (has_rows[at] or own.entrants)]
-    for at in absent[:MOST_NAMED]:
-        yield (
-            f"The employer {found.labels[at]!r} is in members.employers, but has no rows in {path}. Correct its name, "
-            "or describe its workforce with its key entrants."
-        )
-    if len(absent) > MOST_NAMED:
-        yield f"Nor have {len(absent) - MOST_NAMED:,} more employers."
-    has_past = (start.pension > 0) | ~works | (start.status > ACTIVE)
-    for at in np.flatnonzero(~found.rows_in_fund() & has_past)[:1]:
-        yield (
-            f"{path}, {start.row_name(at)}: the employer {found.labels[found.of_row[at]]!r} has not joined yet, so its "
-            "rows must be contributing members with no pension. Correct the row, or set its joins to 0."
-        )
+    return np.array([known[name.casefold()] for name in names])[name_of_row]

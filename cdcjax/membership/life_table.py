@@ -5,10 +5,8 @@ import difflib
 import functools
 import html
 import importlib.resources
-import numbers
 import re
 import warnings
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -21,6 +19,7 @@ from cdcjax.membership.xtbml import read_xtbml
 LIMITING_AGE = 120
 """Nobody is alive at this age (paper section 3.1)."""
 
+_COLLECTION = "pymort.table_xml"
 _USUAL = {"S1PMA": 2386, "S1PFA": 2382}
 _S1_YEAR = 2003
 """The middle of the years 2000 to 2006, whose deaths the S1 tables describe."""
@@ -31,7 +30,10 @@ _NAME_BYTES = 8192
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class LifeTable:
-    """One-year death probabilities `rates`, for consecutive ages from `first_age`."""
+    """The chances q(x) of dying within a year, as `rates` for consecutive ages x from `first_age`.
+
+    The model closes the table: one that stops early is extended, and everyone who reaches 119 dies within the year.
+    """
 
     name: str
     first_age: int
@@ -73,19 +75,22 @@ class LifeTable:
         return f"Its open age group, {self.open_age}, gives no rate for a single age and is left out. "
 
     def death_rates(self, ages: Int[np.ndarray, " ages"]) -> Float[np.ndarray, " ages"]:
-        """q at ages from `first_age` on. It is 1 from the last age that anyone reaches."""
+        """q at these ages. It is 1 from the last age that anyone reaches. Ages under the table have its first rate."""
         rates = np.append(self._closed_rates[: LIMITING_AGE - 1 - self.first_age], 1.0)
-        return rates[np.minimum(ages - self.first_age, len(rates) - 1)]
+        return rates[np.clip(ages - self.first_age, 0, len(rates) - 1)]
 
     def survivors(self, age: int) -> Float[np.ndarray, " ages"]:
         """The share of those alive at `age` who reach it and each later age, to the last that anyone reaches."""
-        rates = self._closed_rates[age - self.first_age : LIMITING_AGE - 1 - self.first_age]
-        alive = np.cumprod(np.append(1.0, 1 - rates))
+        alive = np.cumprod(np.append(1.0, 1 - self.death_rates(np.arange(age, LIMITING_AGE))))
         return alive[alive > 0]
 
     @functools.cached_property
     def _closed_rates(self) -> Float[np.ndarray, " ages"]:
-        """A table that stops early goes on at the Gompertz slope of its last ten ages, never falling."""
+        """The rates, extended by Gompertz's law if the table stops with people still alive.
+
+        The force of mortality μ = -log(1 - q) goes on as μ(x + k) = μ(x) exp(b k) from the last age x. The slope b is
+        fitted to log μ over the last ten ages, and is never negative.
+        """
         rates = np.array(self.rates)
         missing = LIMITING_AGE - 2 - self.last_age
         if missing <= 0 or rates[-1] == 1:
@@ -131,12 +136,6 @@ def check_shape(table: LifeTable) -> LifeTable:
     )
 
 
-def table_reference(key: str, value: Any) -> Iterator[str]:
-    """Check that a value could name a life table."""
-    if isinstance(value, bool) or not isinstance(value, str | numbers.Integral | LifeTable | TablesBySex | None):
-        yield f"{key}={value!r} does not name a life table. Give a name such as S1PMA, or a number such as 2386."
-
-
 def life_table(reference: str | int | LifeTable | TablesBySex | None) -> LifeTable:
     """Look a table up by its name or its Society of Actuaries number. Ultimate rates are used over select ones.
 
@@ -159,12 +158,9 @@ def _looked_up(text: str) -> LifeTable:
     return _load(int(text) if text.isdecimal() else _number_of(text))
 
 
-def _collection() -> Any:
-    return importlib.resources.files("pymort.table_xml")
-
-
 def _load(number: int) -> LifeTable:
-    file = _collection() / f"t{number}.xml"
+    """The table with this Society of Actuaries number."""
+    file = importlib.resources.files(_COLLECTION) / f"t{number}.xml"
     if not file.is_file():
         raise SettingsError(f"mortality.table={number} is not a table in pymort. Give a number such as 2386 (S1PMA).")
     title, parts = read_xtbml(file.read_text(encoding="utf-8-sig"), f"Table {number}")
@@ -184,8 +180,9 @@ def _load(number: int) -> LifeTable:
 
 @functools.cache
 def _numbers_by_name() -> dict[str, list[int]]:
+    """The numbers of the tables that have each name. Only the start of each file is read, as parsing all is slow."""
     index: dict[str, list[int]] = {}
-    for file in _collection().iterdir():
+    for file in importlib.resources.files(_COLLECTION).iterdir():
         if not file.name.endswith(".xml"):
             continue
         with file.open("rb") as stream:

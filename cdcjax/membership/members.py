@@ -1,51 +1,24 @@
-"""Who is in the fund, as users describe it (paper sections 2.1.1 and 3.1)."""
+"""`Members`: the user's settings, and the arrays that are made from them when they are first needed."""
 
 import dataclasses
 import functools
-from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
-from cdcjax.errors import SettingsError, suggestion
-from cdcjax.membership.employers import Roster, employer_problems, roster
-from cdcjax.membership.from_settings import workforces
-from cdcjax.membership.groups import classes_from, population_from
-from cdcjax.membership.life_table import LifeTable, life_table
-from cdcjax.membership.mortality import Mortality, as_mortality
-from cdcjax.membership.placement import Placement, place
+from cdcjax.errors import SettingsError
+from cdcjax.membership.from_settings import workforces_of
+from cdcjax.membership.groups import classes_of, population_of
+from cdcjax.membership.mortality import as_mortality
+from cdcjax.membership.placement import Placement, place_rows
 from cdcjax.membership.population import Classes, Population
-from cdcjax.membership.records import OTHER_SEX, Membership, sex_in, type_named
-from cdcjax.membership.saved_state import misfits, well_formed
-from cdcjax.membership.staff import with_staff
+from cdcjax.membership.records import sex_in
+from cdcjax.membership.saved_state import state_problems
+from cdcjax.membership.settings import MemberSettings, MemberType
 from cdcjax.membership.workforce import Workforce
-from cdcjax.parameters import (
-    Check,
-    by_age,
-    checked_fields,
-    choice,
-    comparable,
-    describe,
-    field_problems,
-    flag,
-    number,
-    optional,
-    rate,
-    section,
-    setting,
-    whole,
-)
-
-MOST_TYPES = 8
-_MATCHED = "1, or to match the file"
-_PARTNERS = "The other sex's, or else the member's"
-
-ByAge = float | Mapping[int, float]
+from cdcjax.parameters import describe
 
 
-@section("members")
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
-class Members:
+class Members(MemberSettings):
     """The people in the fund: when they join, leave and retire, what they earn, and when they die.
 
     The default is the paper's workforce (section 3.1). One member joins each year at 25, everyone earns the same
@@ -60,221 +33,12 @@ class Members:
     []
     """
 
-    entry_age: int = setting(25, whole(15, 84), "Age at joining", unit="years", source="3.1", main=True)
-    """The age at which new entrants join."""
-    retirement_age: int = setting(65, whole(16, 85), "Retirement age", unit="years", source="3.1", main=True)
-    """The age of the first pension. If none is given, it is the scheme's own: 65, or a preset's."""
-    closure_year: int = setting(
-        100, whole(2, 300), "Years until contributions stop", unit="years", source="3.1", main=True
-    )
-    """The first year with no contributions. The fund then runs off."""
-    entrants: float | None = setting(
-        None, number(0, 1e9, optional=True), "New members in the first year", null=_MATCHED
-    )
-    """The number who join in year 0, of all types. Null is 1, or matches a file. With 0 the fund runs off."""
-    workforce_growth: float = setting(0.0, rate(-0.1, 0.1), "Growth in new members, a year")
-    """The yearly growth in the number of entrants."""
-    salary: float | None = setting(
-        None, number(1e-6, 1e12, optional=True), "A new member's salary", unit="pounds", null=_MATCHED
-    )
-    """An entrant's yearly pay in year 0. Null is 1, or matches a file."""
-    salary_scale: ByAge = setting(1.0, by_age(number(0.01, 1e7)), "Relative pay, by age", source="3.1")
-    """Relative pay, on top of wage growth. Values at chosen ages are joined by straight lines."""
-    leaver_rate: ByAge = setting(0.0, by_age(rate(0, 0.5)), "Chance of leaving each year")
-    """The yearly chance of leaving with a deferred pension. Values at chosen ages are joined by straight lines."""
-    early_deaths: bool = setting(False, flag, "Members can die before retirement", source="3.1")
-    """Whether members die before retirement."""
-    assets: float | None = setting(
-        None, number(1e-9, 1e18, optional=True), "Assets at the start", unit="pounds", null="Enough for the target"
-    )
-    """The fund's assets at the date of a membership file. Null is what pays for increases at the target."""
-    partnered: float = setting(0.8, rate(0, 1), "Members who leave a partner")
-    """The share of members who have a partner at retirement."""
-    partner_age_gap: int = setting(3, whole(-15, 15), "Years by which a partner is younger", unit="years")
-    """How much younger a partner is than the member."""
-    deaths: str = setting(
-        "expected",
-        choice("expected", "random"),
-        "Deaths each year",
-        unit="option",
-        words={"expected": "As the life table expects", "random": "At random"},
-    )
-    """Whether deaths are those that the table expects, or [whole lives die by chance](longevity.md#chance-deaths)."""
-    transfer_rate: ByAge = setting(0.0, by_age(rate(0, 0.5)), "Pensions transferred out, a year")
-    """The yearly share of pensions not yet in payment that is [transferred out](employers.md#members-options)."""
-    cash_share: float = setting(0.0, rate(0, 0.75), "Pension given up for cash at retirement")
-    """The share of their pension that members give up for cash when they retire."""
-    retirement_factor: str | None = setting(
-        None,
-        optional(choice("none", "neutral")),
-        "Pensions from a member's own retirement age",
-        unit="option",
-        null="Not adjusted",
-        words={"none": "Not adjusted", "neutral": "Adjusted to keep their value"},
-    )
-    """For a file's members who retire at another age than their type's: `neutral` [adjusts their
-    pensions](employers.md#early-and-late-retirement), and `none` does not. Null is `none`, with a warning."""
-    employers: Any = setting(
-        None, employer_problems, "Employer", unit="file", allows="Names to terms, or a file", null="One"
-    )
-    """[Employers](employers.md), each with its own terms and workforce. Null is one employer."""
-    state: Mapping[str, Any] | None = setting(None, well_formed, allows="Written by a restart", silent=True)
-    """What [a restart](members.md#restarting-a-run) saves beside its membership file: partners' pensions, pots, whole
-    lives and the level of longevity."""
-    mortality: Mortality | LifeTable | str | int = dataclasses.field(default_factory=Mortality)
-    partner_mortality: Mortality | LifeTable | str | int | None = setting(
-        None, label="Partners' life table", unit="file", allows="A table, or `mortality.` keys", null=_PARTNERS
-    )
-    """The life table of [partners](members.md#dependants). Null is the other sex's, or else the member's."""
-    types: Mapping[str, "MemberType"] = setting({}, label="Type of member", allows=f"Up to {MOST_TYPES} names")
-    """[Types of member](members.md#types), such as sexes, each with the keys in which it differs."""
-    start: Membership | None = None
-
-    def kinds(self) -> dict[str, "MemberType"]:
-        """Each type by name, with the settings that it leaves as None taken from the fund's.
-
-        If `types` is empty, these are the types in the membership file, or else one type whose name is "".
-        A type whose name states a sex has that sex's life table, and its partners have the other's.
-        """
-        given = self.types or dict.fromkeys(self._types_in_file or [""], MemberType())
-        inherited = [field.name for field in dataclasses.fields(MemberType) if field.name != "share"]
-
-        def complete(kind: MemberType) -> MemberType:
-            return dataclasses.replace(
-                kind, **{key: getattr(self, key) for key in inherited if getattr(kind, key) is None}
-            )
-
-        kinds = {str(name): complete(kind) for name, kind in given.items()}
-        tables = {name: self.table_for(kind.mortality, sex_in(name)) for name, kind in kinds.items()}
-
-        def partners(name: str, kind: MemberType) -> Mortality:
-            sex = OTHER_SEX.get(sex_in(name) or "")
-            if kind.partner_mortality is not None:
-                return self.table_for(kind.partner_mortality, sex)
-            if sex is None or tables[name].unisex:
-                return tables[name]
-            others = [table for other, table in tables.items() if sex_in(other) == sex]
-            return others[0] if len(others) == 1 else self.table_for(kind.mortality, sex)
-
-        return {
-            name: dataclasses.replace(kind, mortality=tables[name], partner_mortality=partners(name, kind))
-            for name, kind in kinds.items()
-        }
-
-    def table_for(self, given: Any, sex: str | None) -> Mortality:
-        """A table or a `Mortality`, as it applies to people of this sex from the date of the membership file."""
-        mortality = as_mortality(given)
-        date = self.start.source.get("date") if self.start else None
-        return dataclasses.replace(mortality.for_sex(sex) or mortality, current_year=int(date[:4]) if date else None)
-
-    @functools.cached_property
-    def _types_in_file(self) -> list[str]:
-        """The names of the file's types in alphabetical order, each as the file first spells it."""
-        if self.start is None:
-            return []
-        names, first_entries, _ = self.start.spellings
-        written = sorted(zip(first_entries, names, strict=True))
-        spellings = {name.casefold(): name for _, name in reversed(written)}
-        return [spellings[key] for key in sorted(spellings)]
-
     def problems(self) -> list[str]:
-        """Everything that is wrong with these settings."""
-        if not isinstance(self.types, Mapping) or not all(isinstance(kind, MemberType) for kind in self.types.values()):
-            return ["types must map names to objects such as cdcjax.MemberType()."]
-        if self.start is not None and not isinstance(self.start, Membership):
-            return [f"start={self.start!r} must be what cdcjax.read_members(path) returns."]
-        found = field_problems(self, "members.")
-        kinds = self.kinds()
-        for name, kind in self.types.items():
-            found += field_problems(kind, f"members.types.{name}.")
-        if len(kinds) > MOST_TYPES:
-            return [*found, f"There are {len(kinds)} member types. Merge them into at most {MOST_TYPES}."]
-        if len({name.casefold() for name in kinds}) < len(kinds):
-            found.append("Two member types differ only in letter case. Rename one.")
-        for name, kind in kinds.items():
-            found += self._type_problems(f"members.types.{name}." if self.types else "", kind)
-        if self.assets is not None and (self.start is None or not np.any(self.start.pension * self.start.count)):
-            found.append(
-                "members.assets needs pensions to pay for. Add members.path, with accrued pensions, or drop it."
-            )
-        if self.start is not None:
-            found += self._unknown_types(self.start)
-        if not found:
-            found += self._on_the_other_sexs_table()
-        if not found and len({table.risk_loadings().tobytes() for table in self.tables_at_risk()}) > 1:
-            found.append("All types share one systematic longevity risk. Set only the fund's mortality.risk keys.")
-        if self.state is not None and self.employers is not None:
-            found.append(
-                "members.state is that of a fund with one employer. Set members.state=null, or drop members.employers."
-            )
-        if not found:
-            try:
-                found += misfits(self)
-                if not found:
-                    self.population()
-            except SettingsError as error:
-                found += error.problems
-        return found
-
-    def _type_problems(self, prefix: str, kind: Any) -> list[str]:
-        own = prefix or "members."
-        ages = None, None  # The first age at which members can die, and the retirement age.
-        if comparable(kind, "entry_age", "retirement_age"):
-            ages = kind.entry_age if self.early_deaths is True else kind.retirement_age, kind.retirement_age
-        found = as_mortality(kind.mortality).problems(f"{prefix}mortality.", *ages)
-        if not found:  # The partners' table may be the same one.
-            found += as_mortality(kind.partner_mortality).problems(f"{own}partner_mortality.", None, None)
-        if ages[1] is not None and kind.retirement_age <= kind.entry_age:
-            found.append(
-                f"{own}retirement_age={kind.retirement_age} is not after {own}entry_age={kind.entry_age}. "
-                "Raise the retirement age or lower the entry age."
-            )
-        return found
-
-    def _on_the_other_sexs_table(self) -> list[str]:
-        """Ask for a table if the fund's is for one sex, and members of the other would follow it."""
-        fund = as_mortality(self.mortality)
-        confirm = "To value both sexes on that one table, set mortality.unisex=true."
-        start = self.start
-        sexes_in_file = {sex_in(name) for name in start.spellings[0]} if start else set()
-        found = []
-        for name, kind in self.kinds().items():
-            mortality = as_mortality(kind.mortality)
-            table = life_table(mortality.table)
-            is_chosen = name in self.types and self.types[name].mortality is not None
-            if is_chosen or mortality.unisex or mortality.table != fund.table or table.sex is None:
-                continue
-            other = OTHER_SEX[table.sex]
-            if sex_in(name) == other:
-                found.append(
-                    f"Mortality table {table.name} is for {table.sex}s, and type {name} is {other}. Give a file with "
-                    "a table for each sex, or give every type its own, as in "
-                    f"'members.types={{female: {{mortality: S1PFA}}, male: {{mortality: S1PMA}}}}'. {confirm}"
-                )
-            elif (
-                start and not sex_in(name) and (start.unread_sex or ("sex" in start.columns and other in sexes_in_file))
-            ):
-                found.append(
-                    f"{start.source['path']} gives members' sexes, but its types are not sexes, so all would be valued "
-                    f"on {table.name}, which is for {table.sex}s. Name the sex in each type, as in 'Section A women', "
-                    f"or let the sexes be the types, with no members.types and with 'members.columns={{type: []}}'. "
-                    f"{confirm}"
-                )
-        return found
-
-    def _unknown_types(self, start: Membership) -> list[str]:
-        path = start.source["path"]
-        known = [name.casefold() for name in self.kinds()]
-        written, first, _ = start.spellings
-        field = "sex" if "sex" in start.columns else "type"
-        if written == [""]:
-            return [f"{path} has no type column, but there are several types. Add one."] if len(known) > 1 else []
-        return [
-            f"{path}, {start.row_name(at)}, column {start.columns[field]}: {name!r} is not in members.types. "
-            f"{suggestion(name.casefold(), known)} Or add members.types.{name}={{}}."
-            for name, at in zip(written[:20], first, strict=False)
-            if type_named(name, known, is_sex=field == "sex") is None
-        ]
+        """Everything that is wrong with these settings, including what only a projection of the members shows."""
+        try:
+            return self.setting_problems() or state_problems(self.state, self.start, self.workforces)
+        except SettingsError as error:
+            return list(error.problems)
 
     def config(self) -> dict[str, Any]:
         """These settings under the command's keys."""
@@ -308,108 +72,32 @@ class Members:
             fund |= {"table": "S1PMA"}
         return {"members": members, "mortality": fund}
 
+    @functools.cached_property
+    def placement(self) -> Placement:
+        """The status and the group of each row of the membership file, which there must be."""
+        assert self.start is not None
+        return place_rows(self, self.start)
+
+    @functools.cached_property
+    def workforces(self) -> list[Workforce]:
+        """The projected numbers and pay of each group of members. The types come first."""
+        return workforces_of(self, self.placement if self.start else None)
+
+    @functools.cached_property
+    def classes(self) -> Classes:
+        """The employers' pay, for a scheme that sets one accrual rate for each of them."""
+        return classes_of(self.workforces)
+
     def population(self, *, dependants: bool = False) -> Population:
         """The arrays that the fund runs on. With `dependants`, they include the partners' lives."""
         if dependants not in self._populations:
             self._populations[dependants] = self.population_of(self.workforces, dependants=dependants)
         return self._populations[dependants]
 
-    @functools.cached_property
-    def roster(self) -> Roster:
-        return roster(self)
-
-    @functools.cached_property
-    def staffed(self) -> list[Workforce]:
-        """The `workforces` with their staff by employer, even if the fund lists no employers and so has one."""
-        return self.workforces if self.employers is not None else with_staff(self, self.workforces, self.roster)
-
-    @functools.cached_property
-    def classes(self) -> Classes:
-        return classes_from(self.staffed)
-
     def population_of(self, forces: list[Workforce], *, dependants: bool) -> Population:
-        """The population of `forces`, which are these members' `workforces` or changed copies of them."""
-        return population_from(self, forces, dependants=dependants)
-
-    @functools.cached_property
-    def placement(self) -> Placement:
-        """Where each row of `start` is in the fund."""
-        return place(self)
+        """The same for changed copies of the `workforces`, such as on other life tables."""
+        return population_of(self, forces, dependants=dependants)
 
     @functools.cached_property
     def _populations(self) -> dict[bool, Population]:
         return {}
-
-    @functools.cached_property
-    def workforces(self) -> list[Workforce]:
-        """The projected numbers and pay of each group of members. The types come first."""
-        return workforces(self)
-
-    def tables_at_risk(self) -> list[Mortality]:
-        """The fund's and the types' mortality, wherever it has systematic longevity risk."""
-        tables = self.mortality, *(kind.mortality for kind in self.types.values())
-        return [table for table in tables if isinstance(table, Mortality) and table.risk]
-
-
-def _as_for_the_fund(name: str) -> Check:
-    """A type's own value for a setting of `Members` has the same range, or is None to follow the fund."""
-    return optional(checked_fields(Members)[name])
-
-
-@section("members")
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class MemberType:
-    """One kind of member, such as a sex, within `Members`.
-
-    A setting that is left as None follows the fund's. Every type shares the fund's assets and its increases.
-
-    >>> members = Members(types={"women": MemberType(mortality="S1PFA"), "men": MemberType(retirement_age=67)})
-    >>> members.kinds()["women"].retirement_age
-    65
-    """
-
-    share: float | None = setting(None, number(1e-9, 1e9, optional=True), "Share of new members", unit="rate")
-    """The type's weight among new entrants. Null is equal weights, or as among a file's contributing members."""
-    entry_age: int | None = setting(None, _as_for_the_fund("entry_age"))
-    retirement_age: int | None = setting(None, _as_for_the_fund("retirement_age"))
-    salary: float | None = setting(None, _as_for_the_fund("salary"))
-    salary_scale: ByAge | None = setting(None, _as_for_the_fund("salary_scale"))
-    leaver_rate: ByAge | None = setting(None, _as_for_the_fund("leaver_rate"))
-    partnered: float | None = setting(None, _as_for_the_fund("partnered"))
-    partner_age_gap: int | None = setting(None, _as_for_the_fund("partner_age_gap"))
-    mortality: Mortality | LifeTable | str | int | None = setting(
-        None, label="Mortality", unit="file", allows="A table, or `mortality.` keys"
-    )
-    """The type's own life table. Null is the fund's."""
-    partner_mortality: Mortality | LifeTable | str | int | None = None
-
-
-@section("members")
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class MembershipFileKeys:
-    """The command's keys for reading a membership file. In Python they are the arguments of `read_members`."""
-
-    path: Any = setting(None, label="Membership file", unit="file", allows="A file", null="None")
-    """A CSV or Excel [file of today's members](inputs.md#members). Null starts the fund with nothing accrued."""
-    sheet: Any = setting(None, label="Sheets of members read", allows="Text, or a list")
-    """The sheets to read. It is needed if several list members."""
-    date: Any = setting(None, label="Date of the membership data", allows="A date")
-    """The date at which dates of birth and of joining are turned into ages and service."""
-    date_order: Any = setting(None, allows="`day_first`, `month_first`")
-    """How dates are written, where the file does not show it."""
-    columns: Any = setting(None, allows="A map")
-    """The file's headings for our fields, as in `{type: Section}`."""
-    statuses: Any = setting(None, allows="A map")
-    """What the file's codes for status mean, as in `{X: deferred}`."""
-    where: Any = setting(None, label="Rows of members kept", allows="A map", null="All")
-    """Keeps the rows with these values, as in `{Section: CDC}`."""
-    payments_per_year: Any = setting(None, label="Payments a year that the file's pensions are multiplied by")
-    """12 if the file's pensions are monthly amounts, 52 if weekly, or 1 if yearly."""
-    amounts: Any = setting(
-        None,
-        label="The file's amounts are for",
-        unit="option",
-        allows="`each`, `total`",
-        words={"each": "One member", "total": "A whole row"},
-    )
-    """Whether a row's pension and pay are for one member, or for all of its members together."""

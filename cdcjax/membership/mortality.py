@@ -1,16 +1,18 @@
 """How a life table is adjusted for the valuation, and for the deaths that really happen."""
 
 import dataclasses
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from jaxtyping import Float, Int
 
 from cdcjax.errors import SettingsError
-from cdcjax.membership.life_table import LIMITING_AGE, LifeTable, TablesBySex, life_table, table_reference
+from cdcjax.membership.life_table import LIMITING_AGE, LifeTable, TablesBySex, life_table
 from cdcjax.parameters import array, describe, field_problems, flag, number, optional, rate, section, setting
 
 _HIGHEST_ADJUSTED_RATE = 0.999
+_HIGHEST_MULTIPLE = 100
 _USUAL_TABLES = {"male": "S1PMA", "female": "S1PFA"}
 
 
@@ -108,15 +110,13 @@ class Mortality:
     current_year: int | None = dataclasses.field(default=None, repr=False)
     """The calendar year of year 0, which `Members` takes from its file's date."""
 
-    def for_sex(self, sex: str | None) -> "Mortality | None":
-        """These settings on the table for a sex, or None if they name one table, which cannot change with the sex."""
+    def for_sex(self, sex: str | None) -> "Mortality":
+        """These settings on the table for a sex. If they name one table, or are unisex, they stay as they are."""
         if sex is None or self.unisex:
-            return None
-        if self.table is None:
-            return dataclasses.replace(self, table=_USUAL_TABLES[sex])
-        return (
-            dataclasses.replace(self, table=getattr(self.table, sex)) if isinstance(self.table, TablesBySex) else None
-        )
+            return self
+        if isinstance(self.table, TablesBySex):
+            return dataclasses.replace(self, table=getattr(self.table, sex))
+        return dataclasses.replace(self, table=_USUAL_TABLES[sex]) if self.table is None else self
 
     @property
     def years_improved(self) -> float:
@@ -128,7 +128,10 @@ class Mortality:
         return 0 if base_year is None or self.current_year is None else self.current_year - base_year
 
     def risk_loadings(self) -> Float[np.ndarray, "2 2"]:
-        """The matrix that turns two independent standard normal shocks into a year's steps of the two factors."""
+        """The matrix L that turns two independent standard normal shocks into a year's steps of the two factors.
+
+        It is `risk` times the Cholesky factor of their covariance, written out because a variance may be zero.
+        """
         first, second = np.maximum(self.risk_variances, 0)
         shared = self.risk_covariance / np.sqrt(first) if first else 0.0
         return self.risk * np.array([[np.sqrt(first), 0], [shared, np.sqrt(max(second - shared**2, 0))]])
@@ -143,17 +146,21 @@ class Mortality:
         """Whether real deaths follow other rates than the valuation's."""
         return self.realised_scale is not None or self.realised_improvement is not None
 
-    def problems(self, prefix: str, youngest: int | None, retirement_age: int | None) -> list[str]:
-        """Everything that is wrong, for members who can die from age `youngest`. An invalid age is passed as None."""
+    def problems(self, prefix: str) -> list[str]:
+        """Everything that is wrong with these settings, whose keys start with `prefix`."""
         found = field_problems(self, prefix)
         if not found and self.risk and self.risk_covariance**2 > np.prod(self.risk_variances) * (1 + 1e-9):
             found.append(
                 f"{prefix}risk_covariance={self.risk_covariance:g} implies a correlation over 1. Give at most "
                 f"{np.sqrt(np.prod(self.risk_variances)):.3g} in size, or raise {prefix}risk_variances."
             )
+        if isinstance(self.table, bool) or not isinstance(self.table, str | Integral | LifeTable | TablesBySex | None):
+            return [
+                *found,
+                f"{prefix}table={self.table!r} does not name a life table. Give a name such as S1PMA, or a number "
+                "such as 2386.",
+            ]
         try:
-            if wrong_kind := list(table_reference(f"{prefix}table", self.table)):
-                return found + wrong_kind
             table = life_table(self.table)
         except SettingsError as error:
             return found + [problem.replace(" mortality.sex", f" {prefix}sex") for problem in error.problems]
@@ -164,24 +171,27 @@ class Mortality:
                 f"Mortality improves from the year that table {table.name} describes to {self.current_year}, but that "
                 f"year is not known. Give it as {prefix}base_year, or set {prefix}elapsed_years=0 if it is today's."
             )
-        if youngest is None or retirement_age is None:
-            return found
-        if table.first_age > youngest:
-            fix = "retirement age" if youngest == retirement_age else "set members.early_deaths=false"
-            found.append(
-                f"Mortality table {table.name} starts at age {table.first_age}, after deaths start at {youngest}. "
+        return found
+
+    def age_problems(self, first_death: int, retirement_age: int) -> list[str]:
+        """Why a valid table does not suit members who can die from the age `first_death`, and retire at this age."""
+        table = life_table(self.table)
+        if table.first_age > first_death:
+            fix = "retirement age" if first_death == retirement_age else "set members.early_deaths=false"
+            return [
+                f"Mortality table {table.name} starts at age {table.first_age}, after deaths start at {first_death}. "
                 f"Choose another table or {fix}."
-            )
-        elif self.last_age(youngest) <= retirement_age:
-            found.append(
+            ]
+        if self.last_age(first_death) <= retirement_age:
+            return [
                 f"Mortality table {table.name} leaves nobody alive a year after retirement at {retirement_age}. "
                 "Choose another table or retirement age."
-            )
-        return found
+            ]
+        return []
 
     def last_age(self, youngest: int) -> int:
         """The first age, from `youngest` on, at which death within the year is certain."""
-        ages = np.arange(max(youngest, life_table(self.table).first_age), LIMITING_AGE)
+        ages = np.arange(youngest, LIMITING_AGE)
         return int(ages[np.argmax(life_table(self.table).death_rates(ages) == 1)])
 
     def death_rates(
@@ -189,36 +199,46 @@ class Mortality:
     ) -> Float[np.ndarray, "*shape"]:
         """The chance q of dying within a year, at these ages in these years: as valued, or else as `realised`.
 
-        A rate of 1 stays 1 and no other reaches it, so no adjustment moves the last age.
+        Years before year 0 have that year's rates.
         """
         scale = self.realised_scale if realised and self.realised_scale is not None else self.scale
         pace = self.realised_improvement if realised and self.realised_improvement is not None else self.improvement
-        rates = life_table(self.table).death_rates(ages)
-        adjusted = rates * scale * (1 - pace) ** (np.maximum(years, 0) + self.years_improved)
-        return np.where(rates == 1, 1, np.minimum(adjusted, np.maximum(rates, _HIGHEST_ADJUSTED_RATE)))
+        improved = (1 - pace) ** (np.maximum(years, 0) + self.years_improved)
+        return _multiplied(life_table(self.table).death_rates(ages), scale * improved)
+
+    def survival(
+        self, ages: np.ndarray, first_death: int, years: np.ndarray | int, *, realised: bool = False
+    ) -> Float[np.ndarray, "*years ages"]:
+        """The chance p = 1 - q of living through each age, for people who cannot die before the age `first_death`."""
+        return np.where(ages >= first_death, 1 - self.death_rates(ages, years, realised=realised), 1)
 
     def outliving(self, years: float, age: int) -> "Mortality":
-        """A copy whose `scale` makes life expectancy at this age longer by `years`, or as near as can be."""
+        """A copy whose `scale` makes life expectancy at this age in year 0 longer by `years`, or as near as can be.
+
+        The expectancy is the curtate one: the sum over k ≥ 1 of the chance of living for k more years.
+        """
+        from scipy.optimize import brentq
+
         ages = np.arange(age, LIMITING_AGE)
-        rates = self.death_rates(np.maximum(ages, life_table(self.table).first_age), ages - age)
+        rates = self.death_rates(ages, ages - age)
 
         def expectancy(multiple: float) -> float:
-            scaled = np.minimum(rates * multiple, np.maximum(rates, _HIGHEST_ADJUSTED_RATE))
-            return np.cumprod(1 - np.where(rates == 1, 1, scaled)).sum()
+            return np.cumprod(1 - _multiplied(rates, multiple)).sum()
 
-        wanted = expectancy(1) + years
-        low = 0.0
-        high = 100.0
-        for _ in range(50):
-            middle = (low + high) / 2
-            low, high = (middle, high) if expectancy(middle) > wanted else (low, middle)
-        return dataclasses.replace(self, scale=self.scale * middle)
+        wanted = np.clip(expectancy(1) + years, expectancy(_HIGHEST_MULTIPLE), expectancy(0))
+        multiple = brentq(lambda multiple: expectancy(multiple) - wanted, 0, _HIGHEST_MULTIPLE, xtol=1e-14)
+        return dataclasses.replace(self, scale=self.scale * multiple)
 
     def config(self) -> dict[str, Any]:
         """These settings under the command's keys."""
         if isinstance(self.table, LifeTable | TablesBySex):
             return {**(dict(self.table.source) or {"table": life_table(self.table).name}), **describe(self)}
         return {"table": self.table if isinstance(self.table, str | None) else int(self.table), **describe(self)}
+
+
+def _multiplied(rates: np.ndarray, multiple: Any) -> np.ndarray:
+    """Death rates times a multiple. A rate of 1 stays 1 and no other reaches it, so the last age never moves."""
+    return np.where(rates == 1, 1, np.minimum(rates * multiple, np.maximum(rates, _HIGHEST_ADJUSTED_RATE)))
 
 
 def as_mortality(given: Any) -> Mortality:

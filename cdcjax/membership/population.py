@@ -1,14 +1,18 @@
-"""The members as the fund sees them: a `Population` of `Group`s, each with arrays by year and age."""
+"""The members as the fund sees them: a `Population` of `Group`s, each with arrays by year and age.
+
+Pay is held over the salary index, which is 1 in year 0 and grows with the scenario's wages. So every array here is the
+same in all scenarios. In shapes, `ages` runs from a group's first age to its last payment, `working` is the part of
+those before retirement, and `retired` is the part in which a member can draw a pension.
+"""
 
 import dataclasses
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from cdcjax.membership.saved_state import Saved
 from cdcjax.parameters import pytree
 
 Year = Int[Array, ""] | int
@@ -29,11 +33,13 @@ class Pay(NamedTuple):
     """The pay of the one member of each generation whom replacement ratios follow, who stays until retirement."""
 
 
-class Rated(NamedTuple):
-    """Contributions, or rates of them, where some employers give their own rates and the others pay the scheme's."""
+class Contributions(NamedTuple):
+    """Contributions, or rates of them, where some employers give their own rates and the others pay the scheme's.
+
+    The scheme's rate α may still have to be solved, so they are held in two parts, as α × usual + given.
+    """
 
     usual: Float[Array, "closure+1 _"]
-    """What the scheme's rate, which may be solved, is multiplied by."""
     given: Float[Array, "closure+1 _"]
 
     def at(self, usual_rate: Float[Array, ""]) -> Float[Array, "closure+1 _"]:
@@ -45,7 +51,7 @@ class Classes(NamedTuple):
 
     pay: tuple[Float[Array, "closure+1 classes working"], ...]
     """For each group."""
-    rates: Rated
+    rates: Contributions
     """Each class's mean contribution rate, by year."""
 
 
@@ -78,9 +84,31 @@ class Heads(NamedTuple):
         )
 
 
+class Saved(NamedTuple):
+    """One type's saved state. Each field is an array by the member's age, or None. Money is that of year 0."""
+
+    waiting: Any = None
+    """The yearly pensions that the partners of living, retired members would get if those members died."""
+    widowed: Any = None
+    """The yearly pensions that are being paid to the partners of members who have died."""
+    pots: Any = None
+    """The total of the pots, in retirement-only CDC."""
+    own_pots: Any = None
+    """The pot of the one member of each generation whom replacement ratios follow."""
+    heads: Any = None
+    """The number of whole lives, where deaths are by chance."""
+    inequality: Any = None
+    """The coefficient of variation of those lives' pensions."""
+    staying: Any = None
+    """Under the entry age, the factor that unexpected deaths have put on a generation's pay. It is 1 if not given."""
+
+
 @pytree
 class Life:
     """The chances of survival of a member or a partner, indexed by the member's age.
+
+    With p(x) for `survival`, the `survivors` are l(x) = p(first age) × ... × p(x - 1). So the chance that a life aged x
+    is paid in k years is l(x + k) / l(x).
 
     If mortality improves, each cohort has a row of its own. Row c is for those who reach the last age in year c.
     """
@@ -142,7 +170,7 @@ class Group:
     lives: tuple[Life, ...]
     """The member's life and, where there are dependants' pensions, the partner's."""
     partnered: Float[Array, ""]
-    """The share of members who have a partner at retirement."""
+    """The share of members who have a partner at retirement, or at an earlier death."""
     living: Float[Array, "years retired"] | None
     """The real chance of having lived from retirement to each age. None means that it is the table's in every year."""
     heads: Heads | None
@@ -151,7 +179,7 @@ class Group:
     # Its pay.
     pay: Pay | None
     """None means one member at each working age, who is paid the salary index."""
-    contributions: Rated | None
+    contributions: Contributions | None
     """By year and working age, over the salary index, if any employer has a rate of its own."""
     transfer_rates: Float[Array, " working"] | None
     """The yearly share of pensions that is transferred out, if any is."""
@@ -170,7 +198,7 @@ class Group:
     career_share: Float[Array, " generations"]
     """The years contributed, over a full career."""
     lifetime_scale: Float[Array, " generations"]
-    """One over `career_share` and the expected years of retirement. It turns a lifetime's total into a yearly mean."""
+    """1 / (`career_share` × the expected years of retirement), which turns a lifetime's total into a yearly mean."""
 
     # What it holds in year 0.
     opening: Opening | None

@@ -14,37 +14,18 @@ of `Saved`, by age. A fund with no types has one, which is called `all`.
 """
 
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from cdcjax.membership.population import Saved
+from cdcjax.membership.records import Membership
+from cdcjax.membership.workforce import Workforce
 from cdcjax.parameters import array, number, whole
-
-if TYPE_CHECKING:
-    from cdcjax.membership.members import Members
 
 UNNAMED_TYPE = "all"
 OR_DROP_IT = "or set members.state=null to start from the membership file alone."
 _AMOUNT = number(0, 1e30)
-
-
-class Saved(NamedTuple):
-    """One type's saved state. Each field is an array by the member's age, or None. Money is that of year 0."""
-
-    waiting: Any = None
-    """The yearly pensions that the partners of living, retired members would get if those members died."""
-    widowed: Any = None
-    """The yearly pensions that are being paid to the partners of members who have died."""
-    pots: Any = None
-    """The total of the pots, in retirement-only CDC."""
-    own_pots: Any = None
-    """The pot of the one member of each generation whom replacement ratios follow."""
-    heads: Any = None
-    """The number of whole lives, where deaths are by chance."""
-    inequality: Any = None
-    """The coefficient of variation of those lives' pensions."""
-    staying: Any = None
-    """Under the entry age, the factor that unexpected deaths have put on a generation's pay. It is 1 if not given."""
 
 
 def saved_for(state: Mapping[str, Any] | None, name: str, ages: np.ndarray) -> Saved:
@@ -57,7 +38,7 @@ def saved_for(state: Mapping[str, Any] | None, name: str, ages: np.ndarray) -> S
     return Saved(**arrays)
 
 
-def well_formed(key: str, state: Any) -> Iterator[str]:
+def state_format(key: str, state: Any) -> Iterator[str]:
     """The check of the setting itself, whatever the other settings are."""
     if state is None:
         return
@@ -89,10 +70,8 @@ def _has_known_keys(state: Any) -> bool:
     )
 
 
-def misfits(members: "Members") -> list[str]:
-    """Why `members.state` does not belong with these members, whose other settings are valid."""
-    state = members.state
-    start = members.start
+def state_problems(state: Mapping[str, Any] | None, start: Membership | None, forces: list[Workforce]) -> list[str]:
+    """Why a well-formed state does not belong with this membership file and these workforces."""
     if state is None:
         return []
     if start is None:
@@ -103,14 +82,14 @@ def misfits(members: "Members") -> list[str]:
             f"members.state was saved with other salaries or pensions than those in {start.source['path']}. Give the "
             f"saved members.csv as members.path, {OR_DROP_IT}"
         ]
-    names = [name or UNNAMED_TYPE for name in members.kinds()]
-    if set(names) != set(state["types"]):
+    types = {force.name or UNNAMED_TYPE: force for index, force in enumerate(forces) if force.type == index}
+    if set(types) != set(state["types"]):
         return [
-            f"members.state was saved for the types {', '.join(map(str, state['types']))}, not {', '.join(names)}. "
+            f"members.state was saved for the types {', '.join(map(str, state['types']))}, not {', '.join(types)}. "
             f"Keep the saved members.types, {OR_DROP_IT}"
         ]
     found = []
-    for name, force in zip(names, members.workforces, strict=False):
+    for name, force in types.items():
         saving = range(force.first_age, force.retirement_age + 1)
         first_widowed = force.first_age if force.early_deaths else force.retirement_age
         possible = {

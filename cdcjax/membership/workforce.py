@@ -1,20 +1,55 @@
-"""A group's expected numbers of members and their pay, by year and age. None of it depends on the scenario."""
+"""The projection of one group's contributors and their pay, by year, employer and age.
+
+For one employer, let N(t, x) be the expected number who contribute in year t at age x, and S(t, x) their total pay over
+the salary index. With p for the real chance of living through a year, w for the chance of leaving and s for the salary
+scale,
+
+    N(t + 1, x + 1) = N(t, x) p(t, x) (1 - w(x))                  + those who join,
+    S(t + 1, x + 1) = S(t, x) p(t, x) (1 - w(x)) s(x + 1) / s(x)  + their pay.
+
+An employer brings its opening workforce in the year in which it joins. In each later year its entrants come at the
+entry age, and their number grows at a steady rate. Once it leaves, N and S are zero, and its members are deferred.
+
+A fund that lists no employers has one. Arrays have a row for each, so that hundreds are projected together.
+"""
 
 import dataclasses
 import functools
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float, Int
 
+from cdcjax.membership.employers import Roster
 from cdcjax.membership.life_table import LIMITING_AGE, life_table
 from cdcjax.membership.mortality import Mortality
 
-if TYPE_CHECKING:
-    from cdcjax.membership.staff import Staff
-
 ByAge = Float[np.ndarray, " ages"]
+ByEmployer = Float[np.ndarray, " employers"]
+ByEmployerAndAge = Float[np.ndarray, "employers working"]
+ByYearAndAge = Float[np.ndarray, "closure working"]
+
+
+class Careers(NamedTuple):
+    """The assumptions on how members join, leave and are paid, with a row for each employer."""
+
+    entry: Int[np.ndarray, " employers"]
+    """The index of the entry age."""
+    growth: ByEmployer
+    """The yearly growth g in the number of entrants."""
+    scale: ByEmployerAndAge
+    """Pay over that at entry."""
+    leaver_rate: ByEmployerAndAge
+
+    def stable(self, survival: Float[np.ndarray, " working"]) -> ByEmployerAndAge:
+        """The stable workforce: the contributors at each age for each of today's entrants, if g had always held.
+
+        It is 1 at the entry age, and then n(x + 1) = n(x) p(x) (1 - w(x)) / (1 + g).
+        """
+        has_joined = np.arange(len(survival)) >= self.entry[:, None]
+        staying = survival * (1 - self.leaver_rate) / (1 + self.growth[:, None])
+        return running_product(np.where(has_joined, staying, 1)) * has_joined
 
 
 class Census(NamedTuple):
@@ -24,11 +59,13 @@ class Census(NamedTuple):
     payroll: ByAge
     workers_pension: ByAge
     workers_service: ByAge
+    unknown_service: ByAge
+    """The workers who have a pension but no stated service. They are counted as having joined at the entry age."""
     others: ByAge
     others_pension: ByAge
-    stakes: ByAge
-    """The sum of a rough estimate of each member's pension at retirement."""
-    squared_stakes: ByAge
+    final_pension: ByAge
+    """The sum over all members of a rough estimate of each one's pension at retirement."""
+    final_pension_squared: ByAge
     """The sum of its squares, which shows how unequal the pensions at one age are."""
 
 
@@ -40,20 +77,29 @@ class Partners(NamedTuple):
     mortality: Mortality
 
 
+class Staff(NamedTuple):
+    """Each employer's contributors in one year."""
+
+    number: ByEmployerAndAge
+    pay: ByEmployerAndAge
+    """Their total pay, over the salary index."""
+    joining: ByEmployerAndAge
+    """Those of them who are new to the fund."""
+
+
 class Workers(NamedTuple):
-    """The expected number of contributors, and their total pay over the salary index."""
+    """The sums of `Staff` over the employers, which are all that the fund needs of them."""
 
-    number: Float[np.ndarray, "closure working"]
-    pay: Float[np.ndarray, "closure working"]
-    joining: Any = None
-    """With employers: those who are new to the fund in each year, by age. The next two have the same shape."""
-    at_usual_rate: Any = None
-    """The pay at employers that pay the scheme's contribution rate."""
-    given_contributions: Any = None
-    """What the other employers pay."""
+    number: ByYearAndAge
+    pay: ByYearAndAge
+    joining: ByYearAndAge
+    pay_at_usual_rate: ByYearAndAge
+    """The pay at those employers that pay the scheme's contribution rate."""
+    given_contributions: ByYearAndAge
+    """What the other employers pay, at their own rates."""
 
 
-class Followed(NamedTuple):
+class TrackedMembers(NamedTuple):
     """The one member of each generation whom replacement ratios follow, who works until retirement."""
 
     pay: Float[np.ndarray, "generations working"]
@@ -62,46 +108,68 @@ class Followed(NamedTuple):
     """The yearly pension already earned, by the age in year 0."""
     service: Float[np.ndarray, " generations"]
     """The years contributed before year 0."""
+    lacks_service: Bool[np.ndarray, " generations"]
+    """Whether that service is partly assumed, so that no figure may be scaled by it."""
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Workforce:
-    """One group's settings with every default settled, and the numbers and pay that follow from them.
+    """One group's assumptions with every default settled, and the numbers and pay that follow from them.
 
     It works in NumPy, before a run. `groups.py` turns it into a `Group`, which describes the fields that both have.
     """
 
     name: str
+    type: int
     first_age: int
     entry_age: int
     retirement_age: int
+    glide_age: int
     closure_year: int
     mortality: Mortality
     early_deaths: bool
-    growth: float
-    salary_scale: Any
-    leaver_rate: Any
-    census: Census | None
     partners: Partners
-    type: int
-    glide_age: int
-    is_single: bool = False
-    """Whether it leaves no dependants."""
-    youngest: int | None = None
-    """If nobody is to join the fund or this part of it: today's age of the last generation to follow."""
-    entrants: float = 1.0
-    """The number who join in year 0. It grows by `growth` a year."""
+    is_single: bool
+    """Whether its members are themselves dependants, and so leave no partners' pensions."""
+    census: Census | None
+
+    # Each employer's part of the group.
+    roster: Roster
+    careers: Careers
+    opening_number: ByEmployerAndAge
+    """The contributors that it has in year 0, or brings when it joins."""
+    opening_pay: ByEmployerAndAge
+    entrants: ByEmployer
+    """Its yearly number of entrants, as at the year in which it joins."""
+    entry_salaries: ByEmployer
+    """An entrant's salary, at year 0's level."""
+
+    # The type as a whole, on which the steady state and the tracked members are based.
+    usual: Careers
+    """One row, for an employer with no terms of its own."""
     salary: float = 1.0
     """An entrant's salary in year 0."""
-    entrant_share: float = 1.0
-    pay_share: float = 1.0
-    staff: "Staff | None" = None
-    """How its members are divided among the employers, if any are given. Its numbers and pay are then their totals."""
+    entrant_share: float = 0.0
+    pay_share: float = 0.0
+    fewest_generations: int = 1
+    """The generations that have results even if no employer has anyone in them."""
 
     @functools.cached_property
     def ages(self) -> np.ndarray:
         """Every age at which a member can be alive."""
         return np.arange(self.first_age, self.mortality.last_age(self.retirement_age) + 1)
+
+    @property
+    def working(self) -> int:
+        """How many of the ages come before retirement."""
+        return self.retirement_age - self.first_age
+
+    @property
+    def first_death(self) -> int:
+        """The youngest age at which a member can die."""
+        if not self.early_deaths:
+            return self.retirement_age
+        return max(self.first_age, life_table(self.mortality.table).first_age)
 
     @property
     def last_partnered_age(self) -> int:
@@ -115,126 +183,108 @@ class Workforce:
             return self.ages
         return np.arange(self.first_age, max(self.ages[-1], self.last_partnered_age) + 1)
 
-    @property
-    def working(self) -> int:
-        """How many of the ages come before retirement."""
-        return self.retirement_age - self.first_age
+    def survival(self, years: np.ndarray | int) -> Float[np.ndarray, "*years ages"]:
+        """The real chance p of living through the year that starts at each age."""
+        return self.mortality.survival(self.ages, self.first_death, years, realised=True)
+
+    def stable(self, careers: Careers) -> ByEmployerAndAge:
+        """The stable workforce of its `careers` or of its `usual` ones, at year 0's death rates."""
+        return careers.stable(self.survival(0)[: self.working])
 
     @property
-    def generations(self) -> int:
-        """The number of generations that retire, from the one in year 1 to the youngest member or last entrant."""
-        last_joiner = self.retirement_age - self.entry_age + self.closure_year - 1
-        if self.youngest is not None:
-            last_joiner = max(self.retirement_age - self.youngest, 1)
-        if self.staff is not None:
-            last_joiner = max(last_joiner, self.staff.last_generation(self))
-        if self.census is None:
-            return last_joiner
-        present = np.flatnonzero(self.census.workers + self.census.others)
-        return max(last_joiner, self.retirement_age - int(present.min(initial=LIMITING_AGE)))
+    def stable_pay(self) -> Float[np.ndarray, " working"]:
+        """The type's pay by age in a stable workforce, for one entrant a year on a salary of 1."""
+        return (self.stable(self.usual) * self.usual.scale)[0]
 
-    def survival(self, years: np.ndarray | int, *, realised: bool = False) -> Float[np.ndarray, "*years ages"]:
-        """The chance of living through the year that starts at each age."""
-        return survival(self.mortality, self.ages, self.first_death, years, realised=realised)
-
-    @property
-    def first_death(self) -> int:
-        """The youngest age at which a member can die."""
-        if not self.early_deaths:
-            return self.retirement_age
-        return max(self.first_age, life_table(self.mortality.table).first_age)
-
-    def staying(self, year: int) -> Float[np.ndarray, " working"]:
-        """The chance that a worker is still one a year later."""
-        return (self.survival(year, realised=True) * (1 - at_ages(self.leaver_rate, self.ages)))[: self.working]
-
-    @property
-    def scale(self) -> Float[np.ndarray, " working"]:
-        """A member's pay at each age, over that at entry."""
-        return at_ages(self.salary_scale, self.ages[: self.working]) / at_ages(self.salary_scale, self.entry_age)
-
-    @property
-    def stable(self) -> Float[np.ndarray, " working"]:
-        """Workers by age for each entrant, if entry had always grown as it will."""
-        joined = self.entry_age - self.first_age
-        return np.pad(running(self.staying(0)[joined:] / (1 + self.growth)), (joined, 0))
-
-    def workers(self) -> Workers:
-        """The contributors by year and age. Year 0 has those of the membership file, or else a stable workforce."""
-        if self.staff is not None:
-            return self._employers_totals
-        count, pay = np.zeros((2, self.closure_year, self.working))
-        if self.census is None:
-            past = self.entrants or self.entrant_share  # A fund that takes no entrants used to take one a year.
-            count[0] = past * self.stable
-            pay[0] = past * self.salary * self.stable * self.scale
-        else:
-            count[0] = self.census.workers[self.first_age : self.retirement_age]
-            pay[0] = self.census.payroll[self.first_age : self.retirement_age]
-        joined = self.entry_age - self.first_age
-        rise = self.scale[1:] / self.scale[:-1]
-        for year in range(1, self.closure_year):
-            staying = self.staying(year - 1)[:-1]
-            count[year, 1:] = count[year - 1, :-1] * staying
-            pay[year, 1:] = pay[year - 1, :-1] * staying * rise
-            joining = self.entrants * (1 + self.growth) ** year
-            count[year, joined] += joining
-            pay[year, joined] += joining * self.salary
-        return Workers(number=count, pay=pay)
+    def by_employer(self) -> Iterator[Staff]:
+        """The projection itself, for each year before closure. Years come one at a time, as together they are large."""
+        careers = self.careers
+        joins = self.roster.column("joins", 0)[:, None]
+        survival = self.survival(np.arange(self.closure_year)[:, None])
+        retention = 1 - careers.leaver_rate[:, :-1]
+        rise = careers.scale[:, 1:] / careers.scale[:, :-1]
+        entrants = self.entrants[:, None] * (np.arange(self.working) == careers.entry[:, None])
+        last_number, last_pay = np.zeros((2, *retention.shape))
+        for year, contributes in enumerate(self.roster.contributing(self.closure_year)[..., None]):
+            entering = entrants * ((1 + careers.growth[:, None]) ** (year - joins) * (joins < year))
+            joining = np.where(joins == year, self.opening_number, entering) * contributes
+            pay = np.where(joins == year, self.opening_pay, entering * self.entry_salaries[:, None]) * contributes
+            number = joining.copy()
+            number[:, 1:] += last_number * contributes
+            pay[:, 1:] += last_pay * contributes
+            yield Staff(number=number, pay=pay, joining=joining)
+            staying = survival[year, : self.working - 1] * retention
+            last_number, last_pay = number[:, :-1] * staying, pay[:, :-1] * staying * rise
 
     @functools.cached_property
-    def _employers_totals(self) -> Workers:
-        assert self.staff is not None
-        return self.staff.totals(self)
+    def _workers(self) -> Workers:
+        rates = self.roster.column("contribution_rate", 0)
+        by_year = [
+            [number.sum(axis=0), pay.sum(axis=0), joining.sum(axis=0), (rates == 0) @ pay, rates @ pay]
+            for number, pay, joining in self.by_employer()
+        ]
+        return Workers(*np.swapaxes(by_year, 0, 1))
 
-    def joining(self) -> Float[np.ndarray, "closure working"]:
-        """The expected number who join in each year after year 0, by age."""
-        if self.staff is not None:
-            return self.workers().joining
-        entrants = self.entrants * (1 + self.growth) ** np.arange(self.closure_year)
-        return np.outer(entrants, self.ages[: self.working] == self.entry_age)
+    def workers(self) -> Workers:
+        """All employers' contributors, by year and age."""
+        return self._workers
+
+    def joining(self) -> ByYearAndAge:
+        """The expected number who join in each year, by age. Year 0 has the whole opening workforce."""
+        return self._workers.joining
 
     def headcount(self, year: int) -> ByAge:
         """The expected number alive at each age in a year before closure, whether working, deferred or retired."""
-        count = np.pad(self.workers().number[0], (0, len(self.ages) - self.working))
-        count = count if self.census is None else count + self.census.others[self.ages]
-        for later, joining in enumerate(self.joining()[1 : year + 1], 1):
-            count = np.append(0, (count * self.survival(later - 1, realised=True))[:-1])
+        count = np.pad(self._workers.number[0], (0, len(self.ages) - self.working))
+        if self.census is not None:
+            count += self.census.others[self.ages]
+        for last_year, joining in enumerate(self.joining()[1 : year + 1]):
+            count = np.append(0, (count * self.survival(last_year))[:-1])
             count[: self.working] += joining
         return count
 
-    def followed(self) -> Followed:
+    @functools.cached_property
+    def generations(self) -> int:
+        """The number of generations that retire, from the one in year 1 to the youngest member or the last entrant.
+
+        Someone who has k working years left at the start of year t is in generation t + k - 1.
+        """
+        last_entry = np.minimum(self.roster.column("leaves", np.inf), self.closure_year) - 1
+        of_entrants = (last_entry + self.working - self.careers.entry) * (self.entrants > 0)
+        years_left = self.working - np.arange(self.working)
+        of_workforces = (self.roster.column("joins", 0)[:, None] + years_left) * (self.opening_number > 0)
+        ages_in_file = np.flatnonzero(self.census.workers + self.census.others if self.census else [])
+        of_file = self.retirement_age - ages_in_file.min(initial=LIMITING_AGE)
+        return int(max(self.fewest_generations, of_entrants.max(), of_workforces.max(), of_file))
+
+    def tracked_members(self) -> TrackedMembers:
         """In each generation, the file's average contributor of that age if there is one, or else a new entrant."""
-        entrants_pay = self.salary * self.scale * (self.ages >= self.entry_age)[: self.working]
-        pay = np.tile(entrants_pay, (self.generations, 1))
-        pension = np.zeros(len(self.ages))
-        service = np.zeros(self.generations)
-        for generation in range(min(self.generations, self.working)):
-            age = self.retirement_age - 1 - generation
-            place = age - self.first_age
-            if self.census is not None and (workers := self.census.workers[age]) > 0:
-                pay[generation] = self.census.payroll[age] / workers * self.scale / self.scale[place]
-                pension[place] = self.census.workers_pension[age] / workers
-                service[generation] = self.census.workers_service[age] / workers
-        return Followed(pay=pay, pension=pension, service=service)
+        scale = self.usual.scale[0]
+        tracked = TrackedMembers(
+            pay=np.tile(self.salary * scale * (self.ages[: self.working] >= self.entry_age), (self.generations, 1)),
+            pension=np.zeros(len(self.ages)),
+            service=np.zeros(self.generations),
+            lacks_service=np.zeros(self.generations, bool),
+        )
+        if census := self.census:
+            ages = np.flatnonzero(census.workers)
+            workers = census.workers[ages]
+            index = ages - self.first_age
+            generation = self.retirement_age - 1 - ages
+            tracked.pay[generation] = np.outer(census.payroll[ages] / workers / scale[index], scale)
+            tracked.pension[index] = census.workers_pension[ages] / workers
+            tracked.service[generation] = census.workers_service[ages] / workers
+            tracked.lacks_service[generation] = census.unknown_service[ages] > 0
+        return tracked
 
 
-def survival(
-    mortality: Mortality, ages: np.ndarray, first_death: int, years: np.ndarray | int, *, realised: bool = False
-) -> Float[np.ndarray, "*years ages"]:
-    """The chance of living through each age, which is 1 before `first_death`. Ages under the table have its first."""
-    rates = mortality.death_rates(np.maximum(ages, life_table(mortality.table).first_age), years, realised=realised)
-    return np.where(ages >= first_death, 1 - rates, 1)
+def running_product(factors: np.ndarray) -> Any:
+    """1, f(0), f(0) f(1), ... along the last axis. From chances of survival, it is the chance of reaching each age."""
+    return np.concatenate([np.ones_like(factors[..., :1]), np.cumprod(factors[..., :-1], axis=-1)], axis=-1)
 
 
-def running(chances: np.ndarray) -> Any:
-    """The chance of reaching each age from the first, given the chances of getting through each age."""
-    return np.concatenate([np.ones_like(chances[..., :1]), np.cumprod(chances[..., :-1], axis=-1)], axis=-1)
-
-
-def at_ages(curve: Any, ages: np.ndarray | int) -> Any:
+def at_ages(setting: float | Mapping[int, float], ages: np.ndarray) -> Any:
     """A setting at these ages. It is one number, or values by age that are joined by straight lines."""
-    points = sorted(
-        (float(age), value) for age, value in (curve.items() if isinstance(curve, Mapping) else [(0, curve)])
-    )
+    values = setting if isinstance(setting, Mapping) else {0: setting}
+    points = sorted((float(age), value) for age, value in values.items())
     return np.interp(ages, *np.transpose(points))

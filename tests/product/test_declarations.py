@@ -14,8 +14,8 @@ from cdcjax.command.economy_keys import FILE_KEYS
 from cdcjax.command.member_keys import MEMBERSHIP_KEYS, TABLE_KEYS
 from cdcjax.command.settings import GROUPS
 from cdcjax.economies.file import ScenarioFileKeys
-from cdcjax.membership.members import MembershipFileKeys
 from cdcjax.membership.mortality import TableFileKeys
+from cdcjax.membership.settings import MembershipFileKeys
 from cdcjax.parameters import array, by_age, choice, declaration, optional, parameters, rate, setting, whole
 from cdcjax.reporting.assumptions import UNITS, assumptions
 from cdcjax.results import defaults_of

@@ -3,10 +3,12 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import yaml
 
 import cdcjax
+from cdcjax.command.settings import read_job
 from cdcjax.membership.life_table import life_table
 from command_line import SMALL, refusal, summary
 from command_line import cdcjax as command
@@ -76,6 +78,12 @@ def test_each_sex_has_its_own_table_and_partners_have_the_others():
     assert assets(f"{VALUE} scheme.dependant_share=0.5") == pytest.approx(expected, rel=1e-9)
 
 
+def test_a_widow_is_valued_as_a_woman_whatever_table_womens_partners_have():
+    types = "members.types={men:{partner_mortality:S1PFA},women:{partner_mortality:S1PMA}}"
+    widow = "sex,age,status,accrued_pension\nF,70,dependant,1\n"
+    assert assets(f"{VALUE} {types}", widow) == pytest.approx(annuity(rates_of("S1PFA", 70)), rel=1e-9)
+
+
 def test_a_file_of_both_sexes_serves_each():
     write_both_sexes()
     expected = 1000 * annuity(RATES["male"][20:]) + 3000 * annuity(RATES["female"][20:])
@@ -91,6 +99,7 @@ def test_a_file_of_both_sexes_serves_each():
         ("mortality.table=S1PMA", PENSIONERS),
         ("mortality.table=rates.csv mortality.sex=female", PENSIONERS),
         ("members.types={staff:{}}", PENSIONERS),
+        ("members.types={staff:{mortality:{scale:1}}}", PENSIONERS),
         ("", "type,sex,age,status,accrued_pension\nA,M,70,pensioner,1000\nB,F,70,pensioner,3000\n"),
     ],
 )
@@ -147,6 +156,34 @@ def test_a_cpi_curve_sets_inflation_and_the_floor_unless_they_are_given():
     scheme = cdcjax.FlatScheme(initial_risky_share=0, exact_floor=True)
     result = cdcjax.run("valuation", scheme, cdcjax.UKCurve(curve="curve.csv"), members)
     assert float(result.bonus) == pytest.approx(6000 / frozen, rel=1e-9)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("has_file", [False, True])
+def test_a_restart_keeps_the_defaults_that_the_first_run_worked_out(has_file, blank_figures):
+    """Three years on from 2027, the S1 tables are 27 years old and the file's are 10. The woman has no service."""
+    write_both_sexes(2020)
+    Path("curve.csv").write_text("term,nominal_yield,cpi_growth\n1,0.05,0.035\n50,0.05,0.035\n")
+    Path("members.csv").write_text("sex,age,salary,accrued_pension,service\nM,78,100,5,2\nF,79,100,5,\n")
+    ages = "members.entry_age=78 members.retirement_age=83 members.closure_year=6 generation=5 scenarios=2"
+    command(
+        f"study=simulate study.members_year=3 {ages} members.path=members.csv members.date=2027-03-31 out=first "
+        f"economy.curve=curve.csv mortality.improvement=0.015 {'mortality.table=rates.csv' * has_file}"
+    )
+    Path("members.csv").write_bytes(Path("first/members.csv").read_bytes())
+    saved = yaml.safe_load(Path("first/restart.yaml").read_text())
+    members = read_job({key: saved[key] for key in ("study", "members", "mortality")}).setup.members
+    at_85 = {"M": rates_of("S1PMA", 85)[0] * 0.985**27, "F": rates_of("S1PFA", 85)[0] * 0.985**27}
+    if has_file:
+        at_85 = {"M": RATES["male"][35] * 0.985**10, "F": RATES["female"][35] * 0.985**10}
+    for name, other in ("MF", "FM"):
+        kind = members.kinds()[name]
+        assert kind.mortality.death_rates(np.array(85), 0) == pytest.approx(at_85[name], rel=1e-12)
+        assert kind.partner_mortality.death_rates(np.array(85), 0) == pytest.approx(at_85[other], rel=1e-12)
+    assert economy_of("config=first/restart.yaml")["cpi_growth"] == pytest.approx(0.035)
+    service = pd.read_csv("first/members.csv").set_index(["type", "age"]).service
+    assert service["M", 81] == 5
+    assert np.isnan(service["F", 82])
 
 
 @pytest.mark.parametrize("key", ["config", "scheme", "economy"])

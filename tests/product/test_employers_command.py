@@ -146,7 +146,7 @@ def test_findings_claim_no_more_than_the_employers_allow():
 
 
 def test_too_many_employers_are_refused_before_any_are_projected(monkeypatch):
-    monkeypatch.setattr("cdcjax.membership.from_settings.with_staff", lambda *_: pytest.fail("They were projected."))
+    monkeypatch.setattr("cdcjax.membership.members.workforces_of", lambda *_: pytest.fail("They were projected."))
     members = api.Members(employers={f"employer {number}": {} for number in range(5001)})
     with pytest.raises(api.SettingsError, match="5,001 employers, and the most is 5,000"):
         api.simulate(members=members)

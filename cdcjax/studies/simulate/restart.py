@@ -6,6 +6,7 @@ where a run from a membership file begins. Whatever the file cannot hold goes in
 
 import dataclasses
 import warnings
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import jax
@@ -29,7 +30,8 @@ from cdcjax.fund.conversion import Converting
 from cdcjax.fund.investment import Schedule
 from cdcjax.fund.lives import inverse
 from cdcjax.membership.members import Members
-from cdcjax.membership.saved_state import UNNAMED_TYPE, Saved
+from cdcjax.membership.population import Saved
+from cdcjax.membership.saved_state import UNNAMED_TYPE
 from cdcjax.membership.workforce import Workforce
 from cdcjax.parameters import checked_fields
 from cdcjax.schemes.flat import FlatScheme
@@ -39,7 +41,7 @@ _ROUNDING = 1e-12
 Row = dict[str, Any]
 
 
-class _Held(NamedTuple):
+class _Holdings(NamedTuple):
     """What one type of member holds, by age, in money of the day."""
 
     pensions: Any
@@ -61,7 +63,7 @@ class _Midyear(NamedTuple):
     """The factors of the cuts that are planned for the next two years, if cuts are spread."""
     level: Any
     """The factors of systematic longevity, if it moves."""
-    types: tuple[_Held, ...]
+    types: tuple[_Holdings, ...]
     earlier_values: Any
     """By year from 0: the value that each earlier valuation put on a year's accrual, if the scheme has accrual."""
 
@@ -86,12 +88,12 @@ def _at_midyear(fund: Fund, economy: Economy, scenario: Scenario, books: Books) 
         assets=poisoned(valued.assets - amount(valued.on_leaving), report.converged),
         planned=valued.award.planned,
         level=valued.ledger.cohorts.level if valued.ledger.cohorts else (),
-        types=tuple(_held(fund, valued, conditions, place) for place in range(len(fund.population.groups))),
+        types=tuple(_holdings(fund, valued, conditions, place) for place in range(len(fund.population.groups))),
         earlier_values=values,
     )
 
 
-def _held(fund: Fund, valued: Valued, conditions: Conditions, place: int) -> _Held:
+def _holdings(fund: Fund, valued: Valued, conditions: Conditions, place: int) -> _Holdings:
     year = conditions.year
     group = fund.population.groups[place]
     cohorts = valued.ledger.cohorts
@@ -108,7 +110,7 @@ def _held(fund: Fund, valued: Valued, conditions: Conditions, place: int) -> _He
         pots = valued.held[place]
         alive = fund.contributions.on_table.lives(year)[place].scales.alive[: len(pots.own)]
         saved = saved._replace(pots=pots.everyone, own_pots=pots.own * inverse(alive))
-    return _Held(pensions=totals.members, own=valued.ledger.own[place], staying=staying, saved=saved)
+    return _Holdings(pensions=totals.members, own=valued.ledger.own[place], staying=staying, saved=saved)
 
 
 def restart(model: Model, setup: Setup, year: int) -> dict[str, Any]:
@@ -118,12 +120,12 @@ def restart(model: Model, setup: Setup, year: int) -> dict[str, Any]:
     (found,) = over_scenarios(_at_midyear, model, setup, year, books_by_type(setup, fund), sample=range(1))
     midyear = trusted(jax.tree.map(lambda leaf: leaf[..., 0], found))
     salary = float(midyear.conditions.salary)
-    rows = []
+    rows: list[Row] = []
     saved = {}
-    for force, held in zip(setup.members.workforces, midyear.types, strict=True):
-        own_rows, own_state = _written(force, held, year, salary)
-        rows += own_rows
-        saved[force.name or UNNAMED_TYPE] = own_state
+    for force, holdings in zip(setup.members.workforces, midyear.types, strict=True):
+        lives = _lives(force, holdings, year, salary)
+        rows += _rows(force, holdings, lives, year)
+        saved[force.name or UNNAMED_TYPE] = _saved_by_age(force, holdings, lives)
 
     members = _members_later(setup.members, year, salary)
     market: dict[str, Any] = {
@@ -201,58 +203,74 @@ def _state(setup: Setup, midyear: _Midyear, rows: list[Row], types: dict[str, An
     return {"first_age": setup.members.workforces[0].first_age, "file": file, **level, "types": types}
 
 
-def _written(force: Workforce, held: _Held, year: int, salary: float) -> tuple[list[Row], dict[str, Any]]:
-    """One type's rows of the membership file, and its part of `members.state`."""
+class _Lives(NamedTuple):
+    """One type's members by age, as the membership file counts them."""
+
+    workers: np.ndarray
+    others: np.ndarray
+    """Deferred members and pensioners."""
+    payroll: np.ndarray
+    weight: np.ndarray
+    """The expected members for whom each life in the file stands. It is 1 unless whole lives die by chance."""
+
+
+def _lives(force: Workforce, holdings: _Holdings, year: int, salary: float) -> _Lives:
+    """The expected members in this year, after any unexpected deaths of workers, or else the whole lives."""
     retired = (0, len(force.ages) - force.working)
-    staying = np.pad(
-        np.where(force.ages[: force.working] < force.entry_age, 1, held.staying), retired, constant_values=1
-    )
-    expected = force.workers()
+    has_joined = force.ages[: force.working] >= force.entry_age
+    staying = np.pad(np.where(has_joined, holdings.staying, 1), retired, constant_values=1)
     everyone = force.headcount(year) * staying
-    workers = np.pad(expected.number[year], retired) * staying
-    payroll = np.pad(expected.pay[year], retired) * staying * salary
-    # A file counts whole lives where there are any. Each then stands for `size` of the expected members.
-    size = np.ones(len(force.ages))
-    if held.saved.heads is not None:
-        heads = held.saved.heads[: len(force.ages)]
-        size = np.divide(everyone, heads, out=size, where=(heads > 0) & (everyone > 0))
+    weight = np.ones(len(force.ages))
+    if holdings.saved.heads is not None:
+        heads = holdings.saved.heads[: len(force.ages)]
+        np.divide(everyone, heads, out=weight, where=(heads > 0) & (everyone > 0))
         everyone = np.where(heads > 0, heads, force.headcount(year))
+    workers = np.pad(force.workers().number[year], retired) * staying / weight
+    return _Lives(
+        workers=workers,
+        others=np.where(everyone - workers > 1e-9 * everyone, everyone - workers, 0),
+        payroll=np.pad(force.workers().pay[year], retired) * staying * salary,
+        weight=weight,
+    )
 
-    followed = force.followed()
-    rows = []
-    for place, age in enumerate(force.ages):
+
+def _rows(force: Workforce, holdings: _Holdings, lives: _Lives, year: int) -> Iterator[Row]:
+    """One type's rows of the membership file: at each age, one for its contributors and one for everyone else.
+
+    Contributors have the tracked member's pension, and the others share the rest. Unknown service stays unknown.
+    """
+    tracked = force.tracked_members()
+    for index, (age, workers, others, payroll, weight) in enumerate(zip(force.ages, *lives, strict=True)):
         row = {**({"type": force.name} if force.name else {}), "age": int(age)}
-        count = workers[place] / size[place]
-        others = everyone[place] - count
-        has_others = others > 1e-9 * everyone[place]
-        left = max(held.pensions[place], 0)
-        if count > 0:
-            pension = min(held.own[place] * size[place], left / count) if has_others else left / count
-            generation = year + force.working - 1 - place
-            years_paid = np.count_nonzero(followed.pay[generation, max(place - year, 0) : place])
-            service = followed.service[generation] + years_paid
-            terms = {"salary": payroll[place] / count, "accrued_pension": pension, "service": service}
-            rows.append({**row, "count": count, **terms})
-            left = max(left - count * pension, 0)
-        if has_others and left > 0:
-            rows.append({**row, "count": others, "salary": 0.0, "accrued_pension": left / others, "service": 0.0})
+        pensions = max(holdings.pensions[index], 0)
+        if workers > 0:
+            pension = min(holdings.own[index] * weight if others else np.inf, pensions / workers)
+            generation = year + force.working - 1 - index
+            years_paid = np.count_nonzero(tracked.pay[generation, max(index - year, 0) : index])
+            service = None if tracked.lacks_service[generation] else tracked.service[generation] + years_paid
+            yield row | {"count": workers, "salary": payroll / workers, "accrued_pension": pension, "service": service}
+            pensions -= workers * pension
+        if others and pensions > 0:
+            yield row | {"count": others, "salary": 0.0, "accrued_pension": pensions / others, "service": 0.0}
 
-    saved = held.saved
+
+def _saved_by_age(force: Workforce, holdings: _Holdings, lives: _Lives) -> dict[str, dict[int, float]]:
+    """One type's part of `members.state`. Ages that hold nothing are left out."""
+    saved = holdings.saved
     if saved.own_pots is not None:
         # At an age with no contributor, replacement ratios follow someone who joins today, with no pot.
-        saved = saved._replace(own_pots=saved.own_pots * (size * (workers > 0))[: len(saved.own_pots)])
+        saved = saved._replace(own_pots=saved.own_pots * (lives.weight * (lives.workers > 0))[: len(saved.own_pots)])
     # Converting benefits to totals leaves rounding errors at ages that have no partners' pensions.
-    least = dict.fromkeys(("waiting", "widowed"), _ROUNDING * held.pensions.max())
-    state = {
+    least = dict.fromkeys(("waiting", "widowed"), _ROUNDING * holdings.pensions.max())
+    return {
         field: {
-            force.first_age + place: float(value)
-            for place, value in enumerate(values)
+            age: float(value)
+            for age, value in enumerate(values, force.first_age)
             if value > least.get(field, 0) or field == "staying"
         }
         for field, values in saved._asdict().items()
         if values is not None and len(values)
     }
-    return rows, state
 
 
 def _members_later(members: Members, year: int, salary: float) -> Members:
@@ -262,27 +280,25 @@ def _members_later(members: Members, year: int, salary: float) -> Members:
         mortality = members.table_for(table, None)
         return dataclasses.replace(mortality, elapsed_years=mortality.years_improved + year)
 
-    def partners(holder: Any) -> Any:
-        return holder.partner_mortality and aged(holder.partner_mortality)
-
     types = {
         name: dataclasses.replace(
             kind,
             share=float(force.entrant_share),
             salary=float(force.salary * salary),
             mortality=aged(kind.mortality),
-            partner_mortality=partners(kind),
+            partner_mortality=aged(kind.partner_mortality),
         )
         for (name, kind), force in zip(members.kinds().items(), members.workforces, strict=True)
         if name
     }
+    entrants = sum(force.entrants.sum() for force in members.workforces)
     return dataclasses.replace(
         members,
         closure_year=members.closure_year - year,
-        entrants=float(sum(force.entrants for force in members.workforces) * (1 + members.workforce_growth) ** year),
+        entrants=float(entrants * (1 + members.workforce_growth) ** year),
         salary=None if types else float(members.workforces[0].salary * salary),
         mortality=aged(members.mortality),
-        partner_mortality=partners(members),
+        partner_mortality=members.partner_mortality and aged(members.partner_mortality),
         types=types,
         start=None,
     )

@@ -13,7 +13,7 @@ import xarray as xr
 from jaxtyping import Float
 
 from cdcjax.analysis.setup import Setup
-from cdcjax.membership.workforce import Workforce, running, survival
+from cdcjax.membership.workforce import Workforce, running_product
 from cdcjax.schemes import AccruingScheme, FlatScheme
 from cdcjax.studies.valuation.position import Position
 from cdcjax.studies.valuation.rows import Rows
@@ -52,7 +52,7 @@ def factors(found: Position, rows: Rows, setup: Setup) -> xr.Dataset:
 
 def discounts(found: Position, group: int, place: int, terms: Any) -> Float[np.ndarray, " terms"]:
     """The value today of a payment at each term, with its increases, to a member at this place on the glide path."""
-    return found.discounts.by_term[terms] * running(np.asarray(found.discounts.by_age[group])[place + terms])
+    return found.discounts.by_term[terms] * running_product(np.asarray(found.discounts.by_age[group])[place + terms])
 
 
 def _of_type(found: Position, force: Workforce, setup: Setup) -> xr.Dataset:
@@ -90,12 +90,12 @@ def expected_payments(
     """
     terms = np.arange(len(ages))
     first_death = min(force.first_death, ages[wait]) if force.early_deaths else ages[wait]
-    alive = running(survival(force.mortality, ages, first_death, terms))
+    alive = running_product(force.mortality.survival(ages, first_death, terms))
     own = np.where(terms >= wait, alive, 0)
     if not partners_share:
         return own
     gap = force.partners.age_gap
-    partner_alive = running(survival(force.partners.mortality, ages - gap, first_death - gap, terms))
+    partner_alive = running_product(force.partners.mortality.survival(ages - gap, first_death - gap, terms))
     deaths = np.append(0, alive[:-1] - alive[1:])
     if not has_early_partners:
         deaths[: wait + 1] = 0

@@ -71,7 +71,7 @@ def rows_of(members: Members) -> tuple[Rows, Membership | None]:
     placement = members.placement
     rows = Rows(
         group=placement.group,
-        employer=members.roster.of_row,  # type: ignore[arg-type]
+        employer=members.roster.of_row,
         status=placement.status,
         works=placement.works,
         age=start.age,
@@ -88,8 +88,8 @@ def rows_of(members: Members) -> tuple[Rows, Membership | None]:
 def _of_workforce(members: Members) -> Rows:
     """With no membership file, there is a row for each type, employer and age."""
     parts = []
-    for place, force in enumerate(members.staffed):
-        staff = next(force.staff.years(force))  # type: ignore[union-attr]
+    for place, force in enumerate(members.workforces):
+        staff = next(force.by_employer())
         employer, at = np.nonzero(staff.number)
         lives = staff.number[employer, at]
         parts.append(
