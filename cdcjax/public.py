@@ -4,8 +4,7 @@ from cdcjax.analysis.own_fields import restore
 from cdcjax.analysis.projection import draw_shocks, project
 from cdcjax.api import compare, read_life_table, read_members, read_scenarios, run, simulate, write_scenarios
 from cdcjax.economies.base import Economy, Market
-from cdcjax.economies.black_scholes import BlackScholes
-from cdcjax.economies.constant import ConstantEconomy
+from cdcjax.economies.black_scholes import BlackScholes, ConstantEconomy
 from cdcjax.economies.file import FileEconomy
 from cdcjax.economies.uk_curve import UKCurve
 from cdcjax.economies.uk_var import UKVar

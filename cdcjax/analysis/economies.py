@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from cdcjax.economies.base import Economy
-from cdcjax.economies.black_scholes import BlackScholes
-from cdcjax.economies.constant import ConstantEconomy
+from cdcjax.economies.black_scholes import BlackScholes, ConstantEconomy
 from cdcjax.economies.file import FileEconomy
 from cdcjax.economies.uk_curve import UKCurve
 from cdcjax.economies.uk_var import UKVar

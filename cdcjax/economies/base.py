@@ -1,4 +1,12 @@
-"""What every economy provides."""
+"""What every economy provides.
+
+An economy is a Markov chain. Its state, the *factors*, moves once a year on standard normal shocks:
+
+    factors, market = advance(last year's factors, shocks),        outlook = outlook(factors, market).
+
+The `Market` is what happened over the year. The `Outlook` is what the fund now expects, and is all that a valuation
+knows of the economy.
+"""
 
 import dataclasses
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
@@ -49,7 +57,12 @@ class Market(NamedTuple):
 class Outlook(NamedTuple):
     """The central estimates that a valuation uses, as gross yearly factors.
 
-    With a yield curve, the first three are the level long-term basis, and `curve` holds today's departure from it.
+    The first three are the level basis, on which a year's expected real return with a share w in stock is
+
+        (w × stock + (1 - w) × bond) / cpi.
+
+    The other two hold today's departures from it, by term k. CPI is projected at cpi^k × path(k). With a yield curve,
+    an index-linked bond costs P(k) = (cpi / bond)^k × curve(k).
     """
 
     stock: Scalar
@@ -91,7 +104,7 @@ class Outlook(NamedTuple):
         return self.cpi / self.coming_year().bond
 
     def spot_yields(self) -> Float[Array, " terms-1"]:
-        """The curve's real yields, annual effective, at terms 1, 2, ..."""
+        """The curve's real yields, annual effective, at terms k = 1, 2, ..., which are P(k)^(-1 / k) - 1."""
         assert self.curve is not None
         return self.bond / self.cpi * jnp.exp(-jnp.log(self.curve[1:]) / np.arange(1, len(self.curve))) - 1
 
@@ -126,8 +139,11 @@ class Economy(Traceable):
     """A model of markets: how stock returns, inflation, pay and bond yields move, and what the fund expects of them.
 
     The settings are long-term medians, as annual effective rates, and default to the paper's Table 1. They also set the
-    central estimates that valuations use. With `central_estimate="mean"` the fund expects a gross stock return of (1 +
-    stock_growth) exp(stock_volatility² / 2). With "median" it expects 1 + stock_growth.
+    central estimates that valuations use. With `central_estimate="mean"` the fund expects a gross stock return of
+
+        (1 + stock_growth) exp(stock_volatility² / 2),
+
+    and with "median" it expects 1 + stock_growth. The long-term real yield is (1 + bond_growth) / (1 + cpi_growth) - 1.
 
     For an economy of your own, subclass this as a frozen dataclass with `shocks_per_year` and `advance`. Add `start` if
     it has a state, and `outlook` if the fund's expectations should follow that state. With `bond_prices` the fund uses
@@ -239,6 +255,7 @@ class Economy(Traceable):
         return (), self.typical_market()
 
     def lognormal_return(self, shock: Scalar) -> Scalar:
+        """The stock's return for a standard normal shock: (1 + its median) exp(stock_volatility × shock) - 1."""
         return (1 + self.median_stock_growth) * jnp.exp(self.stock_volatility * shock) - 1
 
     def advance(self, factors: Any, shocks: Float[Array, " shocks"]) -> tuple[Any, Market]:
@@ -253,7 +270,7 @@ class Economy(Traceable):
         return widened(later, factors), self.surprised(market)
 
     def surprised(self, market: Market) -> Market:
-        """The market with `stock_surprise` added to the stock's growth."""
+        """The market with the stock's gross return scaled, so that its median rises by `stock_surprise`."""
         surprise = (1 + market.stock_return) * (self.stock_surprise / (1 + self.median_stock_growth))
         return market._replace(stock_return=market.stock_return + surprise)
 
@@ -285,16 +302,18 @@ class Economy(Traceable):
         return outlook._replace(bond=(1 + market.real_yield) * outlook.cpi)
 
     def first_year(self) -> tuple[Any, Market, Outlook]:
+        """What the recursion calls for year 0. It checks whatever a user's `start` and `outlook` return."""
         factors, market = self._checked(self.start, called(self.start), None)
         factors = settled(factors, lambda now: self.step(now, jnp.zeros_like(market[0], shape=self.shocks_per_year))[0])
         return factors, market, self._expected(factors, market)
 
     def next_year(self, factors: Any, shocks: Float[Array, " shocks"]) -> tuple[Any, tuple[Market, Outlook, Array]]:
-        """Any shocks beyond the economy's own are passed on."""
+        """What the recursion calls for each later year. Shocks beyond the economy's own are passed on, for deaths."""
         factors, market = self.step(factors, shocks[: self.shocks_per_year])
         return factors, (market, self._expected(factors, market), shocks[self.shocks_per_year :])
 
     def _expected(self, factors: Any, market: Market) -> Outlook:
+        """The result of `outlook`, checked and in the market's precision."""
         outlook = called(self.outlook, factors, market)
         if not isinstance(outlook, Outlook) or (self.has_curve and outlook.curve is None):
             raise SettingsError(
@@ -307,6 +326,7 @@ class Economy(Traceable):
         return Outlook(*rates, outlook.path, outlook.curve)  # type: ignore[call-arg]
 
     def _checked(self, method: Any, result: Any, before: Any) -> tuple[Any, Market]:
+        """The result of `start` or `advance`, as arrays. The factors must keep the form that they had `before`."""
         if not (isinstance(result, tuple) and len(result) == 2 and isinstance(result[1], Market)):
             raise SettingsError(
                 f"{method.__qualname__} must return (factors, market), where market is a cdcjax.Market."

@@ -1,4 +1,4 @@
-"""The economy in which only the stock is random."""
+"""The economies in which CPI, pay and bonds grow at constant rates: with a random stock, and with no risk at all."""
 
 from typing import Any
 
@@ -39,3 +39,33 @@ class BlackScholes(Economy):
 def is_black_scholes(economy: Economy) -> bool:
     """Whether an economy is this one, with nothing replaced that could change its distribution."""
     return isinstance(economy, BlackScholes) and not overrides(economy, BlackScholes, *DYNAMICS)
+
+
+@parameters
+class ConstantEconomy(Economy):
+    """An economy with no risk, in which everything earns its central estimate every year (paper section 4.1).
+
+    One scenario describes it fully. The stock's gross return is its mean in `BlackScholes`,
+
+        (1 + stock_growth) exp(stock_volatility² / 2),
+
+    so set the volatility to zero, or `central_estimate` to "median", for a stock that earns `stock_growth`.
+
+    >>> f"{float(ConstantEconomy().typical_market().stock_return):.2%}"
+    '9.00%'
+    >>> f"{float(ConstantEconomy(stock_volatility=0.0).typical_market().stock_return):.2%}"
+    '7.73%'
+    """
+
+    name = "constant"
+
+    @property
+    def shocks_per_year(self) -> int:
+        return 0
+
+    @property
+    def bonds_are_riskless(self) -> bool:
+        return not overrides(self, ConstantEconomy, *DYNAMICS)
+
+    def advance(self, factors: Any, shocks: Float[Array, " 0"]) -> tuple[Any, Market]:
+        return factors, self.typical_market()

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from pathlib import Path
-from typing import Any, Protocol, Self
+from typing import Any, Protocol, Self, cast
 
 import jax
 import jax.numpy as jnp
@@ -104,54 +104,50 @@ class FileEconomy(Economy):
     name = "file"
 
     @property
-    def _series(self) -> tuple[str, ...]:
-        assert self.data is not None
-        return self.data.series
+    def _file(self) -> StoredScenarios:
+        """`data`, once `problems` has found it to be there."""
+        return cast(StoredScenarios, self.data)
 
     @property
     def last_year(self) -> int:
         """The last year of the run that the file covers."""
-        assert self.data is not None
-        return max(self.data.last_year - self.elapsed_years, 0)
+        return max(self._file.last_year - self.elapsed_years, 0)
 
     @property
     def _adds_inflation(self) -> bool:
         """A file of real returns with no CPI of its own is made nominal here, so that it follows `cpi_growth`."""
-        assert self.data is not None
-        return bool(self.data.options.get("real_returns")) and "cpi_growth" not in self._series
+        return bool(self._file.options.get("real_returns")) and "cpi_growth" not in self._file.series
 
     @property
     def shocks_per_year(self) -> int:
-        return len(self._series)
+        return len(self._file.series)
 
     @property
     def bonds_are_riskless(self) -> bool:
-        moves = self.start_real_yield is not None or {"cpi_growth", "real_yield"} & set(self._series)
+        moves = self.start_real_yield is not None or {"cpi_growth", "real_yield"} & set(self._file.series)
         return not (moves or overrides(self, FileEconomy, *DYNAMICS))
 
     def problems(self, last_year: int | None) -> list[str]:
-        found = field_problems(self, "economy.")
-        if not hasattr(self.data, "series") or self.data is None:
-            found.append("FileEconomy needs scenarios. Give it data=read_scenarios(path).")
-        elif not found and self.beyond == "refuse" and last_year is not None and self.last_year < last_year:
+        if not hasattr(self.data, "series"):
+            missing = "FileEconomy needs scenarios. Give it data=read_scenarios(path)."
+            return [*field_problems(self, "economy."), missing]
+        found = super().problems(last_year)
+        if not found and self.beyond == "refuse" and last_year is not None and self.last_year < last_year:
             found.append(self.too_short(last_year))
         return found
 
     def too_short(self, needed: int) -> str:
         """The refusal of a run that needs a year after the file's last."""
-        assert self.data is not None
         return (
-            f"{self.data.name} stops at year {self.last_year}, but this run needs year {needed}. Add the missing "
+            f"{self._file.name} stops at year {self.last_year}, but this run needs year {needed}. Add the missing "
             "years, or set economy.beyond=central to give them central estimates, with no risk."
         )
 
     def config(self) -> dict[str, Any]:
-        assert self.data is not None
-        return {**super().config(), "path": str(Path(self.data.name).absolute()), **self.data.options}
+        return {**super().config(), "path": str(Path(self._file.name).absolute()), **self._file.options}
 
     def detach(self) -> tuple[Self, ShockSource | None]:
-        assert self.data is not None
-        layout = _Layout(series=self._series, last_year=self.data.last_year, real_returns=self._adds_inflation)
+        layout = _Layout(series=self._file.series, last_year=self._file.last_year, real_returns=self._adds_inflation)
         return dataclasses.replace(self, data=layout), _Extended(self)  # type: ignore[arg-type]
 
     def start(self) -> tuple[Any, Market]:
@@ -163,11 +159,11 @@ class FileEconomy(Economy):
         )
 
     def advance(self, factors: Any, shocks: Float[Array, " series"]) -> tuple[Any, Market]:
-        assert self.data is not None
+        """The shocks are the file's own values for the year. Any series that it lacks has its central estimate."""
         # Chosen here, not in the shocks, so that later years follow the settings and their derivatives.
         is_stored = factors < self.last_year
         typical = self.typical_market()
-        values = dict(zip(self._series, shocks, strict=True))
+        values = dict(zip(self._file.series, shocks, strict=True))
         if self._adds_inflation:
             values["stock_return"] = (1 + values["stock_return"]) * (1 + typical.cpi_growth) - 1
         return factors + 1, typical._replace(
@@ -192,9 +188,8 @@ class _Extended:
     """A file's scenarios for any number of years. Those past its end show the central estimates that they earn."""
 
     def __init__(self, economy: FileEconomy) -> None:
-        assert economy.data is not None
         self._economy = economy
-        self._data = economy.data
+        self._data = economy._file
 
     @property
     def scenarios(self) -> int:

@@ -1,4 +1,4 @@
-"""The future that today's valuation expects."""
+"""The central projection: the one future that today's valuation expects."""
 
 from typing import Any
 
@@ -16,7 +16,10 @@ _TERMS = 600
 class AsForeseen:
     """Everything earns what today's market leads the fund to expect, and CPI follows its projection.
 
-    A single yield holds, and a curve's forward rates come true. Its state is the outlook, and it takes no shocks.
+    A single yield holds. A curve's forward rates come true, so that next year's price of a bond with k years to run is
+    today's P(k + 1) / P(1). The projected path of CPI moves on in the same way, and pay keeps its real growth.
+
+    It stands in for an economy in the recursion. Its state is the outlook, and it takes no shocks of its own.
     """
 
     economy: Economy
@@ -65,4 +68,5 @@ def quoted_yield(outlook: Outlook) -> Scalar:
 
 
 def _a_year_on(by_term: Float[Array, " terms"] | None) -> Float[Array, " terms"] | None:
+    """Factors by term as they will be seen next year. The longest term is repeated."""
     return None if by_term is None else jnp.pad(by_term[1:], (0, 1), "edge") / by_term[1]

@@ -18,7 +18,11 @@ _TYPICAL_BOND = 20
 
 @pytree
 class RiskNeutral:
-    """An economy with a yield curve, whose shocks are moved by their prices of risk. The fund's beliefs stay."""
+    """An economy with a yield curve, under the pricing measure.
+
+    By Girsanov's theorem its shocks become z - θ, for standard normal draws z and the prices of risk θ. Any asset's
+    real price, discounted along the path's short rates, is then a martingale. The fund's own beliefs stay as they were.
+    """
 
     economy: Economy
 
@@ -47,7 +51,11 @@ class RiskNeutral:
 
 
 def risk_neutral(economy: Economy) -> Economy | RiskNeutral:
-    """The world of pricing paths. In Black-Scholes it is enough that the stock's mean return becomes the bond's."""
+    """The economy of pricing paths.
+
+    In Black-Scholes it is enough that the stock's mean return becomes the bond's, so its median gross return becomes
+    (1 + bond_growth) exp(-stock_volatility² / 2). That is given as a surprise, which the fund does not learn of.
+    """
     if economy.has_curve:
         return RiskNeutral(dataclasses.replace(economy, stock_surprise=0 * economy.stock_surprise))
     growth = (1 + economy.bond_growth) * jnp.exp(-(economy.stock_volatility**2) / 2) - 1

@@ -6,7 +6,13 @@ its discounted expected price a year on, which gives, with B(k) = 1 + ρ + ... +
 
     log P(k) = -B(k) x - Σ over j < k of (c + shift(t + j) + λ σ B(j) - σ² B(j)² / 2).
 
-The shifts are zero, unless they make year 0's prices equal those of a curve that the user gives.
+The shifts are zero, unless they make year 0's prices equal those of a curve that the user gives. This is the Vasicek
+model in yearly steps, with Hull and White's shifts.
+
+The stock earns a margin m over the log short rate r that was known at the start of the year. For its volatility v and
+a standard normal shock e, its gross return is
+
+    exp(r) (1 + m) exp(v e - v² / 2).
 """
 
 import dataclasses
@@ -21,7 +27,7 @@ from jaxtyping import Array, Float
 from cdcjax._backends.kernels import older, powers
 from cdcjax.economies.base import QUOTED_TERM, Market, Scalar
 from cdcjax.economies.spot_curve import SpotCurve
-from cdcjax.economies.uk_var import MOST_PERSISTENCE, UKVar
+from cdcjax.economies.uk_var import MOST_PERSISTENCE, UKVar, persistence
 from cdcjax.parameters import (
     Fallback,
     array,
@@ -181,7 +187,7 @@ class UKCurve(UKVar):
     name = "uk_curve"
 
     def with_spot_curve(self, spot: SpotCurve) -> Self:
-        """This economy with the curve that was read from its file."""
+        """This economy with the curve that was read from its file, whose inflation is the default `cpi_growth`."""
         years = self.elapsed_years + HORIZON
         given = np.stack(
             [spot.log_growth(rates, years) for rates in (spot.real_yields, spot.cpi_growth) if rates is not None]
@@ -235,7 +241,7 @@ class UKCurve(UKVar):
 
     def _persistence(self) -> float:
         """The yield follows only itself, so it is the other two factors that must revert."""
-        return float(np.abs(np.linalg.eigvals(np.asarray(self.transition, float)[:2, :2])).max())
+        return persistence(np.asarray(self.transition, float)[:2, :2])
 
     @property
     def median_stock_growth(self) -> Any:
@@ -249,11 +255,15 @@ class UKCurve(UKVar):
         return sums[:terms] * QUOTED_TERM / sums[QUOTED_TERM]
 
     def levelling_price(self, term: int) -> Scalar:
-        """The λ at which the yield at this term equals the short rate, when that is at its centre."""
+        """The λ at which the yield at this term equals the short rate, when that is at its centre.
+
+        The premium then cancels the convexity, so λ = σ Σ B(j)² / (2 Σ B(j)), over j under the term.
+        """
         slopes = self._slopes(term)
         return self.yield_volatility * (slopes**2).sum() / (2 * slopes.sum())
 
     def prepared(self, terms: int) -> Self:
+        """This economy with the parts of log P(k) that are the same in every scenario."""
         slopes = self._slopes(self.elapsed_years + HORIZON)
         spreads = self.yield_volatility * slopes  # σ B(k)
         risk_price = self.levelling_price(LEVEL_TERM) if self.yield_risk_price is None else self.yield_risk_price
@@ -268,6 +278,7 @@ class UKCurve(UKVar):
         return dataclasses.replace(super().prepared(terms), _curve=curve)
 
     def _log_prices(self, factors: Factors, count: int) -> Float[Array, " count"]:
+        """Today's log P(k), for k from 0."""
         curve = self._curve
         assert curve is not None, "Call prepared() first."
         log_prices = curve.log_prices[:count] - curve.slopes[:count] * factors[2]
@@ -280,7 +291,10 @@ class UKCurve(UKVar):
         return jnp.exp(self._log_prices(factors, len(terms)))
 
     def risk_prices(self, factors: Factors) -> Float[Array, " 4"]:
-        """Only the stock's shock and the yield's are rewarded, so the prices are a mix of those two directions."""
+        """Only the stock's shock and the yield's are rewarded, so the prices are a mix of those two directions.
+
+        The mix has a component of log(1 + m) / v along the stock's, and of -λ along the yield's.
+        """
         assert self._curve is not None
         stock = np.arange(4) == 0
         rates = self.process.directions[2]

@@ -1,4 +1,17 @@
-"""A scenario generator for the UK: inflation, real wage growth and the index-linked yield follow an autoregression."""
+"""A scenario generator for the UK: inflation, real wage growth and the index-linked yield follow an autoregression.
+
+With I for a year's log CPI growth, W for its log wage growth and y for the real yield, the three factors are
+
+    f = (log(I + μ), W - I, y),
+
+where μ is 0.01, as in the paper's appendix B. Their distance z = f - c from a centre c follows
+
+    z(t + 1) = A z(t) + L e(t + 1),
+
+where A is the transition matrix and e is four independent standard normal shocks. The first shock drives the stock,
+which follows geometric Brownian motion. L gives the factors their volatilities, and their correlations with each other
+and with the stock. The centre is set so that the long-term medians of CPI, wages and the yield are the user's views.
+"""
 
 import dataclasses
 from collections.abc import Callable
@@ -32,13 +45,13 @@ def factors_of(cpi_growth: ArrayLike, wage_growth: ArrayLike, real_yield: ArrayL
 
 
 def rates_of(factors: Float[Array, "3 *more"]) -> tuple[Array, Array, Array]:
-    """CPI growth, wage growth and the real yield."""
+    """CPI growth, wage growth and the real yield. It is the inverse of `factors_of`."""
     inflation = jnp.exp(factors[0]) - INFLATION_SHIFT
     return jnp.expm1(inflation), jnp.expm1(factors[1] + inflation), factors[2]
 
 
 class Process(NamedTuple):
-    """factors = centre + transition (last year's factors - centre) + loadings shocks."""
+    """The arrays c, A and L of the autoregression, which are worked out once for a run."""
 
     centre: Float[Array, " 3"]
     transition: Float[Array, "3 3"]
@@ -46,17 +59,20 @@ class Process(NamedTuple):
     """The stock's shock comes first."""
     directions: Float[Array, "3 4"]
     """The loadings for each unit of a factor's volatility."""
-    foresight: Float[Array, "terms 3"]
-    """How today's distance from the centre moves the inflation factor 1, 2, ... years ahead."""
+    forecast: Float[Array, "terms 3"]
+    """The first row of A^k, for k = 1, 2, ...: how today's z moves the inflation factor k years ahead."""
 
 
 @parameters
 class UKVar(Economy):
-    """The default economy, in which inflation, pay growth and the real yield vary, as well as the stock (section 5.1).
+    """An economy like the paper's, in which the stock, inflation, pay and the real yield all vary (section 5.1).
 
     Three factors follow a first-order vector autoregression: each year, their distance from their long-term values is
     multiplied by `transition`, and correlated normal shocks are added. For log CPI growth I, the factors are log(I +
     0.01) (appendix B), log wage growth less I, and the real yield. The stock follows geometric Brownian motion.
+
+    Bonds of every term are priced at the one yield, as in the paper, so they gain from convexity whenever it moves.
+    `UKCurve` has no such gain, and takes this economy's place as the default for a membership file or a preset.
 
     `transition`, `volatilities` and `correlations` default to a fit to UK data for 1985-2023, whose sources
     docs/economies.md credits. The long-term medians are views, and are not fitted.
@@ -130,6 +146,7 @@ class UKVar(Economy):
         return found
 
     def _persistence(self) -> float:
+        """That of the factors which `transition` must bring back to their centre."""
         return persistence(self.transition)
 
     def autoregression(self) -> tuple[Float[Array, "3 3"], Float[Array, " 3"]]:
@@ -137,6 +154,11 @@ class UKVar(Economy):
         return jnp.asarray(self.transition), jnp.asarray(self.volatilities)
 
     def prepared(self, terms: int) -> Self:
+        """This economy with its `Process`.
+
+        For the factors' correlation matrix R and their correlations s with the stock, L is their volatilities times
+        (s, C), where C Cᵀ = R - s sᵀ.
+        """
         transition, volatilities = self.autoregression()
         stock = jnp.asarray(self.stock_correlations)
         upper = jnp.zeros_like(transition).at[np.triu_indices(3, 1)].set(jnp.asarray(self.correlations))
@@ -145,13 +167,13 @@ class UKVar(Economy):
         loadings = volatilities[:, None] * directions
         centre = factors_of(self.cpi_growth, self.wage_growth, self.typical_market().real_yield)
         skew = wage_skew(centre[0], stationary_covariance(transition, loadings @ loadings.T))
-        foresight = jax.lax.scan(lambda row, _: (row @ transition, row), transition[0], length=terms)[1]
+        forecast = jax.lax.scan(lambda row, _: (row @ transition, row), transition[0], length=terms)[1]
         process = Process(
             centre=centre.at[1].add(-skew),
             transition=transition,
             loadings=loadings,
             directions=directions,
-            foresight=foresight,
+            forecast=forecast,
         )
         return dataclasses.replace(super().prepared(terms), _process=process)
 
@@ -185,11 +207,15 @@ class UKVar(Economy):
         return Market(stock_return=stock_return, cpi_growth=cpi, wage_growth=wages, real_yield=real_yield)
 
     def outlook(self, factors: tuple[Scalar, ...], market: Market) -> Outlook:
+        """Today's central estimates, with CPI projected at each year's median growth given today's factors.
+
+        Growth rises with the inflation factor, so its median in k years is its value at that factor's conditional mean.
+        With d(k) for the first entry of A^k z, log growth is then over its long-term median by exp(c₁) (exp(d(k)) - 1).
+        """
         outlook = super().outlook(factors, market)
         if self.cpi_projection == "long_term":
             return outlook
-        # CPI growth rises with the inflation factor, so its median is its value at that factor's conditional mean.
-        distance = sum(column * factor for column, factor in zip(self.process.foresight.T, factors[:3], strict=True))
+        distance = sum(column * factor for column, factor in zip(self.process.forecast.T, factors[:3], strict=True))
         excess = jnp.exp(self.process.centre[0]) * (jnp.exp(distance) - 1)
         return outlook._replace(path=compound(jnp.exp(excess)))
 
@@ -223,7 +249,9 @@ def _cholesky(matrix: Float[Array, "3 3"]) -> Float[Array, "3 3"]:
 def wage_skew(inflation_centre: Scalar, covariance: Float[Array, "3 3"]) -> Scalar:
     """How far the long-term median of log wage growth lies over the sum of its two parts' medians.
 
-    Inflation is skewed, so the gap is about 0.2 of a point. Without it, wages would miss their view.
+    Inflation is skewed, so the gap is about 0.2 of a point. Without it, wages would miss their view. Given the
+    inflation factor, log wage growth is normal. So its distribution function is a mean of normal ones, which is taken
+    on a grid, and the median is where that reaches a half. The root is found in JAX, so that it has a derivative.
     """
     normal = jnp.linspace(-6, 6, 601, dtype=covariance.dtype)
     weights = jax.nn.softmax(-(normal**2) / 2)

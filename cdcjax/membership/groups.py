@@ -146,8 +146,8 @@ def _tracked_contributions(force: Workforce, tracked: TrackedMembers) -> tuple[A
 
     They contribute in every year before closure in which the fund has an employer.
     """
-    generation, age_index = np.indices(tracked.pay.shape)
-    year: Any = generation + age_index + 1 - force.working
+    generation, age_index = np.meshgrid(np.arange(force.generations), np.arange(force.working), indexing="ij")
+    year = generation + age_index + 1 - force.working
     open_years = np.flatnonzero(force.roster.contributing(force.closure_year).any(axis=1))
     contributes = np.isin(year, open_years) & (tracked.pay > 0)
     pay = np.zeros((force.closure_year, force.working))

@@ -141,3 +141,19 @@ def test_in_the_constant_economy_pensions_grow_at_each_target():
     ages = {"entry_age": 73, "retirement_age": 83, "closure_year": 30, "mortality": 42}
     rates = [literal.Model("flat", target=target, **ages).alpha for target in (0, 0.02, 0)]
     np.testing.assert_allclose(result.contribution_rate, rates, rtol=1e-12)
+
+
+def test_a_subclass_of_the_file_economy_is_checked_as_any_other(tmp_path):
+    @dataclasses.dataclass(frozen=True, kw_only=True)
+    class Misspelt(cdcjax.FileEconomy):
+        def outlooks(self, factors, market):
+            return self.long_term()
+
+    @dataclasses.dataclass(frozen=True, kw_only=True)
+    class Riskless(cdcjax.FileEconomy):
+        bonds_are_riskless = True
+
+    data = cdcjax.read_scenarios(literal.write_markets(tmp_path / "markets.csv", [literal.random_market(1, 5)]))
+    assert cdcjax.FileEconomy(data=data).problems(None) == []
+    assert "Did you mean outlook?" in Misspelt(data=data).problems(None)[0]
+    assert "Remove bonds_are_riskless" in Riskless(data=data).problems(None)[0]
