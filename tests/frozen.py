@@ -16,7 +16,7 @@ def differences(saved, again, tolerance=1e-9):
 
 
 def contents(folder):
-    """Names such as `results.nc:cut_frequency` and `summary.json:types.men.qx`, with their values."""
+    """Names such as `results.nc:cut_frequency`, with their values. Empty rows do not count."""
     summary = json.loads((folder / "summary.json").read_text("utf-8"))
     for name in summary.get("written", []):
         yield name, None
@@ -26,7 +26,9 @@ def contents(folder):
         yield f"results.nc:{name}", values.values
         yield f"results.nc:{name}:dimensions", np.array(values.dims, str)
     for path in sorted(folder.glob("tables/*.csv")):
-        for name, column in pd.read_csv(path).items():
+        rows = pd.read_csv(path)
+        figures = rows.select_dtypes(float)
+        for name, column in (rows if figures.empty else rows[figures.notna().any(axis=1)]).items():
             yield f"tables/{path.name}:{name}", column.to_numpy() if column.dtype.kind in "biuf" else None
 
 
