@@ -24,6 +24,7 @@ __all__ = [
     "Mortality",
     "MultiEmployer",
     "NumericalError",
+    "Outlook",
     "PooledAnnuity",
     "Pots",
     "RetirementOnly",

@@ -3,16 +3,14 @@
 from cdcjax.analysis.own_fields import restore
 from cdcjax.analysis.projection import draw_shocks, project
 from cdcjax.api import compare, read_life_table, read_members, read_scenarios, run, simulate, write_scenarios
-from cdcjax.economies.base import Economy, Market
+from cdcjax.economies.base import Economy, Market, Outlook
 from cdcjax.economies.black_scholes import BlackScholes, ConstantEconomy
 from cdcjax.economies.file import FileEconomy
 from cdcjax.economies.uk_curve import UKCurve
 from cdcjax.economies.uk_var import UKVar
 from cdcjax.errors import NumericalError, SettingsError
 from cdcjax.fund.accrual import FundState
-from cdcjax.fund.own_increase import Valuation
-from cdcjax.fund.own_rules import Workers
-from cdcjax.fund.ruled_pots import Pots
+from cdcjax.fund.hooks import Pots, Valuation, Workers
 from cdcjax.membership.members import Members
 from cdcjax.membership.mortality import Mortality
 from cdcjax.membership.settings import MemberType

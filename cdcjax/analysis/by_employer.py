@@ -8,15 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from cdcjax._backends.kernels import total
+from cdcjax._backends.kernels import inverse, total
 from cdcjax.analysis.setup import Setup, as_floats
 from cdcjax.errors import SettingsError
-from cdcjax.fund.accrual import OnPlainPay
+from cdcjax.fund.accrual import OnPlainPay, ReviewByEmployer
+from cdcjax.fund.benefits import ByWorkingAge
 from cdcjax.fund.collective import Fund
 from cdcjax.fund.contract import Report
-from cdcjax.fund.ledger import ByWorkingAge
-from cdcjax.fund.lives import inverse
-from cdcjax.fund.reviews import ByEmployer
 from cdcjax.membership.groups import MOST_CELLS, class_of_each_employer
 from cdcjax.membership.population import Year, in_year
 from cdcjax.parameters import pytree
@@ -59,13 +57,13 @@ class Books:
         contributions: Any = fund.contributions
         by_age = report.terms.accrual_rates
         multiple = self.rates / fund.contribution_rate
-        if isinstance(contributions.rule, OnPlainPay):
+        if contributions.accrues and isinstance(contributions.rule, OnPlainPay):
             weights = (in_year(table, year) for table in contributions.rule.weights)
             by_age = tuple(map(jnp.multiply, by_age, weights))
             multiple = jnp.ones_like(multiple)
-        elif isinstance(contributions.review, ByEmployer):
+        elif self.classes:
             by_age = tuple(map(jnp.ones_like, by_age))
-            multiple *= report.terms.held[np.array(self.classes)]
+            multiple *= report.terms.reviewed_rates[np.array(self.classes)]
         pairs = zip(fund.members.payrolls(report.terms.cohorts, year), fund.population.groups, strict=True)
         staying = tuple(payroll * inverse(group.payroll(year)) for payroll, group in pairs)
         return Offer(by_age=by_age, multiple=multiple, staying=staying)
@@ -98,7 +96,7 @@ def books_of(setup: Setup, fund: Any, years: int, only: Any = slice(None)) -> Bo
     for table, force in zip(pay, forces, strict=True):
         for year, staff in zip(range(years), force.by_employer(), strict=False):
             table[year] = staff.pay[only]
-    is_by_employer = isinstance(getattr(fund.contributions, "review", None), ByEmployer)
+    is_by_employer = isinstance(getattr(fund.contributions, "review", None), ReviewByEmployer)
     books = Books(
         pay=pay,
         scales=tuple(force.careers.scale[only] for force in forces),

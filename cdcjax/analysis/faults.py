@@ -20,7 +20,7 @@ from cdcjax.economies.risk_neutral import risk_neutral
 from cdcjax.engine.recursion import from_start
 from cdcjax.errors import NumericalError
 from cdcjax.fund.contract import Conditions, Contract, Report
-from cdcjax.fund.own_increase import is_bankrupt, is_possible
+from cdcjax.fund.hooks import is_bankrupt, is_possible
 from cdcjax.reporting.formats import listing
 
 _FAULTS = (
@@ -79,7 +79,7 @@ def _faults(is_priced: bool, contract: Contract, economy: Economy, scenario: Sce
             rates = jnp.concatenate([jnp.zeros(1), *report.terms.accrual_rates])
             found = [
                 is_bankrupt(report.flows.net, position._replace(assets=position.assets - report.flows.net)),
-                ~is_possible(report.award.growth, report.award.bonus),
+                ~is_possible(report.award.indexation_factor, report.award.adjustment),
                 ~(jnp.isfinite(rates) & (rates >= 0)).all(),
                 no,
                 is_bankrupt(report.flows.net, position),

@@ -7,16 +7,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from cdcjax._backends import kernels
-from cdcjax._backends.kernels import total
+from cdcjax._backends.kernels import older, over_last_ages, total
 from cdcjax.analysis import pricing as paths
 from cdcjax.analysis.sampling import Scenario, over_scenarios
 from cdcjax.analysis.setup import Model, Setup, scenario_count
-from cdcjax.analysis.trust import poisoned, trusted
+from cdcjax.analysis.trust import trusted
 from cdcjax.economies.base import Economy
 from cdcjax.economies.risk_neutral import risk_neutral
 from cdcjax.engine.recursion import Shocks, from_start
-from cdcjax.fund.cash_flows import over_last_ages
 from cdcjax.fund.contract import Conditions, Contract, Report
 
 _MOST_SALARY_PATHS = 100_000
@@ -71,22 +69,16 @@ def paid_by_year(contract: Contract) -> Float[np.ndarray, "types+1 generations c
 def path_values(contract: Contract, economy: Economy, shocks: Shocks) -> PathValues:
     """Run the fund along one risk-neutral path, and discount along that path's short rate."""
     groups = contract.population.groups
-    dtype = shocks.dtype
 
-    def observe(tally: tuple[list[Array], Array], conditions: Conditions, report: Report) -> tuple[Any, Any]:
-        so_far, real_discount = tally
-        discount = poisoned(real_discount, report.converged) / conditions.cpi_index
-        received = [
-            over_last_ages((kernels.older(before), paid * discount))
-            for before, paid in zip(so_far, report.flows.to_members, strict=True)
-        ]
-        seen = [part[-1] for part in received], conditions.salary * discount, report.position.assets * discount
-        return (received, real_discount * conditions.outlook.real_discount), seen
+    def observe(so_far: list[Array], conditions: Conditions, report: Report) -> tuple[Any, Any]:
+        deflator = conditions.deflator
+        pairs = zip(so_far, report.flows.to_members, strict=True)
+        received = [over_last_ages([older(before), paid * deflator]) for before, paid in pairs]
+        ended = [by_age[-1] for by_age in received]
+        return received, (ended, conditions.salary * deflator, report.position.assets * deflator)
 
-    start = [jnp.zeros(len(group.ages), dtype) for group in groups]
-    totals, salaries, assets = from_start(
-        contract, risk_neutral(economy), observe, (start, jnp.ones((), dtype)), shocks
-    )
+    start = [jnp.zeros(len(group.ages), shocks.dtype) for group in groups]
+    totals, salaries, assets = from_start(contract, risk_neutral(economy), observe, start, shocks)
     oldest = max(group.paid_years for group in groups)
     youngest = max(group.generations for group in groups)
     by_group = [

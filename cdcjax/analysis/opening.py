@@ -23,8 +23,8 @@ def funding_level(contract: Contract, economy: Economy) -> Scalar | None:
     assets = contract.population.opening_assets
     if assets is None or not isinstance(contract, Fund):
         return None
-    lives, ledger = contract.members.start()
-    basis = contract.strategy.basis(lives, contract.charges.expected(economy.long_term()), jnp.int32(0))
+    tables, ledger = contract.members.start()
+    basis = contract.strategy.basis(tables, contract.charges.expected(economy.long_term()), jnp.int32(0))
     return assets / basis.liability(ledger).value(1 + contract.indexation.target)
 
 

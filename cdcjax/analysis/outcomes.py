@@ -12,7 +12,6 @@ from jaxtyping import Array, Bool, Float, Int
 from cdcjax._backends.kernels import older, total
 from cdcjax.analysis.sampling import Scenario
 from cdcjax.engine.recursion import Observer, Shocks, Together, from_start
-from cdcjax.fund.cash_flows import amount
 from cdcjax.fund.contract import Conditions, Contract, Report, World
 from cdcjax.membership.population import Group, Population
 
@@ -25,18 +24,6 @@ class Pensions(NamedTuple):
 
     lifetime_replacement: Float[Array, " generations"]
     replacement: Retired
-
-
-class Money(NamedTuple):
-    """By year, and in the assets' units."""
-
-    liabilities: Float[Array, " years"]
-    """After the year's cash flows (paper equation 5)."""
-    contributions: Float[Array, " years"]
-    """Before any charge."""
-    pensions: Float[Array, " years"]
-    transfers: Float[Array, " years"]
-    cash: Float[Array, " years"]
 
 
 class Outcomes(NamedTuple):
@@ -62,7 +49,8 @@ class Outcomes(NamedTuple):
     """With a membership file, for each group: all the real pensions paid to those retired in year 0, oldest first."""
     closed_groups: tuple[Float[Array, " generations"], ...]
     """The lifetime replacement ratios of each group that is not a type."""
-    money: Money | None
+    money: dict[str, Float[Array, " years"]] | None
+    """The `liabilities` after each year's cash flows, and every cash flow by name, in the assets' units."""
     left_over: Float[Array, ""] | None
     """Where rules may leave any: the assets once the last pension has been paid, in year-0 prices."""
 
@@ -80,7 +68,7 @@ class _Year(NamedTuple):
     indexation: Array | None
     bonus: Array | None
     converged: Array | None
-    money: Money
+    money: dict[str, Array]
     real_assets: Array
 
 
@@ -172,13 +160,7 @@ def _observe(
         indexation=report.indexation,
         bonus=report.bonus,
         converged=report.converged,
-        money=Money(
-            liabilities=report.position.liabilities,
-            contributions=report.flows.contributions,
-            pensions=total(map(jnp.sum, report.flows.pensions)),
-            transfers=amount(report.flows.transfers) * jnp.ones_like(deflator),
-            cash=amount(report.flows.cash) * jnp.ones_like(deflator),
-        ),
+        money={"liabilities": report.position.liabilities, **report.flows.totals},
         real_assets=report.position.assets * deflator,
     )
 

@@ -10,20 +10,19 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Array, Float, Int
 
-from cdcjax._backends.kernels import total
-from cdcjax.analysis.marks import Step, Unmarked, marks_for
+from cdcjax._backends.kernels import over_last_ages
 from cdcjax.analysis.needs import CONTRIBUTORS, DEATHS_AS_VALUED, MARKET_PRICES, SHARED_FUND, Need
 from cdcjax.analysis.setup import Setup, contribution_rate_of
 from cdcjax.analysis.study import Study
-from cdcjax.analysis.trust import poisoned
 from cdcjax.analysis.unused import GENERATION, PATHS, VIABILITY_TERMS, Unused
 from cdcjax.economies.base import Economy, Scalar
 from cdcjax.economies.black_scholes import BlackScholes
 from cdcjax.economies.risk_neutral import loadings, risk_neutral
-from cdcjax.engine.recursion import Shocks, Snapshot, roll
+from cdcjax.engine.recursion import Shocks, Snapshot, Steering, roll
+from cdcjax.fund.benefits import ByWorkingAge, Ledger
 from cdcjax.fund.collective import Fund
 from cdcjax.fund.contract import Conditions, Contract, Report
-from cdcjax.fund.lives import Lives
+from cdcjax.fund.valuation import Discounting, annuity
 from cdcjax.membership.population import Group
 from cdcjax.parameters import choice, comparable, setting
 from cdcjax.reporting.prices.names import CHARGES
@@ -62,7 +61,7 @@ def also_before_charges(compute: Callable[[Setup], xr.Dataset], setup: Setup, *n
     result = compute(setup)
     if not (none := {key: 0.0 for key in CHARGES if getattr(setup.scheme, key, 0)}):
         return result
-    scheme = dataclasses.replace(setup.scheme, **none, contribution_rate=contribution_rate_of(setup))  # type: ignore[arg-type]
+    scheme = dataclasses.replace(setup.scheme, **none, contribution_rate=contribution_rate_of(setup))
     before = compute(setup.having(scheme=scheme))
     keys = [(kind + name, end) for kind in ("", "type_") for name in names for end in ("", "_se")]
     return result.assign({f"{name}_before_charges{end}": before[name + end] for name, end in keys if name in before})
@@ -85,126 +84,130 @@ def antithetic_mean(path: Callable[[Shocks], T], shocks: Shocks) -> T:
     return jax.tree.map(lambda pair: (pair[0] + pair[1]) / 2, jax.lax.map(path, jnp.stack([shocks, -shocks])))
 
 
-def towards_the_fund(
-    shock: Float[Array, " shocks"], moves: Any, risky_share: Scalar, years_on: Int[Array, ""]
-) -> tuple[Float[Array, " shocks"], Scalar]:
-    """A year's shocks with about the drift under which the fund is the numeraire, and the weight that allows for it.
+def towards_the_fund(economy: Economy, shocks: Shocks, start: Int[Array, ""] | int) -> Steering:
+    """Give each year's shocks about the drift under which the fund is the numeraire, on a path from the year `start`.
 
-    `moves` are the economy's `loadings`. Any shift is unbiased. New benefits start riskier than the fund and end safer,
-    so this one has less variance.
+    The observer's carry must have the fund's `risky_share`, and a `weight`, which is changed to allow for the drift.
+    Any drift is then unbiased. New benefits start riskier than the fund and end safer, so this one has less variance.
     """
-    exposure = jnp.interp(years_on, jnp.array(_EXPOSURE[0]), jnp.array(_EXPOSURE[1])).astype(shock.dtype)
-    shift = exposure * (risky_share * moves.stock + (1 - risky_share) * moves.bonds)
-    return shock + shift, jnp.exp(-(shift * (shock + shift / 2)).sum())
+    moves = loadings(economy, shocks.shape[1])
+
+    def steer(path: Any, year: Int[Array, ""], shock: Float[Array, " shocks"]) -> tuple[Any, Array]:
+        exposure = jnp.interp(year - start, jnp.array(_EXPOSURE[0]), jnp.array(_EXPOSURE[1])).astype(shock.dtype)
+        shift = exposure * (path.risky_share * moves.stock + (1 - path.risky_share) * moves.bonds)
+        return path._replace(weight=path.weight * jnp.exp(-(shift * (shock + shift / 2)).sum())), shock + shift
+
+    return steer
 
 
 class Prices(NamedTuple):
     """One path's estimates, by group and working age."""
 
-    value: tuple[Float[Array, " working"], ...]
+    value: ByWorkingAge
     """Estimates of V of paper equation 18: the market value to a worker of one unit of yearly pension."""
-    control: tuple[Float[Array, " working"], ...]
+    control: ByWorkingAge
     """The path's error for a pension that follows CPI, whose price is known. Its mean is zero."""
 
 
 class Increases(NamedTuple):
+    """One path's estimates of market values at the branch."""
+
     value: Float[Array, " terms"]
-    """Estimates of the market value of what one unit of today's pension will have grown to, at each term."""
+    """Of what one unit of today's pension will have grown to, at each term."""
     control: Float[Array, " terms"]
-    followed: Any
-    """What `follow` made of each path."""
+    tracked: ByWorkingAge
+    """Of all that the tracked ledger pays, by its members' ages today."""
 
 
-class _Unit(NamedTuple):
-    """One unit of pension along a path."""
-
-    amount: Scalar
-    """What it has grown to, discounted to the branch."""
-    discount: Scalar
-    """The real discount factor from the branch."""
-    next_discount: Scalar
-    """That over the coming year."""
+class _Path(NamedTuple):
     weight: Scalar
     risky_share: Scalar
-    """The fund's, for the coming year."""
-    followed: Any
+    pension: Scalar
+    """What one unit of pension has grown to."""
+    tracked: Ledger | None
+    received: tuple[Float[Array, " ages"], ...]
+    """The value of each tracked cohort's payments so far. It ages with them, and goes round from the last age."""
 
 
 def discounted_increases(
-    contract: Contract,
+    fund: Fund,
     economy: Economy,
     start: Snapshot,
     year: Int[Array, ""],
     shocks: Shocks,
     weighted: bool,
-    marked: Any = Unmarked(),  # noqa: B008
+    tracked: Ledger | None = None,
 ) -> Increases:
-    """Follow one unit of pension along risk-neutral paths, and any `marked` members who hold it.
+    """Follow one unit of pension along risk-neutral paths from the end of a year, and any `tracked` ledger too.
 
     With `weighted`, each estimate is the mean of an antithetic pair. The pair is drawn with about the drift under
     which the fund is the numeraire, and reweighted: a benefit moves with the fund, so little variance is left.
     """
-    moves = loadings(economy, shocks.shape[1])
+    one = jnp.ones_like(start.salary)
+    start = start._replace(cpi_index=one, deflator=one)
     bond_prices = economy.yield_curve(start.factors, len(shocks) + 1)
+    steer = towards_the_fund(economy, shocks, year) if weighted else None
 
-    def steer(unit: _Unit, today: Int[Array, ""], shock: Float[Array, " shocks"]) -> tuple[_Unit, Array]:
-        shifted, weight = towards_the_fund(shock, moves, unit.risky_share, today - year)
-        return unit._replace(weight=unit.weight * weight), shifted
+    def observe(path: _Path, conditions: Conditions, report: Report) -> tuple[_Path, tuple[Scalar, Scalar]]:
+        assert report.terms is not None
+        worth = path.weight * conditions.deflator
+        path = path._replace(pension=path.pension * report.terms.increase, risky_share=report.position.risky_share)
+        if path.tracked is not None:
+            left, paid = fund.follow(path.tracked, conditions, report)
+            pairs = zip(path.received, paid, strict=True)
+            received = tuple(over_last_ages([jnp.roll(before, 1), new * worth]) for before, new in pairs)
+            path = path._replace(tracked=left, received=received)
+        return path, (path.pension * worth, conditions.cpi_index * worth)
 
-    def observe(unit: _Unit, conditions: Conditions, report: Report) -> tuple[_Unit, tuple[Scalar, Scalar]]:
-        assert report.real_increase is not None
-        amount = unit.amount * report.real_increase * unit.next_discount
-        discount = unit.discount * unit.next_discount
-        is_running = conditions.year < contract.population.years
-        value = jnp.where(is_running, poisoned(amount * unit.weight, report.converged), 0)
-        later = unit._replace(
-            amount=amount,
-            discount=discount,
-            next_discount=conditions.outlook.real_discount,
-            risky_share=report.position.risky_share,
-            followed=marked.step(unit.followed, Step(amount, value, unit.next_discount), conditions, report),
-        )
-        return later, (value, unit.weight * discount)
-
-    def path(shocks: Shocks) -> Increases:
-        one = jnp.ones_like(start.salary)
-        unit = _Unit(
-            amount=one,
-            discount=one,
-            next_discount=bond_prices[1],
-            weight=one,
-            risky_share=start.state.risky_share,
-            followed=marked.start(start.state, year),
-        )
-        world = risk_neutral(economy)
-        (_, unit), later = roll(contract, world, observe, (start, unit), year + 1, shocks, steer if weighted else None)
+    def along(shocks: Shocks) -> Increases:
+        nothing = () if tracked is None else tuple(map(jnp.zeros_like, tracked.own))
+        path = _Path(weight=one, risky_share=start.state.risky_share, pension=one, tracked=tracked, received=nothing)
+        (_, path), later = roll(fund, risk_neutral(economy), observe, (start, path), year + 1, shocks, steer)
         value, indexed = (jnp.append(one, part) for part in later)
-        is_running = year + np.arange(len(value)) < contract.population.years
-        control = jnp.where(is_running, indexed - bond_prices, 0)
-        return Increases(value=value, control=control, followed=marked.values(unit.followed, len(shocks)))
+        is_running = year + np.arange(len(value)) < fund.population.years
+        pairs = zip(fund.population.groups, path.received, strict=False)
+        return Increases(
+            value=jnp.where(is_running, value, 0),
+            control=jnp.where(is_running, indexed - bond_prices, 0),
+            tracked=tuple(jnp.roll(received, -len(shocks))[: group.working_years] for group, received in pairs),
+        )
 
-    return antithetic_mean(path, shocks) if weighted else path(shocks)
+    return antithetic_mean(along, shocks) if weighted else along(shocks)
 
 
-def unit_prices(contract: Fund, year: Int[Array, ""], increases: Float[Array, " terms"]) -> tuple[Array, ...]:
+def unit_prices(fund: Fund, year: Int[Array, ""], increases: Float[Array, " terms"]) -> ByWorkingAge:
     """For each group, the value by working age of one unit of pension, if deaths follow the table."""
-
-    def price(lives: Lives) -> Float[Array, " working"]:
-        pairs = zip(lives.streams, lives.scales.units, strict=False)
-        return total(stream.by_age(increases, range(lives.working)) * units[: lives.working] for stream, units in pairs)
-
-    return tuple(map(price, contract.members.on_table().lives(year)))
+    tables = fund.members.as_expected().tables(year)
+    return tuple(annuity(table, Discounting(increases), range(table.working)) for table in tables)
 
 
 def market_prices(
-    contract: Fund, economy: Economy, start: Snapshot, year: Int[Array, ""], shocks: Array, weighted: bool
+    fund: Fund, economy: Economy, start: Snapshot, year: Int[Array, ""], shocks: Array, weighted: bool
 ) -> Prices:
-    """Longevity earns no reward and is independent of markets, so it keeps its real-world distribution."""
-    marked = marks_for(contract)
-    increases = discounted_increases(contract, economy, start, year, shocks, weighted, marked)
-    if increases.followed:
-        return Prices(increases.followed, jax.tree.map(jnp.zeros_like, increases.followed))
-    return Prices(*(unit_prices(contract, year, part) for part in increases[:2]))
+    """The prices of what `terms_of_purchase` counts, at the end of a year.
+
+    The increases are usually all that a price needs. But workers are followed year by year where they save in pots,
+    where options are paid at prices that move, or where the same chance moves both their survival and the increases.
+    Longevity earns no reward and is independent of markets, so it keeps its real-world distribution.
+    """
+    if fund.contributions.accrues and not (fund.population.shock_streams or fund.options):
+        increases = discounted_increases(fund, economy, start, year, shocks, weighted)
+        return Prices(unit_prices(fund, year, increases.value), unit_prices(fund, year, increases.control))
+    tracked = _one_unit_at_each_age(fund, start.state.ledger, year)
+    values = discounted_increases(fund, economy, start, year, shocks, weighted, tracked).tracked
+    return Prices(values, tuple(map(jnp.zeros_like, values)))
+
+
+def _one_unit_at_each_age(fund: Fund, ledger: Ledger, year: Int[Array, ""]) -> Ledger:
+    """The ledger of workers who each hold one unit of pension, or have paid one unit of money towards a pot."""
+    nothing = ledger.emptied()
+    if not fund.contributions.accrues:
+        invested = 1 - fund.charges.on_contributions
+        pots = (part._replace(everyone=(part.everyone + invested).at[-1].set(0)) for part in nothing.savings)
+        return nothing._replace(savings=tuple(pots))
+    factors = ledger.cohorts.factors if ledger.cohorts else [table.factors for table in fund.members.tables(year)]
+    pairs = zip(fund.population.groups, factors, strict=True)
+    return nothing.credited(tuple(tuple(unit[: group.working_years] for unit in own.units) for group, own in pairs))
 
 
 def terms_of_purchase(contract: Fund, report: Report) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
@@ -212,12 +215,12 @@ def terms_of_purchase(contract: Fund, report: Report) -> tuple[tuple[Array, ...]
 
     A unit is one of yearly pension or, in retirement-only CDC, one of money paid towards a pot.
     """
-    assert report.terms is not None and report.indexation is not None
+    assert report.terms is not None
     if not report.terms.accrual_rates:
         ones = tuple(jnp.ones_like(group.stable_pay) for group in contract.population.groups)
         return ones, tuple(one * (1 - contract.charges.on_contributions) for one in ones)
     bought = tuple(rate / contract.contribution_rate for rate in report.terms.accrual_rates)
-    return bought, report.terms.basis.prices(1 + report.indexation)
+    return bought, report.terms.prices
 
 
 def contributions(

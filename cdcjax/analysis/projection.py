@@ -12,7 +12,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 from cdcjax._backends.batches import run_job, run_once
 from cdcjax._backends.jobs import Job, chosen
 from cdcjax._backends.scenarios_last import over_last_axis
-from cdcjax.analysis.outcomes import Money, Pensions, books
+from cdcjax.analysis.outcomes import Pensions, books
 from cdcjax.analysis.sampling import all_shocks
 from cdcjax.analysis.setup import Run, Setup, as_floats, solve
 from cdcjax.economies.base import Economy
@@ -39,11 +39,20 @@ class Projection(NamedTuple):
     opening_pensions: tuple[Float[Array, "*scenarios retired"], ...]
 
 
-_OF_OPTIONS = "transfers", "cash"
-"""The cash flows that a result has only if members have options. The shape without them is a released one."""
-_CASH_FLOWS = [name for name in Money._fields if name not in _OF_OPTIONS]
-_WithCashFlows: Any = collections.namedtuple("_WithCashFlows", [*Projection._fields, *_CASH_FLOWS])  # type: ignore[misc]
-_WithOptions: Any = collections.namedtuple("_WithOptions", [*Projection._fields, *Money._fields])  # type: ignore[misc]
+@functools.cache
+def _with_fields(names: tuple[str, ...]) -> Any:
+    return collections.namedtuple("Projection", [*Projection._fields, *names])
+
+
+def _with_money(found: Projection, money: dict[str, Array], has_options: bool) -> Projection:
+    """Add every cash flow by name, but for the charges, which are a known share of the contributions.
+
+    Either option brings the fields of both, so that the result has one shape for members who have any.
+    """
+    usual = ("liabilities", "contributions", "pensions") + ("transfers", "cash") * has_options
+    names = (*usual, *sorted(money.keys() - {*usual, "charges"}))
+    nothing = jnp.zeros_like(found.assets)
+    return _with_fields(names)(*found, *(money.get(name, nothing) for name in names))
 
 
 def draw_shocks(
@@ -131,13 +140,10 @@ def _one_scenario(cash_flows: bool, arguments: tuple[Contract, Economy, Array], 
     # Each closed group's entry goes on with its generations' ratios, which is the shape that has been released.
     types = len(contract.population.types)
     closed = map(jnp.append, found.paid_to_pensioners[types:], found.closed_groups)
+    fields: dict[str, Any] = found._asdict() | {"opening_pensions": (*found.paid_to_pensioners[:types], *closed)}
+    projection = Projection(*(fields[name] for name in Projection._fields))
     assert found.money is not None
-    fields: dict[str, Any] = found._asdict() | found.money._asdict()
-    fields["opening_pensions"] = (*found.paid_to_pensioners[:types], *closed)
-    kind: Any = _WithCashFlows if cash_flows else Projection
-    if cash_flows and contract.population.has_options:
-        kind = _WithOptions
-    return kind(**{name: fields[name] for name in kind._fields})
+    return _with_money(projection, found.money, contract.population.has_options) if cash_flows else projection
 
 
 def _on_lanes(parts: tuple, shocks: Array, generation: int, solver: str, cash_flows: bool) -> Projection:

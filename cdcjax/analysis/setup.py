@@ -21,7 +21,7 @@ from cdcjax.engine.sobol import SobolShocks
 from cdcjax.errors import SettingsError, suggestion
 from cdcjax.fund.contract import Contract
 from cdcjax.fund.indexation import SOLVERS
-from cdcjax.fund.individual import IndividualAccounts
+from cdcjax.fund.pots import IndividualAccounts
 from cdcjax.membership.members import Members
 from cdcjax.membership.population import Population
 from cdcjax.parameters import choice, comparable, describe, field_problems, flag, optional_text, section, setting, whole
@@ -175,11 +175,8 @@ def build(setup: Setup) -> Model:
     contract, funding = run_once(_contract, inputs, run.solver)
     if funding is not None:
         check_assets(float(funding), setup.members)
-    if type(contract) is IndividualAccounts:  # Rules may put any age in bonds.
-        pairs = zip(contract.savings, population.groups, strict=True)
-        contract = dataclasses.replace(
-            contract, savings=tuple(part.trimmed(group.working_years) for part, group in pairs)
-        )
+    if isinstance(contract, IndividualAccounts):
+        contract = contract.trimmed()
     if setup.scheme.contribution_rate is None:
         _check_solved_rate(float(contract.contribution_rate))
     return Model(

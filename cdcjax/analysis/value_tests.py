@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from cdcjax._backends.kernels import total
+from cdcjax._backends.kernels import bisect, inverse, total
 from cdcjax.analysis.by_employer import Books, PerEmployer
 from cdcjax.analysis.sampling import Scenario
 from cdcjax.analysis.trust import poisoned
@@ -18,7 +18,6 @@ from cdcjax.economies.foreseen import OnTrend
 from cdcjax.engine.recursion import begin, from_start
 from cdcjax.fund.collective import Fund
 from cdcjax.fund.contract import Conditions, Report
-from cdcjax.fund.lives import inverse
 from cdcjax.fund.valuation import Basis
 
 PERIOD = 5
@@ -163,7 +162,7 @@ def today(parts: tuple[Fund, Economy, Books]) -> Today:
     affordable = _affordable_growth(fund, economy)
     snapshot, conditions, report = begin(fund, economy)
     accrued = [group.opening.total.sum() for group in fund.population.groups if group.opening is not None]
-    growth = jnp.where(sum(accrued) > 0, snapshot.state.award.growth, affordable)
+    growth = jnp.where(sum(accrued) > 0, snapshot.state.award.indexation_factor, affordable)
     found = measures(fund, books, conditions, report, growth)
     result = Today(affordable=affordable - 1, scheme=tested(fund, books, found), employers=found)
     return poisoned(result, report.converged)
@@ -171,7 +170,7 @@ def today(parts: tuple[Fund, Economy, Books]) -> Today:
 
 def _affordable_growth(fund: Fund, economy: Economy) -> Scalar:
     """The constant 1 + h at which the first ten years' contributions pay for those years' accrual."""
-    fund = dataclasses.replace(fund, members=fund.members.on_table())
+    fund = dataclasses.replace(fund, members=fund.members.as_expected())
     shocks = jnp.zeros((min(GATEWAY_YEARS, fund.population.closure_year) - 1, 0))
 
     def observe(discount: Scalar, conditions: Conditions, report: Report) -> tuple[Scalar, Any]:
@@ -185,7 +184,7 @@ def _affordable_growth(fund: Fund, economy: Economy) -> Scalar:
         parts = zip(fund.population.groups, rates, basis.prices(growth), strict=True)
         return total(group.payroll(year) @ (_net_rate(fund) - rate * price) for group, rate, price in parts)
 
-    def halve(step: Array, growth: Scalar) -> Scalar:
-        return growth + jnp.sign(weights @ jax.lax.map(lambda year: surplus(growth, *year), years)) * 0.5**step
+    def deficit(growth: Scalar) -> Scalar:
+        return -weights @ jax.lax.map(lambda year: surplus(growth, *year), years)
 
-    return jax.lax.fori_loop(1, 54, halve, jnp.ones(()))
+    return bisect(deficit, jnp.zeros(()), jnp.full((), 2.0))[1]

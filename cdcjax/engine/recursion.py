@@ -1,4 +1,7 @@
-"""The one recursion: a scan over years of a contract's step, for one scenario."""
+"""The one recursion: a scan over years of a contract's step, for one scenario.
+
+The compiler drops whatever a run never reads, so the deflator and the unused parts of a report cost nothing.
+"""
 
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, TypeVar
@@ -10,7 +13,7 @@ from jaxtyping import Array, Bool, Float, Int
 from cdcjax.economies.base import Scalar
 from cdcjax.fund.contract import Conditions, Contract, Report, World, opening_conditions
 from cdcjax.fund.indexation import SOLVED
-from cdcjax.membership.population import Population
+from cdcjax.membership.population import Population, Year
 from cdcjax.parameters import pytree
 
 T = TypeVar("T")
@@ -18,10 +21,10 @@ T = TypeVar("T")
 Shocks = Float[Array, "years shocks"]
 
 Observer = Callable[[Any, Conditions, Report], tuple[Any, Any]]
-"""Chooses what a run saves. From its running tally and one year, it gives a new tally and that year's output."""
+"""Chooses what a run saves. From what it carries and one year, it gives its new carry and that year's output."""
 
 Steering = Callable[[Any, Array, Array], tuple[Any, Array]]
-"""Changes a year's shocks in the light of the tally, and records in the tally that it did."""
+"""Changes a year's shocks in the light of the observer's carry, and records there that it did."""
 
 
 @pytree
@@ -65,6 +68,9 @@ class Snapshot(NamedTuple):
     """The economy's own state."""
     salary: Scalar
     cpi_index: Scalar
+    deflator: Scalar
+    real_discount: Scalar
+    """The price of one unit of purchasing power a year ahead, which moves the deflator on."""
     state: Any
     """The contract's."""
     converged: Bool[Array, ""]
@@ -85,19 +91,23 @@ def nan_if_failed(values: T, converged: Bool[Array, "..."]) -> T:
     return jax.tree.map(marked, values)
 
 
-def _is_solved(contract: Contract, report: Any, year: Int[Array, ""]) -> Bool[Array, ""]:
+def _is_solved(contract: Contract, report: Any, year: Year) -> Bool[Array, ""]:
     """A fund whose last member has died has nothing to solve, though a branch or another design may run on."""
     if isinstance(contract, Together):
         return jnp.stack([_is_solved(*own, year) for own in zip(contract.contracts, report, strict=True)]).all()
     return jnp.array(True) if report.converged is None else report.converged | (year >= contract.population.years)
 
 
+def _snapshot(factors: Any, conditions: Conditions, state: Any, converged: Bool[Array, ""]) -> Snapshot:
+    indices = conditions.salary, conditions.cpi_index, conditions.deflator
+    return Snapshot(factors, *indices, conditions.outlook.real_discount, state, converged)
+
+
 def begin(contract: Contract, world: World) -> tuple[Snapshot, Conditions, Report]:
     """Year 0, which is the same in every scenario."""
     factors, conditions = opening_conditions(contract, world)
     state, report = contract.start(conditions)
-    converged = _is_solved(contract, report, conditions.year)
-    return Snapshot(factors, conditions.salary, conditions.cpi_index, state, converged), conditions, report
+    return _snapshot(factors, conditions, state, _is_solved(contract, report, conditions.year)), conditions, report
 
 
 def advance(
@@ -111,55 +121,58 @@ def advance(
         outlook=outlook,
         salary=snapshot.salary * (1 + market.wage_growth),
         cpi_index=snapshot.cpi_index * (1 + market.cpi_growth),
+        deflator=snapshot.deflator * snapshot.real_discount / (1 + market.cpi_growth),
         mortality_shocks=mortality_shocks,
     )
     state, report = contract.step(snapshot.state, conditions)
     converged = snapshot.converged & _is_solved(contract, report, year)
-    return Snapshot(factors, conditions.salary, conditions.cpi_index, state, converged), conditions, report
+    return _snapshot(factors, conditions, state, converged), conditions, report
 
 
 def roll(
     contract: Contract,
     world: World,
-    observe: Observer,
+    observe: Callable[..., tuple[Any, Any]],
     start: tuple[Snapshot, Any],
     first_year: int | Int[Array, ""],
     shocks: Shocks,
     steer: Steering | None = None,
     *,
+    given: tuple = (),
     check: bool = True,
 ) -> tuple[tuple[Snapshot, Any], Any]:
-    """Go on from a snapshot and a tally, for as many years as there are shocks.
+    """Go on from a snapshot and a carry, for as many years as there are shocks.
 
-    Returns the last snapshot and tally, and the observer's outputs stacked by year. With `check`, the tally and the
+    Returns the last snapshot and carry, and the observer's outputs stacked by year. With `check`, the carry and the
     outputs are NaN from the first year that was not solved, so an observer need not look at `report.converged`.
+    Anything that is `given` has a row for each year, which the observer gets as a further argument.
     """
 
-    def one_year(carried: tuple[Snapshot, Any], this: tuple[Array, Array]) -> tuple[tuple[Snapshot, Any], Any]:
-        snapshot, tally = carried
-        year, shocks = this
+    def one_year(last: tuple[Snapshot, Any], this: tuple) -> tuple[tuple[Snapshot, Any], Any]:
+        snapshot, carry = last
+        year, shocks, rows = this
         if steer is not None:
-            tally, shocks = steer(tally, year, shocks)
+            carry, shocks = steer(carry, year, shocks)
         snapshot, conditions, report = advance(contract, world, snapshot, year, shocks)
-        tally, output = observe(tally, conditions, report)
-        return (snapshot, tally), (output, snapshot.converged)
+        carry, output = observe(carry, conditions, report, *rows)
+        return (snapshot, carry), (output, snapshot.converged)
 
     # A gradient stores each year's state and its solved increase, and rematerialises the rest while it is in cache.
     stores = jax.checkpoint_policies.save_only_these_names(SOLVED)
-    years = jnp.int32(first_year) + jnp.arange(len(jax.tree.leaves(shocks)[0]), dtype=jnp.int32)
+    years = jnp.int32(first_year) + jnp.arange(len(shocks), dtype=jnp.int32)
     step = jax.checkpoint(one_year, prevent_cse=False, policy=stores)
-    (snapshot, tally), (outputs, converged) = jax.lax.scan(step, start, (years, shocks))
+    (snapshot, carry), (outputs, converged) = jax.lax.scan(step, start, (years, shocks, given))
     if check:
-        tally, outputs = nan_if_failed(tally, snapshot.converged), nan_if_failed(outputs, converged)
-    return (snapshot, tally), outputs
+        carry, outputs = nan_if_failed(carry, snapshot.converged), nan_if_failed(outputs, converged)
+    return (snapshot, carry), outputs
 
 
 def from_start(
-    contract: Contract, world: World, observe: Observer, tally: Any, shocks: Shocks, *, check: bool = True
+    contract: Contract, world: World, observe: Observer, carry: Any, shocks: Shocks, *, check: bool = True
 ) -> Any:
     """The observer's outputs by year from 0. `shocks` starts at year 1."""
     snapshot, conditions, report = begin(contract, world)
-    tally, first = observe(tally, conditions, report)
+    carry, first = observe(carry, conditions, report)
     first = nan_if_failed(first, snapshot.converged) if check else first
-    _, later = roll(contract, world, observe, (snapshot, tally), 1, shocks, check=check)
+    _, later = roll(contract, world, observe, (snapshot, carry), 1, shocks, check=check)
     return jax.tree.map(lambda year_zero, rest: jnp.concatenate([jnp.asarray(year_zero)[None], rest]), first, later)

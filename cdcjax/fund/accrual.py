@@ -1,24 +1,25 @@
-"""How much pension a year's contributions buy."""
+"""How much pension a year's contributions buy (sections 2.2, 2.3, 4.2.1 and 4.3.1), and when those rates are set."""
 
 import dataclasses
 import functools
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from cdcjax._backends import kernels
-from cdcjax._backends.kernels import total
+from cdcjax._backends.kernels import inverse, polynomial, total
 from cdcjax.economies.base import Market, Scalar
-from cdcjax.fund.contract import Conditions, Position
-from cdcjax.fund.ledger import ByWorkingAge, Ledger, projected
-from cdcjax.fund.reviews import EveryYear
+from cdcjax.fund.benefits import ByWorkingAge, Ledger, Savings, projected
+from cdcjax.fund.contract import BalanceSheet, Conditions, Terms
 from cdcjax.fund.valuation import Basis
 from cdcjax.membership.population import Population, Year, in_year
 from cdcjax.parameters import pytree
 
 SURFACE_SHAPE = (4, 4)
+
+ByClass = Float[Array, " classes"]
 
 
 class FundState(NamedTuple):
@@ -39,99 +40,19 @@ class FundState(NamedTuple):
     """The rule's own, as `next_state` left it a year ago."""
 
 
-class Receipt(NamedTuple):
-    """What became of a year's contributions. Tuples have an entry for each group."""
-
-    pay: Scalar
-    """The pay on which they were made, in money of the day."""
-    accrual_rates: ByWorkingAge = ()
-    """The pension that they earned per unit of salary, by age."""
-    held: Any = ()
-    """What `Contributions` holds until next year. `Terms` and `CashFlows` describe the other fields."""
-    conversion_rates: tuple[Scalar, ...] = ()
-    into_pots: Scalar | float = 0.0
-    from_pots: Scalar | float = 0.0
-
-
 class Accrual(Protocol):
     """A rule for how much pension a year of membership earns."""
 
     def rates(self, basis: Basis, fund: FundState, payrolls: ByWorkingAge) -> ByWorkingAge:
-        """The yearly pension earned per unit of salary at each working age."""
-
-
-class Contributions:
-    """How members' money becomes pension: at once in `Accruing`, or at retirement in `Converting`."""
-
-    def start(self, conditions: Conditions) -> Any:
-        """What it holds from year to year, such as pots, as that stands before year 0's contributions."""
-        return ()
-
-    def grown(self, held: Any, conditions: Conditions) -> Any:
-        """The same a year on, with that year's returns on any pots."""
-        return held
-
-    def credit(
-        self,
-        ledger: Ledger,
-        held: Any,
-        payrolls: ByWorkingAge,
-        basis: Basis,
-        fund: FundState,
-        conditions: Conditions,
-    ) -> tuple[Ledger, Receipt]:
-        """Take the year's contributions, and add to the ledger the pension that they buy."""
-        raise NotImplementedError
-
-    def with_savings(self, position: Position, held: Any) -> Position:
-        """The shared fund's position with any pots added to it."""
-        return position
-
-
-@pytree
-class Accruing(Contributions):
-    """Each year's contribution earns pension at once, until the fund closes."""
-
-    population: Population
-    rule: Accrual
-    review: EveryYear
-
-    def start(self, conditions: Conditions) -> Any:
-        """It holds any accrual rates from one review to the next."""
-        return self.review.start(self.population)
-
-    def credit(
-        self,
-        ledger: Ledger,
-        held: Any,
-        payrolls: ByWorkingAge,
-        basis: Basis,
-        fund: FundState,
-        conditions: Conditions,
-    ) -> tuple[Ledger, Receipt]:
-        is_open = jnp.asarray(fund.year < self.population.closure_year)
-        # The branches skip the two costly steps once the fund has closed.
-        no_rates = jax.tree.map(jnp.zeros_like, payrolls)
-        fresh = functools.partial(self.rule.rates, basis, fund, payrolls)
-        rates, held = jax.lax.cond(
-            is_open, lambda: self.review.offered(fresh, held, payrolls, fund.year), lambda: (no_rates, held)
-        )
-        benefits = tuple(
-            lives.bought(rate * pay) for lives, rate, pay in zip(basis.lives, rates, payrolls, strict=True)
-        )
-        payments = jax.lax.cond(
-            is_open, lambda: projected(benefits, basis.lives), lambda: jnp.zeros_like(ledger.payments)
-        )
-        own = tuple(rate * group.own_pay(fund.year) for rate, group in zip(rates, self.population.groups, strict=True))
-        # So far, pay has been in units of the salary index.
-        benefits, own, payments = jax.tree.map(lambda amount: amount * conditions.salary, (benefits, own, payments))
-        pay = is_open * conditions.salary * total(map(jnp.sum, payrolls))
-        return ledger.credited(benefits, own, payments), Receipt(pay=pay, accrual_rates=rates, held=held)
+        """The yearly pension B that is earned per unit of salary S, at each working age."""
 
 
 @pytree
 class FixedAccrual:
-    """Rates set in advance: flat (paper equation 7) or by age (section 4.2.1)."""
+    """Rates that are set in advance. Flat accrual (equation 7) and age-based accrual (section 4.2.1) are
+
+    B = S / β    and    B = (1 + d)^(NRA - 1 - x) S / β.
+    """
 
     by_age: ByWorkingAge
 
@@ -140,19 +61,23 @@ class FixedAccrual:
 
 
 @pytree
-class OnPlainPay:
-    """A rule whose accrual does not follow an employer's contribution rate, for pay that is weighted by that rate."""
+class DynamicAccrual:
+    """Each contribution C buys pension at its price on the valuation basis. Equation 12 is
 
-    rule: Accrual
-    weights: tuple[Float[Array, "closure+1 working"], ...]
+        C = B V̂,
+
+    with V̂ from equation 11. New accrual then leaves the fund in balance, which is equation 13: A(t) - L(t) = 0.
+    """
+
+    unisex: bool = dataclasses.field(metadata={"static": True})
 
     def rates(self, basis: Basis, fund: FundState, payrolls: ByWorkingAge) -> ByWorkingAge:
-        weights = [in_year(table, fund.year) for table in self.weights]
-        plain = tuple(map(jnp.divide, payrolls, weights))
-        return tuple(map(jnp.divide, self.rule.rates(basis, fund, plain), weights))
+        prices = basis.prices(1 + fund.indexation)
+        charged = _unisex(prices, payrolls) if self.unisex else prices
+        return tuple(1 / price * fund.contribution_rate for price in charged)
 
 
-def unisex(prices: ByWorkingAge, weights: ByWorkingAge) -> ByWorkingAge:
+def _unisex(prices: ByWorkingAge, weights: ByWorkingAge) -> ByWorkingAge:
     """The mean price over the groups at each age, so that equation 13 still holds."""
     if len(prices) == 1:
         return prices
@@ -168,15 +93,45 @@ def unisex(prices: ByWorkingAge, weights: ByWorkingAge) -> ByWorkingAge:
 
 
 @pytree
-class DynamicAccrual:
-    """Each contribution buys pension at its price on the valuation basis (paper equations 11 and 12)."""
+class CalibratedAccrual:
+    """Each contribution buys pension at c V, where V is fitted to market values (section 4.3.1). Equation 18 is
 
+        log V = c0 + c_x x + c_h h + c_xh x h.
+
+    The scale c makes the value of the new pensions at V̂ equal the contributions, so that equation 13 holds. With
+    `unisex` one scale serves every type, and otherwise each pays for its own accrual.
+    """
+
+    coefficients: Float[Array, " 4"]
+    surface: Float[Array, "4 4"] | None
+    """Further terms of log V, in powers of `surface_age` from the first and of `surface_rate` from the zeroth."""
+    per_yield: Float[Array, " 4"] | None
+    """The slope of log V in the real yield, for the same powers of age."""
+    fitted_range: Float[Array, " 2"]
+    """The surface sees h held within these, since a polynomial is wild outside the range that it was fitted on."""
+    ages: Float[Array, " working"]
     unisex: bool = dataclasses.field(metadata={"static": True})
 
     def rates(self, basis: Basis, fund: FundState, payrolls: ByWorkingAge) -> ByWorkingAge:
+        # The scale cancels the terms without age. Leaving them out, and centring age, keeps exp from overflowing.
+        _, per_age, _, interaction = self.coefficients
+        log_price = (self.ages - self.ages.mean()) * (per_age + interaction * fund.indexation)
+        for power, row in enumerate([] if self.surface is None else self.surface, 1):
+            weight = polynomial(row, surface_rate(fund.indexation.clip(*self.fitted_range)))
+            log_price += surface_age(self.ages) ** power * weight
+        for power, slope in enumerate([] if self.per_yield is None else self.per_yield, 1):
+            log_price += surface_age(self.ages) ** power * (slope * fund.market.real_yield)
+        bought = jnp.exp(-log_price)
         prices = basis.prices(1 + fund.indexation)
-        charged = unisex(prices, payrolls) if self.unisex else prices
-        return tuple(1 / price * fund.contribution_rate for price in charged)
+        costs = [(pay * bought[: len(pay)] * price).sum() for pay, price in zip(payrolls, prices, strict=True)]
+        pays = [pay.sum() for pay in payrolls]
+        if self.unisex:
+            costs = [total(costs)] * len(costs)
+            pays = [total(pays)] * len(pays)
+        return tuple(
+            bought[: len(price)] * (fund.contribution_rate * pay / jnp.where(pay > 0, cost, 1))
+            for price, pay, cost in zip(prices, pays, costs, strict=True)
+        )
 
 
 def surface_age(ages: Float[Array, " working"]) -> Float[Array, " working"]:
@@ -190,40 +145,168 @@ def surface_rate(indexation: Scalar) -> Scalar:
 
 
 @pytree
-class CalibratedAccrual:
-    """Prices from the regression of paper equation 18, scaled so that equation 13 holds (section 4.3.1).
+class OnPlainPay:
+    """A rule whose accrual does not follow an employer's contribution rate, for pay that is weighted by that rate."""
 
-    With `unisex` one scale serves every type, and otherwise each pays for its own accrual.
-    """
-
-    coefficients: Float[Array, " 4"]
-    surface: Float[Array, "4 4"] | None
-    per_yield: Float[Array, " 4"] | None
-    """The log price's slope in the real yield is Σ per_yield[i] x^(i + 1), where x is `surface_age`."""
-    fitted_range: Float[Array, " 2"]
-    """The surface sees h held within these, since a polynomial is wild outside the range that it was fitted on."""
-    ages: Float[Array, " working"]
-    unisex: bool = dataclasses.field(metadata={"static": True})
+    rule: Accrual
+    weights: tuple[Float[Array, "closure+1 working"], ...]
 
     def rates(self, basis: Basis, fund: FundState, payrolls: ByWorkingAge) -> ByWorkingAge:
-        # The scaling cancels the terms without age. Leaving them out, and centring age, keeps exp from overflowing.
-        _, per_age, _, interaction = self.coefficients
-        curves = [self.ages - self.ages.mean()]
-        weights = [per_age + interaction * fund.indexation]
-        for power, row in enumerate([] if self.surface is None else self.surface, 1):
-            curves.append(surface_age(self.ages) ** power)
-            weights.append(kernels.polynomial(row, surface_rate(fund.indexation.clip(*self.fitted_range))))
-        for power, slope in enumerate([] if self.per_yield is None else self.per_yield, 1):
-            curves.append(surface_age(self.ages) ** power)
-            weights.append(slope * fund.market.real_yield)
-        bought = jnp.exp(-total(map(jnp.multiply, curves, weights)))
-        prices = basis.prices(1 + fund.indexation)
-        costs = [(pay * bought[: len(pay)] * price).sum() for pay, price in zip(payrolls, prices, strict=True)]
-        pays = [pay.sum() for pay in payrolls]
-        if self.unisex:
-            costs = [total(costs)] * len(costs)
-            pays = [total(pays)] * len(pays)
-        return tuple(
-            bought[: len(price)] * (fund.contribution_rate * pay / jnp.where(pay > 0, cost, 1))
-            for price, pay, cost in zip(prices, pays, costs, strict=True)
+        weights = [in_year(table, fund.year) for table in self.weights]
+        plain = tuple(map(jnp.divide, payrolls, weights))
+        return tuple(map(jnp.divide, self.rule.rates(basis, fund, plain), weights))
+
+
+@pytree
+class ReviewByAge:
+    """The table of rates by age is set in year 0 and every so many years, and is held between.
+
+    A review cannot set a rate for members who are not there. So a rate that it leaves at zero is set in the first year
+    in which anyone contributes at it.
+    """
+
+    years: int = dataclasses.field(metadata={"static": True})
+
+    def start(self, population: Population) -> ByWorkingAge:
+        """The rates that stand before the first review."""
+        return tuple(jnp.zeros_like(group.stable_pay) for group in population.groups)
+
+    def offered(
+        self, fresh: Callable[[], ByWorkingAge], standing: ByWorkingAge, payrolls: ByWorkingAge, year: Year
+    ) -> tuple[ByWorkingAge, ByWorkingAge]:
+        """This year's accrual rates by age, and those that stand for the next. `fresh` gives a review's today."""
+        is_due = [
+            (year % self.years == 0) | (~rates.any() & payroll.any())
+            for rates, payroll in zip(standing, payrolls, strict=True)
+        ]
+        rates = jax.lax.cond(
+            jnp.stack(is_due).any(), lambda: tuple(map(jnp.where, is_due, fresh(), standing)), lambda: standing
         )
+        return rates, rates
+
+
+@pytree
+class ReviewByEmployer:
+    """The same, where each employer has one rate for all its members, at which their accrual is worth its payments.
+
+    Employers whose workforces have the same shape get the same pension for each pound, so they are one class here.
+    """
+
+    shares: tuple[Float[Array, "closure+1 classes working"], ...]
+    """For each group, each class's share of the contributions that are made at each age."""
+    has_pay: Float[Array, "closure+1 classes"]
+    """1 where a class has any contributors, and otherwise 0."""
+    years: int = dataclasses.field(metadata={"static": True})
+
+    def start(self, population: Population) -> ByClass:
+        return jnp.zeros_like(self.has_pay[0])
+
+    def offered(
+        self, fresh: Callable[[], ByWorkingAge], standing: ByClass, payrolls: ByWorkingAge, year: Year
+    ) -> tuple[ByWorkingAge, ByClass]:
+        shares = [in_year(table, year) for table in self.shares]
+        is_due = (year % self.years == 0) | ((standing == 0) & (in_year(self.has_pay, year) > 0))
+        dot = functools.partial(jnp.dot, precision="highest")  # A GPU would otherwise round float32 to ten bits.
+
+        def reviewed() -> ByClass:
+            """A class's rate is its pay over the sum of pay / own rate, since 1 / own rate is a member's price."""
+            pay = total(map(dot, shares, payrolls))
+            parts = zip(shares, payrolls, fresh(), strict=True)
+            cost = total(dot(share, payroll * inverse(rates)) for share, payroll, rates in parts)
+            return jnp.where(is_due, pay * inverse(cost), standing)
+
+        by_class = jax.lax.cond(is_due.any(), reviewed, lambda: standing)
+        by_age = [dot(by_class, share) for share in shares]
+        # An age with no members has the mean rate, for the member whom replacement ratios follow.
+        mean = total(map(dot, by_age, payrolls)) * inverse(total(map(jnp.sum, payrolls)))
+        rates = (jnp.where(payroll > 0, own, mean) for own, payroll in zip(by_age, payrolls, strict=True))
+        return tuple(rates), by_class
+
+
+class Contributions:
+    """How members' money becomes pension: at once in `Accruing`, or at retirement in `Converting` of `pots.py`."""
+
+    accrues: ClassVar[bool]
+    """Whether each year's contribution earns pension."""
+
+    def offered(self, terms: Terms, ledger: Ledger, payrolls: ByWorkingAge, fund: FundState) -> Terms:
+        """The year's terms with its rates set. They come with the rates that the last review left."""
+        raise NotImplementedError
+
+    def credited(
+        self, ledger: Ledger, terms: Terms, payrolls: ByWorkingAge, own_pay: ByWorkingAge, conditions: Conditions
+    ) -> Ledger:
+        """A ledger with what this year's contributions buy.
+
+        `payrolls` is everyone's pay, and `own_pay` is that of the member whom replacement ratios follow. Both are over
+        the salary index.
+        """
+        raise NotImplementedError
+
+    def opening_rates(self, population: Population) -> Any:
+        """Any rates that are held between reviews, as they stand before the first."""
+        return ()
+
+    # The rest concern pots, and do nothing where there are none.
+
+    def opening_savings(self, conditions: Conditions) -> tuple[Savings, ...]:
+        """The pots before year 0's contributions."""
+        return ()
+
+    def grown(self, ledger: Ledger, conditions: Conditions) -> Ledger:
+        """A ledger whose pots are a year older, with the returns of conditions that are net of charges."""
+        return ledger
+
+    def matured(self, ledger: Ledger, terms: Terms) -> Ledger:
+        """A ledger in which those who retire have turned their pots into pension."""
+        return ledger
+
+    def saved(self, ledger: Ledger, contributions: Scalar) -> Scalar | float:
+        """What the year adds to a ledger's pots and not to the shared fund, given its contributions after charges."""
+        return 0.0
+
+    def with_savings(self, position: BalanceSheet, ledger: Ledger) -> BalanceSheet:
+        """The shared fund's position with the pots added to it."""
+        return position
+
+
+@pytree
+class Accruing(Contributions):
+    """Each year's contribution earns pension at once, until the fund closes. Branches skip the work after that."""
+
+    rule: Accrual
+    review: ReviewByAge | ReviewByEmployer | None
+    """None is the paper's rule: each member earns at the rates that this year's valuation gives."""
+    closure_year: int = dataclasses.field(metadata={"static": True})
+
+    accrues = True
+
+    def opening_rates(self, population: Population) -> Any:
+        return () if self.review is None else self.review.start(population)
+
+    def offered(self, terms: Terms, ledger: Ledger, payrolls: ByWorkingAge, fund: FundState) -> Terms:
+        fresh = functools.partial(self.rule.rates, terms.basis, fund, payrolls)
+
+        def while_open() -> tuple[ByWorkingAge, Any]:
+            if self.review is None:
+                return fresh(), ()
+            return self.review.offered(fresh, terms.reviewed_rates, payrolls, fund.year)
+
+        once_closed = tuple(map(jnp.zeros_like, payrolls)), terms.reviewed_rates
+        rates, reviewed = jax.lax.cond(fund.year < self.closure_year, while_open, lambda: once_closed)
+        return terms._replace(accrual_rates=rates, reviewed_rates=reviewed)
+
+    def credited(
+        self, ledger: Ledger, terms: Terms, payrolls: ByWorkingAge, own_pay: ByWorkingAge, conditions: Conditions
+    ) -> Ledger:
+        """Section 2.1.2 adds the year's new pension to what has been earned: B(t) = B(t-) + rate × salary."""
+        tables = terms.basis.tables
+        rates = terms.accrual_rates
+        benefits = tuple(table.bought(rate * pay) for table, rate, pay in zip(tables, rates, payrolls, strict=True))
+        own = tuple(map(jnp.multiply, rates, own_pay))
+        payments = None
+        if (before := ledger.payments) is not None:
+            is_open = conditions.year < self.closure_year
+            payments = jax.lax.cond(is_open, lambda: projected(benefits, tables), lambda: jnp.zeros_like(before))
+        # The salary index comes last, since fixed accrual is the same in every scenario until then.
+        return ledger.credited(*jax.tree.map(lambda part: part * conditions.salary, (benefits, own, payments)))

@@ -1,8 +1,10 @@
-"""One year of a shared-indexation fund (paper section 2). Every collective scheme and every study runs this.
+"""One year of a shared-indexation fund (section 2). Every collective scheme and every study runs this.
 
 A year has two halves. `Fund.valued` earns the returns, lets a year pass for the members, and declares the increase that
-makes the liabilities equal the assets. `Fund.paid` then takes contributions, grants the pension that they earn, pays
-pensions, and invests for the next year.
+makes the liabilities equal the assets. `Fund.paid` then pays pensions, takes contributions, grants the pension that
+they earn, and invests for the next year.
+
+`Fund.follow` takes any other pensions through the same year, on the terms that the fund set.
 """
 
 import dataclasses
@@ -10,18 +12,16 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 
+from cdcjax._backends.kernels import total
 from cdcjax.economies.base import Scalar
 from cdcjax.fund.accrual import Contributions, FundState
-from cdcjax.fund.ageing import AsExpected
-from cdcjax.fund.cash_flows import CashFlows, Payments, amount
-from cdcjax.fund.contract import Charges, Conditions, Position, Report, Terms
-from cdcjax.fund.cuts import AtOnce
-from cdcjax.fund.indexation import Award, Indexation
+from cdcjax.fund.benefits import ByTerm, Ledger, ValuationTable
+from cdcjax.fund.contract import Award, BalanceSheet, CashFlows, Charges, Conditions, Payments, Report, Terms, together
+from cdcjax.fund.hooks import Hooks
+from cdcjax.fund.indexation import ImmediateCut, Indexation, SpreadCut
 from cdcjax.fund.investment import MatchingBonds, RisklessBonds, Strategy
-from cdcjax.fund.ledger import Ledger
-from cdcjax.fund.lives import Lives
-from cdcjax.fund.options import NoOption
-from cdcjax.fund.own_rules import AsPlanned, NoMemory
+from cdcjax.fund.mortality import Ageing
+from cdcjax.fund.options import Option
 from cdcjax.fund.valuation import Basis
 from cdcjax.membership.population import Population
 from cdcjax.parameters import pytree
@@ -32,13 +32,13 @@ class State(NamedTuple):
 
     ledger: Ledger
     assets: Scalar
+    """Those of the shared fund, without any pots."""
     award: Award
     risky_share: Scalar
     bond_price: Scalar
     """What the bonds that match the projected pensions cost, against which next year's return on them is measured."""
-    held: Any
-    """The state of `Fund.contributions`: pots in retirement-only CDC, or accrual rates between reviews."""
-    memory: Any
+    reviewed_rates: Any
+    rule_state: Any
     """The state of any rules of the user's."""
 
 
@@ -47,46 +47,38 @@ class Valued(NamedTuple):
 
     ledger: Ledger
     assets: Scalar
-    """After the year's returns, and before any of its cash flows."""
     award: Award
     basis: Basis
-    held: Any
-    on_leaving: Payments
-    """What is owed to those who have just left. It is still in `assets`, and h was solved on the assets less this."""
-    liabilities: Scalar
-    """After the increase. Unless a rule of the user's declared that, they are the assets that are left."""
-    memory: Any
+    """Without planned cuts. A gain goes first to offset those, so h is solved as if there were none."""
+    increase: Scalar
+    """The factor by which every pension has just been multiplied."""
+    reviewed_rates: Any
+    rule_state: Any
 
 
 @pytree
 class Fund:
     """A collective scheme's contract, with every rate solved.
 
-    Each field but the first two is a part of the year. An option is another kind of one part, chosen by the scheme
-    before the year is compiled, so an option that is off costs nothing.
+    Each field but the first two is a part of the year. The scheme chooses the kind of each part before the year is
+    compiled, so a feature that is off costs nothing.
     """
 
     contribution_rate: Scalar
     """α, as a share of pay. Where employers' rates differ, it is their mean in the first year."""
     usual_rate: Scalar
     """The rate of an employer that has none of its own."""
-    members: AsExpected
-    """Who is in the fund, and how they age and leave."""
+    members: Ageing
     contributions: Contributions
-    """How members' money becomes pension."""
     strategy: Strategy
     """The planned investments, and the discount rates that follow from them."""
-    tilt: AsPlanned
-    """Any rule of the user's for departing from the planned investments."""
     bonds: RisklessBonds | MatchingBonds
     indexation: Indexation
-    cuts: AtOnce
+    cuts: ImmediateCut | SpreadCut
     charges: Charges
-    transfers: NoOption
-    cash: NoOption
-    """What members take in place of pension when they retire."""
-    memory: NoMemory
-    """Any state that the user's rules carry from year to year."""
+    options: dict[str, Option]
+    """The ways in which members give up pension for money, by the name of the cash flow."""
+    hooks: Hooks
 
     @property
     def can_leave_money(self) -> bool:
@@ -109,135 +101,154 @@ class Fund:
         return self.paid(self.valued(state, conditions), conditions)
 
     def valued(self, state: State, conditions: Conditions) -> Valued:
-        """The first half of a year (paper sections 2.1.3 to 2.1.5), in conditions that are net of charges."""
-        assets = state.assets * self._gross_return(state, conditions)  # A_{t-} = (1 + R_t) A_{t-1}
-        lives, ledger, on_leaving = self.members.year_passes(state.ledger, conditions)
-        basis = self._basis(lives, conditions)
-        liability = basis.liability(ledger)  # Equation 2, before this year's increase
-        available = assets - amount(on_leaving)
-        award = self.indexation.declare(liability, available, state.award, conditions, state.memory)  # Equation 3
+        """The first half of a year, in conditions that are net of charges. For the fund's return R and CPI growth q,
+
+        A(t-) = (1 + R) A(t - 1)                  section 2.1.5
+        A(t-) = L(h, θ), which gives h and θ      equations 2 and 3
+        B(t-) = θ (1 + q) (1 + h) B(t - 1)        equation 1
+        """
+        assets = state.assets * self._gross_return(state, conditions)
+        tables, cohorts = self.members.year_passes(state.ledger.cohorts, conditions)
+        ledger = self.contributions.grown(self.members.aged(state.ledger, tables, cohorts), conditions)
+        basis = self._basis(tables, conditions)
+        liability = basis.liability(ledger)
+        award = self.indexation.declare(liability, assets, state.award, conditions, state.rule_state)
         award = self.cuts.spread(award, liability, state.award)
-        increase = award.bonus * (1 + conditions.market.cpi_growth) * award.growth
-        ledger = ledger.increased_by(increase)  # Equation 1
-        return Valued(
-            ledger=ledger,
-            assets=assets,
-            award=award,
-            basis=basis,
-            held=self.contributions.grown(state.held, conditions),
-            on_leaving=on_leaving,
-            liabilities=self._liabilities(available, ledger, basis, award),
-            memory=state.memory,
-        )
+        increase = award.adjustment * (1 + conditions.market.cpi_growth) * award.indexation_factor
+        ledger = ledger.increased_by(increase)
+        return Valued(ledger, assets, award, basis, increase, state.reviewed_rates, state.rule_state)
 
     def opening(self, conditions: Conditions) -> Valued:
         """The first half of year 0, which has no returns. h is the target, unless there are assets to value."""
-        lives, ledger = self.members.start()
-        basis = self._basis(lives, conditions)
+        tables, ledger = self.members.start()
+        ledger = ledger._replace(savings=self.contributions.opening_savings(conditions))
+        basis = self._basis(tables, conditions)
         award = self.cuts.opening(self.indexation.at_target())
+        rule_state = self.hooks.initial_state(award.adjustment)
         assets = self.population.opening_assets
-        memory = self.memory.start(award.growth)
         if assets is not None:
             liability = basis.liability(ledger)
-            affordable = self.indexation.opening(liability, assets, conditions, memory)
+            affordable = self.indexation.opening(liability, assets, conditions, rule_state)
             award = self.cuts.spread(affordable, liability, award, today=True)
-            ledger = ledger.increased_by(award.bonus)
+            ledger = ledger.increased_by(award.adjustment)
         elif self.population.has_opening:
-            assets = self.cuts.allowed_for(basis, award).liability(ledger).value(award.growth)
+            assets = self.cuts.allowed_for(basis, award).liability(ledger).value(award.indexation_factor)
         else:
-            assets = jnp.zeros_like(award.growth)
-        return Valued(
-            ledger=ledger,
-            assets=assets,
-            award=award,
-            basis=basis,
-            held=self.contributions.start(conditions),
-            on_leaving=(),
-            liabilities=self._liabilities(assets, ledger, basis, award),
-            memory=memory,
-        )
+            assets = jnp.zeros_like(award.adjustment)
+        reviewed_rates = self.contributions.opening_rates(self.population)
+        return Valued(ledger, assets, award, basis, award.adjustment, reviewed_rates, rule_state)
 
     def paid(self, valued: Valued, conditions: Conditions) -> tuple[State, Report]:
-        """The second half of a year: transfers, contributions and accrual, cash and pensions, and the next year's
-        investments."""
-        award = valued.award
-        basis = self.cuts.allowed_for(valued.basis, award)
-        fund = self._seen_by_rules(valued, conditions)
-        payrolls = self.members.payrolls(valued.ledger.cohorts, conditions.year)
-        ledger, transfers = self.transfers.taken(valued.ledger, basis, award.growth, conditions.year)
-        # Equations 7, 9 and 12
-        ledger, receipt = self.contributions.credit(ledger, valued.held, payrolls, basis, fund, conditions)
-        ledger, cash = self.cash.taken(ledger, basis, award.growth, conditions.year)
-        contributions = self.contribution_rate * receipt.pay
-        flows = CashFlows(
-            contributions=contributions,
-            charges=self.charges.on_contributions * contributions,
-            pensions=tuple(map(Lives.paid, basis.lives, ledger.benefits)),
-            on_leaving=valued.on_leaving,
-            transfers=transfers,
-            cash=cash,
-            into_pots=receipt.into_pots,
-            from_pots=receipt.from_pots,
-        )
-        assets = valued.assets + flows.net  # Equation 4
+        """The second half of a year. For salary S,
 
-        liabilities, planned_share = basis.after_cash_flows(ledger, award.growth)  # Equation 5, and section 3.4
-        fund = fund._replace(assets=assets, liabilities=liabilities)
-        risky_share = self.tilt.risky_share(fund, planned_share)
-        bond_price = self.bonds.price(self.cuts.planned_in(ledger.payments, award), award.growth, conditions.outlook)
+        C = α S                                           equation 9
+        B(t) = B(t-) + S × the accrual rate               equation 7 or 12
+        A(t) = A(t-) + contributions - pensions           equation 4
+        L(t) = the value of the pensions still to come    equation 5
+        """
+        year = conditions.year
+        award = valued.award
+        groups = self.population.groups
+        payrolls = self.members.payrolls(valued.ledger.cohorts, year)
+        terms = Terms(
+            year=year,
+            basis=self.cuts.allowed_for(valued.basis, award),
+            indexation_factor=award.indexation_factor,
+            increase=valued.increase,
+            cohorts=valued.ledger.cohorts,
+            contribution_rate=self.contribution_rate * (1 - self.charges.on_contributions),
+            reviewed_rates=valued.reviewed_rates,
+        )
+        seen = self._seen_by_rules(valued, terms, conditions)
+        terms = self.contributions.offered(terms, valued.ledger, payrolls, seen)
+        ledger, benefits = self.pay_out(valued.ledger, terms)
+        own_pay = tuple(group.own_pay(year) for group in groups)
+        ledger = self.contributions.credited(ledger, terms, payrolls, own_pay, conditions)
+
+        pay = (year < self.population.closure_year) * conditions.salary * total(map(jnp.sum, payrolls))
+        contributions = self.contribution_rate * pay
+        charges = self.charges.on_contributions * contributions
+        flows = CashFlows(contributions, benefits, expenses={"charges": charges})
+        assets = valued.assets + (flows.net - self.contributions.saved(valued.ledger, contributions - charges))
+
+        liabilities, planned_share = terms.basis.after_cash_flows(ledger, award.indexation_factor)
+        seen = seen._replace(assets=assets, liabilities=liabilities)
+        position = BalanceSheet(assets, liabilities, risky_share=self.hooks.invest(seen, planned_share))
         state = State(
             ledger=ledger,
             assets=assets,
             award=award,
-            risky_share=risky_share,
-            bond_price=bond_price,
-            held=receipt.held,
-            memory=self.memory.next(fund),
+            risky_share=position.risky_share,
+            bond_price=self.bonds.price(self._matched(ledger, award), award.indexation_factor, conditions.outlook),
+            reviewed_rates=terms.reviewed_rates,
+            rule_state=self.hooks.next_state(seen),
         )
-        position = Position(assets=assets, liabilities=liabilities, risky_share=risky_share)
         return state, Report(
             flows=flows,
-            position=self.contributions.with_savings(position, receipt.held),
-            own_pensions=self._own_pensions(ledger),
-            award=self.indexation.checked(award, valued.assets, position),
-            terms=Terms(
-                basis=basis,
-                accrual_rates=receipt.accrual_rates,
-                conversion_rates=receipt.conversion_rates,
-                cohorts=ledger.cohorts,
-                held=receipt.held,
+            position=self.contributions.with_savings(position, ledger),
+            # In the paper's workforce each generation is one member, whose pension is the generation's benefit.
+            own_pensions=tuple(
+                (everyones[0] if group.pay is None else own)[group.retirement]
+                for group, everyones, own in zip(groups, ledger.benefits, ledger.own, strict=True)
             ),
+            award=self.indexation.checked(award, valued.assets, position),
+            terms=terms,
         )
 
-    def _basis(self, lives: tuple[Lives, ...], conditions: Conditions) -> Basis:
-        """The basis without planned cuts. A gain goes first to offset those, so h is solved as if there were none."""
-        return self.strategy.basis(lives, self.cuts.outlook(conditions.outlook, self.population.terms), conditions.year)
+    def pay_out(self, ledger: Ledger, terms: Terms) -> tuple[Ledger, dict[str, Payments]]:
+        """What is left of a ledger once it has paid this year's benefits, and those by name."""
+        tables = terms.basis.tables
+        paid = {
+            name: tuple(part[0] * table.others[name] for table, part in zip(tables, ledger.benefits, strict=True))
+            for name in self.members.other_benefits
+        }
+        ledger = self.contributions.matured(ledger, terms)
+        for name, option in self.options.items():
+            ledger, paid[name] = option.taken(ledger, terms)
+        return ledger, {"pensions": tuple(map(ValuationTable.pensions, tables, ledger.benefits)), **paid}
 
-    def _liabilities(self, assets: Scalar, ledger: Ledger, basis: Basis, award: Award) -> Scalar:
-        """Just after an increase, for the assets that are left to those who stay."""
-        if self.indexation.is_balanced:
-            return assets
-        return self.cuts.allowed_for(basis, award).liability(ledger).value(award.growth)
+    def follow(self, ledger: Ledger, conditions: Conditions, report: Report) -> tuple[Ledger, Payments]:
+        """Take some pensions or pots through a year beside the fund's, which they do not affect.
+
+        They meet the fund's deaths, increase and options. It returns what is left of them, and all that they paid by
+        group and age. Start from `Ledger.emptied`, and add to that with `Ledger.credited` or `contributions.credited`.
+        """
+        assert report.terms is not None
+        ledger, paid = self.pay_out(self.brought_forward(ledger, conditions, report), report.terms)
+        return ledger, together(paid)
+
+    def brought_forward(self, ledger: Ledger, conditions: Conditions, report: Report) -> Ledger:
+        """The first half of `follow`: last year's ledger a year older, with this year's increase."""
+        assert report.terms is not None
+        ledger = self.members.aged(ledger, report.terms.basis.tables, report.terms.cohorts)
+        return self.contributions.grown(ledger, self.charges.net(conditions)).increased_by(report.terms.increase)
+
+    def _basis(self, tables: tuple[ValuationTable, ...], conditions: Conditions) -> Basis:
+        outlook = self.cuts.outlook(conditions.outlook, self.population.terms)
+        return self.strategy.basis(tables, outlook, conditions.year)
+
+    def _matched(self, ledger: Ledger, award: Award) -> ByTerm:
+        """The payments that the bonds match."""
+        assert ledger.payments is not None
+        return self.cuts.planned_in(ledger.payments, award)
 
     def _gross_return(self, state: State, conditions: Conditions) -> Scalar:
-        """One plus the return on last year's mix of stock and of the bonds of paper section 5.1."""
-        matched = self.cuts.planned_in(state.ledger.payments, state.award)
-        bonds = self.bonds.earned(matched, state.award.growth, state.bond_price, conditions)
+        """1 + R, on last year's mix of stock and of the bonds of section 5.1."""
+        matched = self._matched(state.ledger, state.award)
+        bonds = self.bonds.earned(matched, state.award.indexation_factor, state.bond_price, conditions)
         return state.risky_share * (1 + conditions.market.stock_return) + (1 - state.risky_share) * bonds
 
-    def _seen_by_rules(self, valued: Valued, conditions: Conditions) -> FundState:
+    def _seen_by_rules(self, valued: Valued, terms: Terms, conditions: Conditions) -> FundState:
+        liabilities = valued.assets
+        if not self.indexation.is_balanced:
+            liabilities = terms.basis.liability(valued.ledger).value(terms.indexation_factor)
         return FundState(
             year=conditions.year,
-            indexation=valued.award.growth - 1,
-            bonus=valued.award.bonus,
-            assets=valued.assets - amount(valued.on_leaving),
-            liabilities=valued.liabilities,
-            contribution_rate=self.contribution_rate * (1 - self.charges.on_contributions),
+            indexation=terms.indexation_factor - 1,
+            bonus=valued.award.adjustment,
+            assets=valued.assets,
+            liabilities=liabilities,
+            contribution_rate=terms.contribution_rate,
             market=conditions.market,
-            state=valued.memory,
+            state=valued.rule_state,
         )
-
-    def _own_pensions(self, ledger: Ledger) -> tuple[Any, ...]:
-        """In the paper's workforce each generation is one member, whose pension is the generation's benefit."""
-        parts = zip(self.population.groups, ledger.benefits, ledger.own, strict=True)
-        return tuple((held[0] if group.pay is None else own)[group.retirement] for group, held, own in parts)

@@ -1,19 +1,19 @@
 """What the engine needs from a scheme whose rates are solved, and the records in which a year is reported."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
+from cdcjax._backends.kernels import over_last_ages, total
 from cdcjax.economies.base import Market, Outlook, Scalar
-from cdcjax.fund.cash_flows import CashFlows
+from cdcjax.fund.benefits import ByWorkingAge, Cohorts
+from cdcjax.fund.valuation import Basis
 from cdcjax.membership.population import Population, Year
 from cdcjax.parameters import pytree
 
-if TYPE_CHECKING:
-    from cdcjax.fund.ageing import Cohorts
-    from cdcjax.fund.indexation import Award
-    from cdcjax.fund.valuation import Basis
+Payments = tuple[Float[Array, " last_ages"], ...]
+"""For each group of members, what is paid to each age. An array covers the group's last ages, and may be short."""
 
 
 class Conditions(NamedTuple):
@@ -28,6 +28,11 @@ class Conditions(NamedTuple):
     """The index of pay, which is 1 in year 0."""
     cpi_index: Scalar
     """The index of prices, which is 1 in year 0."""
+    deflator: Scalar
+    """A pound of this year, discounted to year 0 at each year's return on one-year index-linked bonds.
+
+    Over risk-neutral scenarios, the mean of a payment times this is the payment's market value.
+    """
     mortality_shocks: Float[Array, " shocks"]
     """The standard normal draws that move longevity and decide chance deaths, if those are switched on."""
 
@@ -50,8 +55,55 @@ class Charges:
         return conditions._replace(market=market, outlook=self.expected(conditions.outlook))
 
 
-class Position(NamedTuple):
-    """The balance sheet after the year's cash flows, in money of the day. Pots count on both sides of it."""
+class CashFlows(NamedTuple):
+    """One year's cash flows by name, in money of the day. Each is a positive amount.
+
+    Whatever is put in `benefits` or `expenses` moves the assets, is reported by `project`, and counts in market values.
+    """
+
+    contributions: Scalar
+    """What members and employers pay, before any charge."""
+    benefits: dict[str, Payments]
+    """What members and their dependants receive, by the member's age: `pensions`, and any others."""
+    expenses: dict[str, Scalar]
+    """What others receive, such as `charges` on contributions. The charge on assets comes out of the returns."""
+
+    @property
+    def pensions(self) -> Payments:
+        return self.benefits["pensions"]
+
+    @property
+    def to_members(self) -> Payments:
+        """All the benefits together."""
+        return together(self.benefits)
+
+    @property
+    def totals(self) -> dict[str, Scalar]:
+        """The amount of each cash flow."""
+        benefits = {name: amount(payments) for name, payments in self.benefits.items()}
+        return {"contributions": self.contributions, **benefits, **self.expenses}
+
+    @property
+    def net(self) -> Scalar:
+        """What the year's cash flows add to the assets. The paper has only contributions and pensions, in equation 4:
+
+        A(t) = A(t-) + Σ over ξ of N (C - B 1(x ≥ NRA)).
+        """
+        return self.contributions - total(self.expenses.values()) - total(map(amount, self.benefits.values()))
+
+
+def together(benefits: dict[str, Payments]) -> Payments:
+    """The sum of some named payments, by group and age."""
+    return tuple(map(over_last_ages, zip(*benefits.values(), strict=True)))
+
+
+def amount(payments: Payments) -> Scalar:
+    """The total over every group and age."""
+    return total(by_age.sum() for by_age in payments)
+
+
+class BalanceSheet(NamedTuple):
+    """The position after the year's cash flows, in money of the day. Pots count on both sides of it."""
 
     assets: Scalar
     liabilities: Scalar
@@ -59,29 +111,52 @@ class Position(NamedTuple):
     """The share of the assets that is held in stock for the coming year."""
 
 
-class Terms(NamedTuple):
-    """The terms on which a shared fund sold pension this year. Tuples have an entry for each group of members."""
+class Award(NamedTuple):
+    """What a valuation declares. Every pension is multiplied by θ (1 + h) (1 + CPI growth)."""
 
-    basis: "Basis"
+    indexation_factor: Scalar
+    """1 + h."""
+    adjustment: Scalar
+    """θ, the one-off factor that the paper calls the bonus level. It is 1 unless h is at the floor or the cap."""
+    converged: Bool[Array, ""]
+    """Whether the two satisfy equation 3. Compiled code cannot raise, so the caller must look at this."""
+    planned: tuple[Scalar, ...] = ()
+    """Where cuts are spread: the factors for next year and the year after, all plans together."""
+
+
+class Terms(NamedTuple):
+    """The terms on which a shared fund dealt with its members this year. Tuples have an entry for each group."""
+
+    year: Year
+    basis: Basis
     """The valuation's assumptions, with any planned cuts in them."""
-    accrual_rates: tuple[Float[Array, " working"], ...]
+    indexation_factor: Scalar
+    increase: Scalar
+    """The factor by which every pension was multiplied. Year 0 has only its one-off adjustment."""
+    cohorts: Cohorts | None
+    contribution_rate: Scalar
+    """After any charge."""
+    accrual_rates: ByWorkingAge = ()
     """The pension earned per unit of salary, by age. Retirement-only CDC has none."""
-    conversion_rates: tuple[Scalar, ...]
+    conversion_rates: tuple[Scalar, ...] = ()
     """In retirement-only CDC, the pension that one unit of a maturing pot bought."""
-    cohorts: "Cohorts | None"
-    """What is known of deaths so far, where they can differ from the life table's."""
-    held: Any
-    """What `Fund.contributions` holds until next year, such as accrual rates between reviews."""
+    reviewed_rates: Any = ()
+    """The accrual rates that the last review set, if they are held between reviews."""
+
+    @property
+    def prices(self) -> ByWorkingAge:
+        """V̂ of equation 11: the value of one unit of yearly pension to each worker."""
+        return self.basis.prices(self.indexation_factor)
 
 
 class Report(NamedTuple):
     """One year of one scenario, from which a study's observer keeps what it wants."""
 
     flows: CashFlows
-    position: Position
+    position: BalanceSheet
     own_pensions: tuple[Float[Array, " retired"], ...]
     """For each group, by age: the yearly pension of the member whom replacement ratios follow."""
-    award: "Award | None" = None
+    award: Award | None = None
     """The year's increase. Like `terms`, it is None for a design that has only pots."""
     terms: Terms | None = None
     faults: dict[str, Bool[Array, ""]] | None = None
@@ -89,18 +164,18 @@ class Report(NamedTuple):
 
     @property
     def indexation(self) -> Scalar | None:
-        """h, the real rate of increase (paper equation 3)."""
-        return self.award and self.award.growth - 1
+        """h, the real rate of increase."""
+        return self.award and self.award.indexation_factor - 1
 
     @property
     def bonus(self) -> Scalar | None:
-        """θ, the one-off factor on every pension. It is under 1 for a cut."""
-        return self.award and self.award.bonus
+        """θ, under its public name. It is under 1 for a cut."""
+        return self.award and self.award.adjustment
 
     @property
     def real_increase(self) -> Scalar | None:
-        """The factor by which every accrued pension grew this year, over CPI."""
-        return self.award and self.award.bonus * self.award.growth
+        """θ (1 + h): the factor by which every accrued pension grew this year, over CPI."""
+        return self.award and self.award.adjustment * self.award.indexation_factor
 
     @property
     def converged(self) -> Bool[Array, ""] | None:
@@ -144,7 +219,12 @@ def opening_conditions(contract: Contract, world: World) -> tuple[Any, Condition
     """The world's own state in year 0, and what the fund sees."""
     factors, market, outlook = world.first_year()
     one = jnp.ones_like(contract.contribution_rate)
-    no_shocks = jnp.zeros(len(contract.population.shock_streams), one.dtype)
     return factors, Conditions(
-        year=jnp.int32(0), market=market, outlook=outlook, salary=one, cpi_index=one, mortality_shocks=no_shocks
+        year=jnp.int32(0),
+        market=market,
+        outlook=outlook,
+        salary=one,
+        cpi_index=one,
+        deflator=one,
+        mortality_shocks=jnp.zeros(len(contract.population.shock_streams), one.dtype),
     )

@@ -18,11 +18,10 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from cdcjax._backends.kernels import powers
+from cdcjax._backends.kernels import inverse, powers
 from cdcjax.economies.base import Market, Scalar
-from cdcjax.fund.lives import inverse
-from cdcjax.fund.ruled_pots import PotRules, Pots
-from cdcjax.fund.streams import ByAge
+from cdcjax.fund.benefits import ByAge
+from cdcjax.fund.hooks import Pots
 from cdcjax.membership.population import Group
 from cdcjax.parameters import pytree
 
@@ -103,7 +102,7 @@ class Career(NamedTuple):
 
 
 @pytree
-class DrawdownPolicy(PotRules):
+class DrawdownPolicy:
     """The solution, with any `adjustments` to it that have been learned in another economy."""
 
     careers: tuple[Career, ...]
@@ -117,18 +116,18 @@ class DrawdownPolicy(PotRules):
     adjustments: tuple[Float[Array, "2 features ages"], ...] | None
     closure_year: int = dataclasses.field(metadata={"static": True})
 
-    def pensions(self, group: int, pots: Pots, usual: ByAge) -> ByAge:
+    def pensions(self, group: int, pots: Pots) -> ByAge:
         annuity = pots.annuity(self.annuity_rate)
         if self.adjustments is not None:
             annuity = 1 + (annuity - 1) * jnp.exp(-self._adjustment(self.adjustments[group][1], pots, 1))
         return pots.value / annuity
 
-    def risky_shares(self, group: int, pots: Pots, planned: ByAge) -> ByAge:
+    def risky_shares(self, group: int, pots: Pots) -> ByAge:
         career = self.careers[group]
         working = len(career.payments)
-        future = jnp.pad(self._contributions_to_come(career, pots), (0, len(planned) - working))
+        future = jnp.pad(self._contributions_to_come(career, pots), (0, len(pots.ages) - working))
         x = jnp.where(pots.value > 0, pots.value * inverse(pots.value + future), 1)
-        retired = jnp.full(len(planned) - working, self.retired_holding)
+        retired = jnp.full(len(pots.ages) - working, self.retired_holding)
         holding = jnp.concatenate([_polynomial(career.holdings, x[:working]), retired])
         if self.adjustments is not None:
             holding += self._adjustment(self.adjustments[group][0], pots, x)

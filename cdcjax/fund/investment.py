@@ -1,7 +1,6 @@
-"""Investment strategies (paper section 3.4), each with the valuation basis that it implies, and the bond portfolio."""
+"""Investment strategies (section 3.4), each with the valuation basis that it implies, and the bond portfolio."""
 
 import dataclasses
-from typing import Protocol
 
 import jax.numpy as jnp
 from jax import lax
@@ -9,28 +8,26 @@ from jaxtyping import Array, Float
 
 from cdcjax._backends.kernels import compound, nearer, polynomial
 from cdcjax.economies.base import Outlook, Scalar
+from cdcjax.fund.benefits import ByAge, ByTerm, CohortProfile, ValuationTable
 from cdcjax.fund.contract import Conditions
-from cdcjax.fund.lives import Lives
-from cdcjax.fund.streams import ByAge, ByTerm, CohortStream
-from cdcjax.fund.valuation import AgeBasis, AgeTermBasis, Basis, Glide, TermBasis
+from cdcjax.fund.valuation import Basis, Glide, GlideBasis, TermBasis
 from cdcjax.membership.population import Year
 from cdcjax.parameters import pytree
 
 
-class Strategy(Protocol):
-    def basis(self, lives: tuple[Lives, ...], outlook: Outlook, year: Year) -> Basis:
-        """This year's valuation basis. The fund discounts at the returns that it expects from its own plan."""
-
-
 @pytree
 class Lifestyle:
-    """The paper's glide path: each age's pensions are backed by a mix with that age's share in stock."""
+    """The paper's glide path: each age's pensions are backed by a mix with that age's share w in stock.
+
+    The return that is expected over the year after that age is R̂ = w × the stock's + (1 - w) × the bonds'.
+    """
 
     weights: tuple[ByAge, ...]
     last_retirements: tuple[int, ...] = dataclasses.field(metadata={"static": True})
     """The year in which each group's last generation retires."""
 
-    def basis(self, lives: tuple[Lives, ...], outlook: Outlook, year: Year) -> Basis:
+    def basis(self, tables: tuple[ValuationTable, ...], outlook: Outlook, year: Year) -> Basis:
+        """This year's valuation basis."""
         glides = tuple(
             Glide(
                 weights=weights,
@@ -40,50 +37,52 @@ class Lifestyle:
             )
             for weights, last in zip(self.weights, self.last_retirements, strict=True)
         )
-        if outlook.term_factors is None and not any(isinstance(group.streams[0], CohortStream) for group in lives):
-            return AgeBasis(lives=lives, glides=glides)
-        path = outlook.by_term(max(group.count for group in lives)).term_factors
-        assert path is not None
-        return AgeTermBasis(lives=lives, glides=glides, path=path)
+        improves = any(isinstance(table.profiles[0], CohortProfile) for table in tables)
+        if improves or outlook.term_factors is not None:
+            outlook = outlook.by_term(max(table.count for table in tables))
+        return GlideBasis(tables=tables, glides=glides, path=outlook.term_factors)
 
 
 @pytree
 class Schedule:
-    """The whole fund's share in stock is fixed in advance for each year (paper section 3.4.1)."""
+    """The whole fund's share in stock is fixed in advance for each year (section 3.4.1)."""
 
     shares: Float[Array, " years"]
 
-    def basis(self, lives: tuple[Lives, ...], outlook: Outlook, year: Year) -> Basis:
-        terms = max(group.count for group in lives)
+    def basis(self, tables: tuple[ValuationTable, ...], outlook: Outlook, year: Year) -> Basis:
+        terms = max(table.count for table in tables)
         ahead = lax.dynamic_slice_in_dim(jnp.pad(self.shares, (0, terms)), year, terms)
-        return TermBasis(
-            lives=lives, risky_share=ahead[0], discount=outlook.projected(compound(outlook.discount(ahead)))
-        )
+        discount = outlook.projected(compound(outlook.discount(ahead)))
+        return TermBasis(tables=tables, risky_share=ahead[0], discount=discount)
 
 
-@pytree
-class RisklessBonds:
-    """Where CPI and the yield never move, every bond earns the same."""
-
-    def price(self, payments: ByTerm, growth: Scalar, outlook: Outlook) -> Scalar:
-        return jnp.ones_like(growth)
-
-    def earned(self, payments: ByTerm, growth: Scalar, price: Scalar, conditions: Conditions) -> Scalar:
-        return conditions.outlook.bond
+Strategy = Lifestyle | Schedule
 
 
 @pytree
 class MatchingBonds:
-    """Index-linked bonds that pay the projected pensions, if those grow by `growth` a year over CPI."""
+    """Index-linked bonds that pay the projected pensions, if those grow by 1 + h a year over CPI (section 5.1)."""
 
-    def price(self, payments: ByTerm, growth: Scalar, outlook: Outlook) -> Scalar:
+    def price(self, payments: ByTerm, indexation_factor: Scalar, outlook: Outlook) -> Scalar:
         """What it costs today to buy the payments of next year and every later one."""
-        discount = growth * outlook.cpi / outlook.bond
+        discount = indexation_factor * outlook.cpi / outlook.bond
         return discount * polynomial(outlook.projected(payments)[1:], discount)
 
-    def earned(self, payments: ByTerm, growth: Scalar, price: Scalar, conditions: Conditions) -> Scalar:
+    def earned(self, payments: ByTerm, indexation_factor: Scalar, price: Scalar, conditions: Conditions) -> Scalar:
         """One plus the return on the bonds that were bought a year ago, at `price`."""
         outlook = conditions.outlook
-        increase = (1 + conditions.market.cpi_growth) * growth
-        value = increase * polynomial(outlook.projected(nearer(payments)), growth * outlook.cpi / outlook.bond)
+        increase = (1 + conditions.market.cpi_growth) * indexation_factor
+        discount = indexation_factor * outlook.cpi / outlook.bond
+        value = increase * polynomial(outlook.projected(nearer(payments)), discount)
         return jnp.where(price > 0, value / jnp.where(price > 0, price, 1), outlook.bond)
+
+
+@pytree
+class RisklessBonds:
+    """The same where CPI and the yield never move, so that every bond earns the same and none need be priced."""
+
+    def price(self, payments: ByTerm, indexation_factor: Scalar, outlook: Outlook) -> Scalar:
+        return jnp.ones_like(indexation_factor)
+
+    def earned(self, payments: ByTerm, indexation_factor: Scalar, price: Scalar, conditions: Conditions) -> Scalar:
+        return conditions.outlook.bond

@@ -1,99 +1,97 @@
-"""Members' options: a transfer out before retirement, and cash at retirement.
+"""Members' options: a transfer out before retirement, cash at retirement, and retirement at another age.
 
-Both are paid after the year's increase, from year 1 on. They are paid at the value of the pension that is given up, so
-they leave h as it was, unless the scheme has a fixed commutation factor.
+Transfers and cash are paid after the year's increase, from year 1 on. They are paid at the value of the pension that
+is given up, so they leave h as it was, unless the scheme has a fixed commutation factor.
 """
+
+from typing import Protocol
 
 import jax.numpy as jnp
 import numpy as np
 
-from cdcjax._backends.kernels import total
+from cdcjax._backends.kernels import inverse, total
 from cdcjax.economies.base import Scalar
-from cdcjax.fund.cash_flows import Payments
-from cdcjax.fund.ledger import Benefits, ByWorkingAge, Ledger, projected
-from cdcjax.fund.lives import Held, Lives
-from cdcjax.fund.streams import ByAge
+from cdcjax.fund.benefits import ByAge, ByWorkingAge, Ledger, projected
+from cdcjax.fund.contract import Payments, Terms
 from cdcjax.fund.valuation import Basis
-from cdcjax.membership.population import Year
+from cdcjax.membership.population import Population
 from cdcjax.parameters import pytree
 
 
-@pytree
-class NoOption:
-    """Nobody takes the option, as in the paper."""
+class Option(Protocol):
+    """A way for members to give up pension for money."""
 
-    def taken(self, ledger: Ledger, basis: Basis, growth: Scalar, year: Year) -> tuple[Ledger, Payments]:
+    def taken(self, ledger: Ledger, terms: Terms) -> tuple[Ledger, Payments]:
         """The ledger without the pension that is given up this year, and what is paid for it."""
-        return ledger, ()
-
-    def taken_from(self, benefits: Benefits, basis: Basis, growth: Scalar, year: Year) -> tuple[Benefits, Payments]:
-        """The same for some benefits alone, which a study follows beside the fund's."""
-        unread = tuple(held[0] for held in benefits)  # Any arrays of the right shape serve for the other fields.
-        ledger, paid = self.taken(Ledger(benefits=benefits, own=unread, payments=unread[0]), basis, growth, year)
-        return ledger.benefits, paid
 
 
 @pytree
-class Transfers(NoOption):
-    """A share of the pensions that are not yet in payment leaves each year, with any partner's pension."""
+class Transfers:
+    """A share of the pensions that are not yet in payment leaves each year, with any partner's pension.
+
+    The member whom replacement ratios follow stays.
+    """
 
     rates: ByWorkingAge
 
-    def taken(self, ledger: Ledger, basis: Basis, growth: Scalar, year: Year) -> tuple[Ledger, Payments]:
+    def taken(self, ledger: Ledger, terms: Terms) -> tuple[Ledger, Payments]:
+        tables = terms.basis.tables
         changes = []
         paid = []
-        for rates, held, lives, price in zip(
-            self.rates, ledger.benefits, basis.lives, basis.prices(growth), strict=True
-        ):
-            pensions = (held[0] * lives.scales.alive)[: lives.working]
-            leaving = jnp.where(year > 0, rates, 0) * pensions
-            changes.append(lives.bought(-leaving))
-            paid.append(jnp.pad(leaving * price, (0, lives.count - lives.working)))
-        # The member whom replacement ratios follow stays.
-        own = tuple(map(jnp.zeros_like, ledger.own))
-        return ledger.credited(tuple(changes), own, projected(tuple(changes), basis.lives)), tuple(paid)
+        for table, rates, benefits, prices in zip(tables, self.rates, ledger.benefits, terms.prices, strict=True):
+            leaving = jnp.where(terms.year > 0, rates, 0) * (benefits[0] * table.alive)[: table.working]
+            changes.append(table.bought(-leaving))
+            paid.append(jnp.pad(leaving * prices, (0, table.count - table.working)))
+        return ledger.credited(tuple(changes), payments=projected(tuple(changes), tables)), tuple(paid)
 
 
 @pytree
-class Cash(NoOption):
+class Cash:
     """Each member who retires gives up a share of their own pension. Their partner's pension stays whole."""
 
     share: Scalar
     fixed_factor: Scalar | None
     """The cash for each unit of yearly pension, if it is not that pension's value."""
 
-    def factor(self, basis: Basis, group: int, growth: Scalar) -> Scalar:
+    def factor(self, terms: Terms, group: int) -> Scalar:
         """The cash for one unit of yearly pension that a member gives up on retiring today."""
         if self.fixed_factor is not None:
             return self.fixed_factor
-        lives = basis.lives[group]
-        retiring = range(lives.working, lives.working + 1)
-        units = _own_pensions_alone(lives, jnp.ones(lives.count, growth.dtype))
-        later = (
-            held[lives.working] * basis.values(group, stream, growth, retiring)[0]
-            for stream, held in zip(lives.streams, units, strict=True)
-        )
-        return 1 + total(later)  # The first payment would have been made today.
+        table = terms.basis.tables[group]
+        retiring = range(table.working, table.working + 1)
+        unit = table.without_partners(jnp.ones_like(table.alive))
+        # The first payment would have been made today.
+        return 1 + terms.basis.annuity(group, terms.indexation_factor, retiring, unit)[0]
 
-    def taken(self, ledger: Ledger, basis: Basis, growth: Scalar, year: Year) -> tuple[Ledger, Payments]:
+    def taken(self, ledger: Ledger, terms: Terms) -> tuple[Ledger, Payments]:
         changes = []
         own = []
         by_term = []
         paid = []
-        for group, lives in enumerate(basis.lives):
-            retiring = range(lives.working, lives.working + 1)
-            share = jnp.where(year > 0, self.share, 0) * (np.arange(lives.count) == lives.working)
-            given_up = share * ledger.benefits[group][0] * lives.scales.alive
-            change = _own_pensions_alone(lives, -given_up)
+        for group, table in enumerate(terms.basis.tables):
+            age = table.working
+            share = jnp.where(terms.year > 0, self.share, 0) * (np.arange(table.count) == age)
+            given_up = share * ledger.benefits[group][0] * table.alive
+            change = table.without_partners(-given_up)
             changes.append(change)
             own.append(-share * ledger.own[group])
-            for stream, held in zip(lives.streams, change, strict=True):
-                by_term.append(stream.by_term(held[retiring.start : retiring.stop], retiring))
-            paid.append(given_up[lives.working :] * self.factor(basis, group, growth))
+            by_term.append(table.by_term(tuple(part[age : age + 1] for part in change), age))
+            paid.append(given_up[age:] * self.factor(terms, group))
         return ledger.credited(tuple(changes), tuple(own), total(by_term)), tuple(paid)
 
 
-def _own_pensions_alone(lives: Lives, pensions: ByAge) -> Held:
-    """The benefits of members' pensions that leave nothing to a partner."""
-    no_partners = lives.scales.opening(jnp.zeros_like(pensions))
-    return lives.scales.benefits(no_partners._replace(members=pensions))
+def neutral_factors(basis: Basis, population: Population, indexation_factor: Scalar) -> tuple[ByAge, ...]:
+    """The factors for early or late retirement that leave a member's share of the assets unchanged.
+
+    For each group by today's age, it is the pension from that group's retirement age that is worth a pension of 1 from
+    its type's.
+    """
+    factors = []
+    for place, group in enumerate(population.groups):
+        factor = jnp.ones(len(group.ages), indexation_factor.dtype)
+        if population.retires_at_own_age(group):
+            workers = slice(group.working_years)
+            usual, own = (basis.share_of_assets(at, indexation_factor)[workers] for at in (group.type, place))
+            factor = factor.at[workers].set(usual * inverse(own))
+        factors.append(factor)
+    return tuple(factors)

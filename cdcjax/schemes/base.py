@@ -7,10 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from cdcjax.economies.base import Economy, Scalar
-from cdcjax.fund.ageing import AsExpected
+from cdcjax.fund.benefits import OtherBenefit
 from cdcjax.fund.contract import Charges, Contract
+from cdcjax.fund.hooks import Hooks
 from cdcjax.fund.investment import Lifestyle
-from cdcjax.fund.own_rules import NoMemory, OwnMemory
+from cdcjax.fund.mortality import ExpectedMortality
 from cdcjax.fund.steady_state import SteadyState
 from cdcjax.membership.population import Population
 from cdcjax.own_code import built_in_parent, misspelt, overrides
@@ -92,6 +93,8 @@ class Scheme(Traceable):
     usual_retirement_age: ClassVar[int] = 65
     hooks: ClassVar[tuple[str, ...]] = ()
     """Those of `HOOKS` that this kind of scheme calls."""
+    accrues: ClassVar[bool] = False
+    """Whether each year's contribution earns pension, and is not saved in a pot."""
 
     def problems(self, economy: Economy) -> list[str]:
         """Everything that is wrong with these settings, in this economy."""
@@ -121,8 +124,8 @@ class Scheme(Traceable):
         """The state for next year. `seen` is what `invest` sees, after the year's cash flows."""
         return seen.state
 
-    def _memory(self) -> NoMemory:
-        return OwnMemory(self) if {"initial_state", "next_state"} & set(self.own_rules) else NoMemory()
+    def _hooks(self) -> Hooks:
+        return Hooks(self if self.own_rules else None)
 
     def config(self) -> dict[str, Any]:
         """These settings under the command's keys."""
@@ -141,6 +144,10 @@ class Scheme(Traceable):
         """The contract, with every rate solved. Differentiable in the scheme and the economy."""
         raise NotImplementedError
 
+    def _other_benefits(self) -> dict[str, OtherBenefit]:
+        """What a shared fund pays beside the pension, by the name of its cash flow."""
+        return {}
+
     def _charges(self) -> Charges:
         return Charges(on_assets=jnp.asarray(self.asset_charge), on_contributions=jnp.asarray(self.contribution_charge))
 
@@ -150,11 +157,16 @@ class Scheme(Traceable):
     def _steady_state(self, lifestyle: Lifestyle, economy: Economy, population: Population) -> SteadyState:
         charges = self._charges()
         return SteadyState(
-            members=AsExpected(population, jnp.asarray(self.dependant_share), early_dependants=True),
+            members=ExpectedMortality(
+                population,
+                jnp.asarray(self.dependant_share),
+                early_dependants=True,
+                other_benefits=self._other_benefits(),
+            ),
             lifestyle=lifestyle,
             outlook=charges.expected(economy.long_term()),
             wage_growth=jnp.asarray(economy.wage_growth),
-            growth=jnp.asarray(1 + self.target),
+            indexation_factor=jnp.asarray(1 + self.target),
             kept=1 - charges.on_contributions,
         )
 

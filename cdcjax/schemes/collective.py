@@ -6,19 +6,16 @@ from typing import Any, ClassVar
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from cdcjax._backends.kernels import total
 from cdcjax.economies.base import Economy, Scalar
-from cdcjax.fund.accrual import Accrual, Accruing, Contributions, FundState
-from cdcjax.fund.ageing import ageing
+from cdcjax.fund.accrual import Accrual, Accruing, Contributions, FundState, ReviewByAge
 from cdcjax.fund.collective import Fund
-from cdcjax.fund.contract import opening_conditions
-from cdcjax.fund.cuts import AtOnce, Spreading
-from cdcjax.fund.indexation import Indexation
+from cdcjax.fund.contract import Conditions, opening_conditions
+from cdcjax.fund.hooks import OwnAccrual, OwnIndexation, Valuation, Workers
+from cdcjax.fund.indexation import ImmediateCut, Indexation, SpreadCut
 from cdcjax.fund.investment import MatchingBonds, RisklessBonds, Strategy
-from cdcjax.fund.options import Cash, NoOption, Transfers
-from cdcjax.fund.own_increase import OwnIndexation, Valuation
-from cdcjax.fund.own_rules import AsPlanned, OwnAccrual, OwnInvestment, Workers
-from cdcjax.fund.retirement import with_neutral_pensions
-from cdcjax.fund.reviews import EveryYear, HeldRates
+from cdcjax.fund.mortality import mortality_of
+from cdcjax.fund.options import Cash, Option, Transfers, neutral_factors
 from cdcjax.fund.steady_state import SteadyState
 from cdcjax.membership.population import Population
 from cdcjax.membership.saved_state import OR_DROP_IT
@@ -122,22 +119,21 @@ class CollectiveScheme(Scheme):
 
     def membership_problems(self, population: Population) -> list[str]:
         found = []
-        accrues = isinstance(self, AccruingScheme)
         if population.has_saved_partners and not self.has_dependants:
             found.append(
                 "members.state holds partners' pensions, and this scheme pays none. Keep the saved "
                 f"scheme.dependant_share, {OR_DROP_IT}"
             )
-        if not accrues and population.groups[0].transfer_rates is not None:
+        if not self.accrues and population.groups[0].transfer_rates is not None:
             found.append(
                 f"scheme={self.name} has pots before retirement, and no pensions to transfer. Leave "
                 "members.transfer_rate at 0."
             )
-        if accrues and population.has_saved_pots:
+        if self.accrues and population.has_saved_pots:
             found.append(
                 f"members.state holds pots, and scheme={self.name} has none. Keep scheme=retirement_only, {OR_DROP_IT}"
             )
-        if not accrues and population.has_saved_partners and not population.has_saved_pots:
+        if not self.accrues and population.has_saved_partners and not population.has_saved_pots:
             found.append(
                 f"members.state holds partners' pensions that were earned by accrual, which scheme={self.name} does "
                 f"not have. Keep the saved scheme, {OR_DROP_IT}"
@@ -188,53 +184,55 @@ class CollectiveScheme(Scheme):
             _, contributions, strategy = dataclasses.replace(self, contribution_rate=rate)._terms(steady, economy)  # type: ignore[arg-type]
             relative = employers.relative_rates(population, usual_rate, rate)
             population = employers.weighted(population, relative)
-            contributions = self._for_weighted_pay(contributions, population, relative)
+            contributions = self._for_weighted_pay(contributions, relative)
         if classes is not None and isinstance(contributions, Accruing):
             review = employers.by_employer(classes, usual_rate, int(self.review_years))
             contributions = dataclasses.replace(contributions, review=review)
-        accrues = isinstance(contributions, Accruing)
-        transfer_rates: Any = tuple(group.transfer_rates for group in population.groups)
-        factor = None if self.commutation_factor is None else jnp.asarray(self.commutation_factor)
+        share = jnp.asarray(self.dependant_share)
         fund = Fund(
             contribution_rate=rate,
             usual_rate=usual_rate,
-            members=ageing(population, jnp.asarray(self.dependant_share), early_dependants=accrues),
+            members=mortality_of(population, share, self._other_benefits(), early_dependants=self.accrues),
             contributions=contributions,
             strategy=strategy,
-            tilt=OwnInvestment(self) if "invest" in self.own_rules else AsPlanned(),
             bonds=RisklessBonds() if economy.bonds_are_riskless else MatchingBonds(),
             indexation=self._indexation(solver),
             cuts=self._cuts(),
             charges=self._charges(),
-            transfers=NoOption() if transfer_rates[0] is None else Transfers(transfer_rates),
-            cash=NoOption()
-            if population.cash_share is None
-            else Cash(share=population.cash_share, fixed_factor=factor),
-            memory=self._memory(),
+            options=self._options(population),
+            hooks=self._hooks(),
         )
         if not population.adjusts_pensions:
             return fund
-        return with_neutral_pensions(fund, opening_conditions(fund, economy.prepared(population.terms))[1])
+        return _with_neutral_pensions(fund, opening_conditions(fund, economy.prepared(population.terms))[1])
 
-    def _for_weighted_pay(
-        self, contributions: Any, population: Population, weights: tuple[Array, ...]
-    ) -> Contributions:
+    def _for_weighted_pay(self, contributions: Any, weights: tuple[Array, ...]) -> Contributions:
         """The same part for members whose pay is weighted by their employers' rates, as `employers.py` explains."""
-        return dataclasses.replace(contributions, population=population)
+        return contributions
+
+    def _options(self, population: Population) -> dict[str, Option]:
+        options: dict[str, Option] = {}
+        transfer_rates: Any = tuple(group.transfer_rates for group in population.groups)
+        if transfer_rates[0] is not None:
+            options["transfers"] = Transfers(transfer_rates)
+        if population.cash_share is not None:
+            factor = None if self.commutation_factor is None else jnp.asarray(self.commutation_factor)
+            options["cash"] = Cash(share=population.cash_share, fixed_factor=factor)
+        return options
 
     def _indexation(self, solver: str) -> Indexation:
         cap = jnp.asarray(jnp.inf if self.cap is None else self.cap)
         usual = Indexation(target=jnp.asarray(self.target), cap=cap, exact_floor=self.exact_floor, solver=solver)
         return OwnIndexation(**vars(usual), scheme=self) if "increase" in self.own_rules else usual
 
-    def _cuts(self) -> AtOnce:
+    def _cuts(self) -> ImmediateCut | SpreadCut:
         if self.cut_years == 1:
-            return AtOnce()
+            return ImmediateCut()
         first, second = (
             jnp.ones_like(self.largest_cut) - cut
             for cut in ((0, 0) if self.planned_cuts is None else self.planned_cuts)
         )
-        return Spreading(largest=jnp.asarray(self.largest_cut), inherited=(first, second), years=int(self.cut_years))
+        return SpreadCut(largest=jnp.asarray(self.largest_cut), inherited=(first, second), years=int(self.cut_years))
 
     def _terms(self, steady: SteadyState, economy: Economy) -> tuple[Scalar, Contributions, Strategy]:
         """The contribution rate, how contributions become pension, and the strategy."""
@@ -246,6 +244,7 @@ class AccruingScheme(CollectiveScheme):
     """A shared-indexation scheme in which each year's contribution earns pension."""
 
     hooks: ClassVar[tuple[str, ...]] = (*CollectiveScheme.hooks, "accrue")
+    accrues = True
 
     def accrue(self, fund: FundState, workers: Workers) -> Float[Array, " working"]:
         """The yearly pension earned per unit of salary at each working age. Override it for a rule of your own.
@@ -254,11 +253,39 @@ class AccruingScheme(CollectiveScheme):
         """
         return workers.accrual_rates
 
-    def _accruing(self, population: Population, usual: Accrual) -> Accruing:
-        review = EveryYear() if self.review_years == 1 else HeldRates(int(self.review_years))
-        if "accrue" not in self.own_rules:
-            return Accruing(population=population, rule=usual, review=review)
-        ages = tuple(group.working_ages() for group in population.groups)
-        types = tuple(group.name for group in population.groups)
-        rule = OwnAccrual(scheme=self, usual=usual, ages=ages, types=types)
-        return Accruing(population=population, rule=rule, review=review)
+    def _accruing(self, population: Population, rule: Accrual) -> Accruing:
+        if "accrue" in self.own_rules:
+            ages = tuple(group.working_ages() for group in population.groups)
+            rule = OwnAccrual(
+                scheme=self, usual=rule, ages=ages, types=tuple(group.name for group in population.groups)
+            )
+        review = None if self.review_years == 1 else ReviewByAge(int(self.review_years))
+        return Accruing(rule=rule, review=review, closure_year=population.closure_year)
+
+
+def _with_neutral_pensions(fund: Fund, conditions: Conditions) -> Fund:
+    """The fund with a file's pensions adjusted for early or late retirement.
+
+    The factors are those of the valuation that the fund would have if everyone retired at their type's age.
+    """
+    population = fund.population
+    openings: list[Any] = [group.opening for group in population.groups]
+
+    def holding(changed: list[Any]) -> Fund:
+        groups = (
+            dataclasses.replace(group, opening=new) for group, new in zip(population.groups, changed, strict=True)
+        )
+        return fund.with_population(dataclasses.replace(population, groups=tuple(groups)))
+
+    at_usual_age = list(openings)
+    for place, group in enumerate(population.groups):
+        if population.retires_at_own_age(group):
+            usual, own = at_usual_age[group.type], at_usual_age[place]
+            at_usual_age[group.type] = usual._replace(total=total([usual.total, own.total[: group.working_years]]))
+            at_usual_age[place] = own._replace(total=jnp.zeros_like(own.total))
+    valued = holding(at_usual_age).opening(fund.charges.net(conditions))
+    basis = fund.cuts.allowed_for(valued.basis, valued.award)
+    pairs = zip(openings, neutral_factors(basis, population, valued.award.indexation_factor), strict=True)
+    return holding(
+        [old._replace(total=old.total * by_age, own=old.own * by_age, factors=by_age) for old, by_age in pairs]
+    )

@@ -5,12 +5,11 @@ from typing import ClassVar
 import jax.numpy as jnp
 
 from cdcjax.economies.base import Economy, Scalar
-from cdcjax.fund.ageing import AsExpected, ageing
+from cdcjax.fund.benefits import ByAge
 from cdcjax.fund.contract import Contract
-from cdcjax.fund.individual import BoughtAnnuity, Drawdown, IndividualAccounts
-from cdcjax.fund.ruled_pots import OwnPotRules, PotRules, Pots, RuledAccounts
-from cdcjax.fund.saving import Saving
-from cdcjax.fund.streams import ByAge
+from cdcjax.fund.hooks import Pots
+from cdcjax.fund.mortality import Ageing, mortality_of
+from cdcjax.fund.pots import BoughtAnnuity, IndividualAccounts, Policy, PooledPayout, PotMix
 from cdcjax.membership.population import Population
 from cdcjax.parameters import parameters, rate, setting, with_default
 from cdcjax.schemes.base import Scheme
@@ -42,7 +41,7 @@ class IndividualScheme(Scheme):
         """
         return usual
 
-    def _policy(self, economy: Economy, members: AsExpected, contribution_rate: Scalar) -> PotRules | None:
+    def _policy(self, economy: Economy, members: Ageing, contribution_rate: Scalar) -> Policy | None:
         """The design's own rules, if it has any that look at the pots."""
         return None
 
@@ -59,24 +58,26 @@ class IndividualScheme(Scheme):
             ]
         return []
 
-    def _accounts(
-        self, weights: tuple[ByAge, ...], payout: Drawdown, economy: Economy, population: Population
-    ) -> Contract:
+    def contract(self, economy: Economy, population: Population, solver: str) -> Contract:
         papers_fund = self._steady_state(Scheme()._lifestyle(population), economy, population)
         contribution_rate, _ = self._flat_terms(papers_fund)
-        members = ageing(population, jnp.asarray(self.dependant_share), early_dependants=False)
-        savings = tuple(Saving(weights=part, first_bonds=0, riskless=economy.bonds_are_riskless) for part in weights)
-        accounts = IndividualAccounts(
+        members = mortality_of(population, jnp.asarray(self.dependant_share), {}, early_dependants=False)
+        return IndividualAccounts(
             contribution_rate=contribution_rate,
             members=members,
-            savings=savings,
-            payout=payout,
+            mixes=tuple(PotMix(weights, economy.bonds_are_riskless) for weights in self._weights(population)),
+            payout=self._payout(population),
             charges=self._charges(),
+            policy=self._policy(economy, members, contribution_rate),
+            hooks=self._hooks(),
         )
-        rules = self._policy(economy, members, contribution_rate)
-        if self.own_rules:
-            rules = OwnPotRules(scheme=self, usual=rules or PotRules())
-        return accounts if rules is None else RuledAccounts(**vars(accounts), rules=rules, memory=self._memory())
+
+    def _weights(self, population: Population) -> tuple[ByAge, ...]:
+        """Each group's share in stock by age."""
+        return self._lifestyle(population).weights
+
+    def _payout(self, population: Population) -> PooledPayout | BoughtAnnuity:
+        return PooledPayout()
 
 
 @parameters
@@ -97,11 +98,13 @@ class DCAnnuity(IndividualScheme):
     name = "dc_annuity"
     hooks = ("invest",)
 
-    def contract(self, economy: Economy, population: Population, solver: str) -> Contract:
-        pairs = zip(population.groups, self._lifestyle(population).weights, strict=True)
-        weights = tuple(jnp.where(group.from_retirement() < 0, weight, 0) for group, weight in pairs)
-        payout = BoughtAnnuity(charge=jnp.asarray(self.annuity_charge), on_table=not population.is_uncertain)
-        return self._accounts(weights, payout, economy, population)
+    def _weights(self, population: Population) -> tuple[ByAge, ...]:
+        """The insurer holds only bonds."""
+        pairs = zip(population.groups, super()._weights(population), strict=True)
+        return tuple(jnp.where(group.from_retirement() < 0, weights, 0) for group, weights in pairs)
+
+    def _payout(self, population: Population) -> BoughtAnnuity:
+        return BoughtAnnuity(charge=jnp.asarray(self.annuity_charge), on_table=not population.is_uncertain)
 
 
 @parameters
@@ -119,6 +122,3 @@ class PooledAnnuity(IndividualScheme):
     final_risky_share: float = with_default(Scheme, "final_risky_share", 0.33, source="5.3")
 
     name = "pooled_annuity"
-
-    def contract(self, economy: Economy, population: Population, solver: str) -> Contract:
-        return self._accounts(self._lifestyle(population).weights, Drawdown(), economy, population)

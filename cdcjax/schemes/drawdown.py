@@ -4,11 +4,8 @@ import jax.numpy as jnp
 
 from cdcjax.economies.base import Economy, Scalar
 from cdcjax.fund import drawdown
-from cdcjax.fund.ageing import AsExpected
-from cdcjax.fund.contract import Contract
-from cdcjax.fund.individual import Drawdown
-from cdcjax.fund.ruled_pots import PotRules
-from cdcjax.membership.population import Population
+from cdcjax.fund.mortality import Ageing
+from cdcjax.fund.pots import Policy
 from cdcjax.parameters import array, number, optional, parameters, rate, setting
 from cdcjax.schemes.comparators import IndividualScheme
 
@@ -42,10 +39,7 @@ class CollectiveDrawdown(IndividualScheme):
 
     name = "collective_drawdown"
 
-    def contract(self, economy: Economy, population: Population, solver: str) -> Contract:
-        return self._accounts(self._lifestyle(population).weights, Drawdown(), economy, population)
-
-    def _policy(self, economy: Economy, members: AsExpected, contribution_rate: Scalar) -> PotRules:
+    def _policy(self, economy: Economy, members: Ageing, contribution_rate: Scalar) -> Policy:
         kept = (1 - self.asset_charge) / (1 + jnp.asarray(economy.cpi_growth))
         beliefs = drawdown.Beliefs(
             median_stock=(1 + economy.median_stock_growth) * kept,
@@ -57,8 +51,8 @@ class CollectiveDrawdown(IndividualScheme):
         most = jnp.asarray(self.most_risky_share)
         groups = members.population.groups
         careers = tuple(
-            drawdown.solve_career(beliefs, aversion, most, group.pay_scale * lives.scales.alive[: lives.working])
-            for group, lives in zip(groups, members.lives(0), strict=True)
+            drawdown.solve_career(beliefs, aversion, most, group.pay_scale * table.alive[: table.working])
+            for group, table in zip(groups, members.tables(0), strict=True)
         )
         retirement = drawdown.solve_retirement(beliefs, aversion, most)
         by_age = None

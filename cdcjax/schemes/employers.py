@@ -11,10 +11,9 @@ from typing import Any
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from cdcjax._backends.kernels import total
+from cdcjax._backends.kernels import inverse, total
 from cdcjax.economies.base import Scalar
-from cdcjax.fund.lives import inverse
-from cdcjax.fund.reviews import ByEmployer
+from cdcjax.fund.accrual import ReviewByEmployer
 from cdcjax.membership.population import Classes, Pay, Population
 
 Tables = tuple[Float[Array, "closure+1 working"], ...]
@@ -57,9 +56,9 @@ def weighted(population: Population, relative: Tables) -> Population:
     return dataclasses.replace(population, groups=tuple(groups))
 
 
-def by_employer(classes: Classes, usual_rate: Scalar, years: int) -> ByEmployer:
+def by_employer(classes: Classes, usual_rate: Scalar, years: int) -> ReviewByEmployer:
     """The review that sets one accrual rate for each employer, every so many `years`."""
     rates = classes.rates.at(usual_rate)[..., None]
     paid = (pay * rates for pay in classes.pay)
     shares = tuple(part * inverse(part.sum(axis=1, keepdims=True)) for part in paid)
-    return ByEmployer(shares=shares, has_pay=jnp.sign(total(pay.sum(axis=2) for pay in classes.pay)), years=years)
+    return ReviewByEmployer(shares=shares, has_pay=jnp.sign(total(pay.sum(axis=2) for pay in classes.pay)), years=years)

@@ -9,9 +9,8 @@ from jaxtyping import Array, Float
 from cdcjax.economies.base import Economy, Scalar
 from cdcjax.fund.accrual import Contributions, FixedAccrual, OnPlainPay
 from cdcjax.fund.investment import Strategy
-from cdcjax.fund.retirement import neutral_factors
+from cdcjax.fund.options import neutral_factors
 from cdcjax.fund.steady_state import SteadyState
-from cdcjax.membership.population import Population
 from cdcjax.own_code import called, shaped
 from cdcjax.parameters import number, numbers, optional, parameters, rate, setting, with_default
 from cdcjax.schemes.collective import AccruingScheme
@@ -55,19 +54,16 @@ class FlatScheme(AccruingScheme):
         if self.pricing == "by_type":
             profiles = tuple(profile * unit_cost / cost for profile, cost in zip(profiles, costs, strict=True))
         if population.adjusts_pensions:
-            basis = steady.lifestyle.basis(steady.members.lives(0), steady.outlook, 0)
-            factors = neutral_factors(basis, population, steady.growth)
+            factors = neutral_factors(steady.basis(0), population, steady.indexation_factor)
             profiles = tuple(
                 profile * factor[: len(profile)] for profile, factor in zip(profiles, factors, strict=True)
             )
         rule = FixedAccrual(tuple(accrual_rate * profile for profile in profiles))
         return contribution_rate, self._accruing(population, rule), steady.lifestyle
 
-    def _for_weighted_pay(
-        self, contributions: Any, population: Population, weights: tuple[Array, ...]
-    ) -> Contributions:
+    def _for_weighted_pay(self, contributions: Any, weights: tuple[Array, ...]) -> Contributions:
         """Every employer's members earn the same, whatever it pays."""
-        return dataclasses.replace(contributions, population=population, rule=OnPlainPay(contributions.rule, weights))
+        return dataclasses.replace(contributions, rule=OnPlainPay(contributions.rule, weights))
 
 
 @parameters

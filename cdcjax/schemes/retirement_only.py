@@ -1,18 +1,14 @@
 """DC saving, and then CDC in retirement."""
 
 import dataclasses
-from typing import Any
 
 import jax.numpy as jnp
-from jaxtyping import Array
 
 from cdcjax.economies.base import Economy, Scalar
 from cdcjax.fund.accrual import Contributions
-from cdcjax.fund.conversion import Converting
 from cdcjax.fund.investment import Strategy
-from cdcjax.fund.saving import Saving
+from cdcjax.fund.pots import Converting, PotMix
 from cdcjax.fund.steady_state import SteadyState
-from cdcjax.membership.population import Population
 from cdcjax.parameters import comparable, number, parameters, rate, setting
 from cdcjax.schemes.base import Scheme, lifestyle
 from cdcjax.schemes.collective import CollectiveScheme
@@ -79,19 +75,9 @@ class RetirementOnly(CollectiveScheme):
         population = steady.members.population
         contribution_rate = self._flat_terms(steady._replace(lifestyle=Scheme()._lifestyle(population)))[0]
         weights = lifestyle(population, *(getattr(self, key) for key in self._saving_keys())).weights
-        savings = tuple(
-            Saving(
-                weights=jnp.asarray(part[: group.working_years + 1]), first_bonds=0, riskless=economy.bonds_are_riskless
-            )
-            for part, group in zip(weights, population.groups, strict=True)
+        mixes = tuple(
+            PotMix(jnp.asarray(by_age[: group.working_years + 1]), economy.bonds_are_riskless)
+            for by_age, group in zip(weights, population.groups, strict=True)
         )
-        on_table = dataclasses.replace(steady.members, early_dependants=False)
-        converting = Converting(on_table=on_table, savings=savings, unisex=self.pricing == "unisex")
-        return contribution_rate, converting, steady.lifestyle
-
-    def _for_weighted_pay(
-        self, contributions: Any, population: Population, weights: tuple[Array, ...]
-    ) -> Contributions:
-        return dataclasses.replace(
-            contributions, on_table=dataclasses.replace(contributions.on_table, population=population)
-        )
+        savers = dataclasses.replace(steady.members, early_dependants=False, other_benefits={})
+        return contribution_rate, Converting(savers, mixes, unisex=self.pricing == "unisex"), steady.lifestyle

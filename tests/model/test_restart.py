@@ -146,11 +146,11 @@ def test_a_saved_state_continues_the_run(scheme, members, risk, year):
 
     whole = run(first, 0)
     rest = run(build(later.setup), year)
-    paid = whole.money.liabilities[year:] > 1e-6 * whole.money.liabilities.max()
+    paid = whole.money["liabilities"][year:] > 1e-6 * whole.money["liabilities"].max()
     assert paid.sum() > 10
     np.testing.assert_allclose(rest.indexation[paid], whole.indexation[year:][paid], rtol=0, atol=1e-9)
     np.testing.assert_allclose(rest.bonus[paid][1:], whole.bonus[year:][paid][1:], rtol=1e-9)
-    for after, before in zip((rest.assets, *rest.money), (whole.assets, *whole.money), strict=True):
+    for after, before in zip((rest.assets, *rest.money.values()), (whole.assets, *whole.money.values()), strict=True):
         np.testing.assert_allclose(after[paid], before[year:][paid], rtol=1e-9)
 
     # At an age with no contributor, each fund follows someone who joins in its own year 0, and who has no pot.

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import cdcjax
-from cdcjax.fund.cuts import Spreading
+from cdcjax.fund.indexation import SpreadCut
 from small_schemes import MEN, members_of
 
 VOLATILITY = 0.2
@@ -77,5 +77,5 @@ def test_only_what_is_left_of_a_gain_funds_an_increase(awards):
 def test_pensions_paid_meanwhile_escape_later_instalments(years, inherited, funding, expected):
     """A tenth of the liability is paid this year, and a fifth next year."""
     with jax.enable_x64(True):
-        factors = Spreading(0.05, (1.0, 1.0), years).plan([0.1, 0.2, 0.7], funding, inherited)
+        factors = SpreadCut(0.05, (1.0, 1.0), years).plan([0.1, 0.2, 0.7], funding, inherited)
         np.testing.assert_allclose(factors, expected, rtol=1e-12)

@@ -1,7 +1,7 @@
 """Sums and products over ages and terms."""
 
 from cdcjax._backends.kernels.correlation import correlate
-from cdcjax._backends.kernels.series import compound, nearer, older, powers, total
+from cdcjax._backends.kernels.series import bisect, compound, inverse, nearer, older, over_last_ages, powers, total
 from cdcjax._backends.kernels.sweeps import (
     annuities,
     polynomial,
@@ -13,10 +13,13 @@ from cdcjax._backends.kernels.sweeps import (
 
 __all__ = [
     "annuities",
+    "bisect",
     "compound",
     "correlate",
+    "inverse",
     "nearer",
     "older",
+    "over_last_ages",
     "polynomial",
     "polynomial_with_slope",
     "powers",

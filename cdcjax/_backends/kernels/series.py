@@ -1,14 +1,30 @@
-"""Shifts, sums and running products of arrays by age or by term."""
+"""Shifts, sums and running products of arrays by age or by term, and bisection."""
 
 import functools
 import operator
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
+
+
+def bisect(excess: Callable[[Array], Array], low: Array, high: Array) -> tuple[Array, Array]:
+    """Halve a bracket on the root of a rising function until rounding stops it, and return its two ends.
+
+    An end that the root lies beyond never moves. The number of steps is fixed, so scenarios keep in step under `vmap`.
+    Do not differentiate through it: use the implicit function theorem on its result.
+    """
+
+    def halve(_: int, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
+        low, high = bracket
+        middle = (low + high) / 2
+        found = excess(middle)
+        return jnp.where(found <= 0, middle, low), jnp.where(found < 0, high, middle)
+
+    return lax.fori_loop(0, jnp.finfo(low.dtype).nmant + 8, halve, (low, high))
 
 
 def older(values: Float[Array, " ages"]) -> Float[Array, " ages"]:
@@ -28,6 +44,18 @@ def total(parts: Iterable[Array]) -> Array:
         length = max(map(len, listed))
         listed = [jnp.pad(part, (0, length - len(part))) if len(part) < length else part for part in listed]
     return functools.reduce(operator.add, listed)
+
+
+def over_last_ages(parts: Iterable[Array]) -> Array:
+    """The sum of arrays that end at the same age, and may start at different ones."""
+    listed = list(parts)
+    ages = max(map(len, listed))
+    return total(jnp.pad(part, (ages - len(part), 0)) if len(part) < ages else part for part in listed)
+
+
+def inverse(values: Array) -> Array:
+    """One over each value, or zero where there is nobody to divide among."""
+    return jnp.where(values > 0, 1 / jnp.where(values > 0, values, 1), 0)
 
 
 def _before(values: Array, first: float) -> Array:

@@ -23,7 +23,7 @@ from cdcjax.analysis.welfare import Concentration, full_careers, power_of, type_
 from cdcjax.economies.base import Economy
 from cdcjax.engine.jackknife import BlockMeans, jackknifed
 from cdcjax.fund.drawdown import ADJUSTMENTS_SHAPE, FEATURES, KNOTS, adjustments_by_age
-from cdcjax.fund.ruled_pots import RuledAccounts
+from cdcjax.fund.pots import IndividualAccounts
 from cdcjax.parameters import number, setting, whole
 from cdcjax.schemes import CollectiveDrawdown
 from cdcjax.studies.design.base import VARIANTS, sample_problems, with_schemes
@@ -159,12 +159,12 @@ def _over(task: Any, model: Model, setup: Setup, power: float, *extra: Any, samp
 
 
 def _expected(
-    power: float, contract: RuledAccounts, economy: Economy, scenario: Scenario, adjustments: Array, weights: tuple
+    power: float, contract: IndividualAccounts, economy: Economy, scenario: Scenario, adjustments: Array, weights: tuple
 ) -> Float[Array, " 1+generations"]:
     """One scenario's utility for the objective, and then for each generation."""
     adjustments = adjustments.astype(scenario.shocks.dtype)
     by_age = tuple(adjustments_by_age(adjustments, group) for group in contract.population.groups)
-    contract = dataclasses.replace(contract, rules=dataclasses.replace(contract.rules, adjustments=by_age))  # type: ignore[call-arg]
+    contract = dataclasses.replace(contract, policy=dataclasses.replace(contract.policy, adjustments=by_age))  # type: ignore[type-var]
     ((found,),) = kept([contract], economy, scenario.shocks, [[utilities(contract, [power])]])
     by_type, by_generation = weights
     each = (by_type * found[:, 0]).sum(axis=0)
@@ -172,7 +172,7 @@ def _expected(
 
 
 def _gradient(
-    power: float, contract: RuledAccounts, economy: Economy, scenario: Scenario, adjustments: Array, weights: tuple
+    power: float, contract: IndividualAccounts, economy: Economy, scenario: Scenario, adjustments: Array, weights: tuple
 ) -> tuple[Array, Array]:
     def log_utility(moved: Array) -> Array:
         return jnp.log(_expected(power, contract, economy, scenario, moved, weights)[0])

@@ -14,18 +14,14 @@ from jaxtyping import Array, Float, Int
 
 from cdcjax._backends.kernels import total
 from cdcjax.analysis.by_employer import Books, Offer, PerEmployer
-from cdcjax.analysis.marks import paid_from
 from cdcjax.analysis.pricing import towards_the_fund
 from cdcjax.analysis.sampling import Scenario
-from cdcjax.analysis.trust import poisoned
 from cdcjax.economies.base import Economy, Scalar
-from cdcjax.economies.risk_neutral import loadings, risk_neutral
-from cdcjax.engine.recursion import begin, roll
-from cdcjax.fund.cash_flows import amount
+from cdcjax.economies.risk_neutral import risk_neutral
+from cdcjax.engine.recursion import begin, nan_if_failed, roll
+from cdcjax.fund.benefits import ByWorkingAge, Ledger, ValuationTable
 from cdcjax.fund.collective import Fund
-from cdcjax.fund.contract import Conditions, Report
-from cdcjax.fund.ledger import Benefits, ByWorkingAge, added
-from cdcjax.fund.lives import Lives
+from cdcjax.fund.contract import Conditions, Report, amount, together
 
 
 class Borne(NamedTuple):
@@ -70,17 +66,13 @@ class _Holdings(NamedTuple):
 
 
 class _Path(NamedTuple):
-    benefits: Benefits
-    cohorts: Any
+    ledger: Ledger
     received: Scalar
     """The value of the second ledger's payments so far."""
     charged: Scalar | None
     """That of the charges on its share of the assets, if there are any."""
-    real_discount: Scalar
     weight: Scalar
     risky_share: Scalar
-    buying: ByWorkingAge
-    """In the period, this year's row of `_Holdings.in_period`."""
 
 
 class _Seen(NamedTuple):
@@ -101,8 +93,8 @@ def market_gains(
     in_period = tuple(jnp.zeros((period, group.working_years), one.dtype) for group in fund.population.groups)
     nothing = _Holdings(opening=0 * one, in_period=in_period, later=0 * one, watched_later=0 * one)
 
-    def followed(held: _Holdings) -> Any:
-        return _followed(held, charges_assets, fund, economy, scenario.shocks, books, watched)
+    def followed(holdings: _Holdings) -> Any:
+        return _followed(holdings, charges_assets, fund, economy, scenario.shocks, books, watched)
 
     _, slopes, (assets, (early, salaries, offers), (later, watched_paid)) = jax.vjp(followed, nothing, has_aux=True)
     (values,) = slopes((one, 0 * one if charges_assets else None))
@@ -137,99 +129,68 @@ def market_gains(
 
 
 def _followed(
-    held: _Holdings, charges_assets: bool, fund: Fund, economy: Economy, shocks: Array, books: Books, watched: Books
+    holdings: _Holdings, charges_assets: bool, fund: Fund, economy: Economy, shocks: Array, books: Books, watched: Books
 ) -> Any:
     """The value of what these holdings pay and are charged along the path, and what was seen on the way."""
     world = risk_neutral(economy)
-    moves = loadings(economy, shocks.shape[1])
-    period = len(held.in_period[0])
+    steer = towards_the_fund(economy, shocks, 0)
+    period = len(holdings.in_period[0])
 
-    def steer(path: _Path, year: Int[Array, ""], shock: Array) -> tuple[_Path, Array]:
-        shifted, weight = towards_the_fund(shock, moves, path.risky_share, year)
-        return path._replace(weight=path.weight * weight), shifted
+    def brought_forward(path: _Path, conditions: Conditions, report: Report) -> _Path:
+        return path._replace(ledger=fund.brought_forward(path.ledger, conditions, report))
 
-    def steer_and_buy(path: _Path, year: Int[Array, ""], this: tuple[Array, ByWorkingAge]) -> tuple[_Path, Array]:
-        return steer(path._replace(buying=this[1]), year, this[0])
-
-    def in_period(path: _Path, conditions: Conditions, report: Report) -> tuple[_Path, Any]:
-        path, seen = _paid(fund, _increased(fund, path, conditions, report), path.buying, conditions, report)
+    def in_period(path: _Path, conditions: Conditions, report: Report, buying: ByWorkingAge) -> tuple[_Path, Any]:
+        path, seen = _paid(fund, brought_forward(path, conditions, report), buying, conditions, report)
         return path, (seen, conditions.salary, books.offer(fund, report, conditions.year))
 
     def later(path: _Path, conditions: Conditions, report: Report) -> tuple[_Path, Any]:
         assert report.terms is not None
         year = conditions.year
-        offer = watched.offer(fund, report, conditions.year)
+        offer = watched.offer(fund, report, year)
         everyones = map(jnp.multiply, report.terms.accrual_rates, fund.members.payrolls(report.terms.cohorts, year))
         parts = zip(watched.pay_in(year), offer.by_age, offer.staying, everyones, strict=True)
         buying = tuple(
-            conditions.salary * (held.later * accrued + held.watched_later * (offer.multiple @ pay) * rates * staying)
+            conditions.salary
+            * (holdings.later * accrued + holdings.watched_later * (offer.multiple @ pay) * rates * staying)
             for pay, rates, staying, accrued in parts
         )
-        path, seen = _paid(fund, _increased(fund, path, conditions, report), buying, conditions, report)
+        path, seen = _paid(fund, brought_forward(path, conditions, report), buying, conditions, report)
         return path, (seen, seen.worth * conditions.salary * watched.rates @ watched.over_pay(offer, year))
 
     snapshot, conditions, report = begin(fund, world)
     valued = fund.opening(fund.charges.net(conditions))
-    one = jnp.ones_like(held.opening)
-    path = _Path(
-        benefits=jax.tree.map(lambda pensions: held.opening * pensions, valued.ledger.benefits),
-        cohorts=valued.ledger.cohorts,
-        received=0 * one,
-        charged=0 * one if charges_assets else None,
-        real_discount=one,
-        weight=one,
-        risky_share=one,
-        buying=tuple(rows[0] for rows in held.in_period),
-    )
-    path, seen = _paid(fund, path, path.buying, conditions, report)
-    first = seen, conditions.salary, books.offer(fund, report, conditions.year)
-    purchases: Any = shocks[: period - 1], tuple(rows[1:] for rows in held.in_period)
-    reached, early = roll(fund, world, in_period, (snapshot, path), 1, purchases, steer_and_buy)  # type: ignore[arg-type]
+    ledger = valued.ledger.emptied().credited(valued.ledger.benefits).increased_by(holdings.opening)
+    one = jnp.ones_like(holdings.opening)
+    path = _Path(ledger, received=0 * one, charged=0 * one if charges_assets else None, weight=one, risky_share=one)
+    path, seen = _paid(fund, path, tuple(rows[0] for rows in holdings.in_period), conditions, report)
+    first = nan_if_failed(seen, snapshot.converged), conditions.salary, books.offer(fund, report, conditions.year)
+    buying = tuple(rows[1:] for rows in holdings.in_period)
+    reached, early = roll(fund, world, in_period, (snapshot, path), 1, shocks[: period - 1], steer, given=(buying,))
     (_, path), after = roll(fund, world, later, reached, period, shocks[period - 1 :], steer)
     early = jax.tree.map(lambda year_zero, rest: jnp.concatenate([year_zero[None], rest]), first, early)
     return (path.received, path.charged), (valued.assets, early, after)
 
 
-def _increased(fund: Fund, path: _Path, conditions: Conditions, report: Report) -> _Path:
-    """The second ledger a year older, with the fund's increase (paper equation 1)."""
-    assert report.terms is not None and report.real_increase is not None
-    increase = report.real_increase * (1 + conditions.market.cpi_growth)
-    benefits = fund.members.carried(path.benefits, path.cohorts, report.terms.cohorts)
-    return path._replace(benefits=jax.tree.map(lambda part: part * increase, benefits), cohorts=report.terms.cohorts)
-
-
-def _share_of_assets(benefits: Benefits, report: Report) -> Scalar:
-    """The value of some benefits on the valuation's basis, with this year's payment."""
-    assert report.terms is not None and report.award is not None
-    basis = report.terms.basis
-    today = (lives.paid(held).sum() for lives, held in zip(basis.lives, benefits, strict=True))
-    later = (
-        (held * basis.values(group, stream, report.award.growth, range(lives.count))).sum()
-        for group, lives in enumerate(basis.lives)
-        for stream, held in zip(lives.streams, benefits[group], strict=True)
-    )
-    return total([*today, *later])
-
-
 def _paid(fund: Fund, path: _Path, buying: ByWorkingAge, conditions: Conditions, report: Report) -> tuple[_Path, _Seen]:
-    """The second ledger after this year's payments and new pensions."""
-    assert report.terms is not None
-    worth = poisoned(path.weight * path.real_discount / conditions.cpi_index, report.converged)
-    benefits, payments = paid_from(fund, path.benefits, conditions.year, report)
+    """The second ledger after this year's charges, payments and new pensions."""
+    terms = report.terms
+    assert terms is not None
+    worth = path.weight * conditions.deflator
     of_what_is_left = (conditions.year > 0) * fund.charges.on_assets / (1 - fund.charges.on_assets)
-    on_assets = of_what_is_left * (report.position.assets - report.flows.net)
     if path.charged is not None:
-        path = path._replace(charged=path.charged + worth * of_what_is_left * _share_of_assets(path.benefits, report))
-    seen = _Seen(
-        worth=worth,
-        contributions=worth * report.flows.contributions,
-        charges=worth * total([report.flows.charges, on_assets]),
-        assets=worth * report.position.assets,
-    )
+        groups = enumerate(path.ledger.benefits)
+        share = amount(tuple(terms.basis.share_of_assets(at, terms.indexation_factor, part) for at, part in groups))
+        path = path._replace(charged=path.charged + worth * of_what_is_left * share)
+    ledger, payments = fund.pay_out(path.ledger, terms)
     path = path._replace(
-        benefits=added(benefits, tuple(map(Lives.bought, report.terms.basis.lives, buying))),
-        received=path.received + worth * amount(payments),
-        real_discount=path.real_discount * conditions.outlook.real_discount,
+        ledger=ledger.credited(tuple(map(ValuationTable.bought, terms.basis.tables, buying))),
+        received=path.received + worth * amount(together(payments)),
         risky_share=report.position.risky_share,
     )
-    return path, seen
+    on_assets = of_what_is_left * (report.position.assets - report.flows.net)
+    return path, _Seen(
+        worth=worth,
+        contributions=worth * report.flows.contributions,
+        charges=worth * total([*report.flows.expenses.values(), on_assets]),
+        assets=worth * report.position.assets,
+    )

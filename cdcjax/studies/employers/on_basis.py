@@ -26,9 +26,8 @@ class Today(NamedTuple):
 def today(parts: tuple[Fund, Economy, Books]) -> Today:
     fund, economy, books = parts
     _, conditions, report = begin(fund, economy)
-    assert report.terms is not None and report.award is not None
-    growth = report.award.growth
-    found = Today(books.offer(fund, report, conditions.year), report.terms.basis.prices(growth), growth - 1)
+    assert report.terms is not None and report.indexation is not None
+    found = Today(books.offer(fund, report, conditions.year), report.terms.prices, report.indexation)
     return poisoned(found, report.converged)
 
 
@@ -40,18 +39,18 @@ class Accounts(NamedTuple):
 
 
 def accounts(fund: Fund, economy: Economy, scenario: Scenario, books: Books) -> Accounts:
-    def observe(real_discount: Scalar, conditions: Conditions, report: Report) -> tuple[Scalar, Accounts]:
-        assert report.terms is not None and report.award is not None
+    def observe(carry: tuple, conditions: Conditions, report: Report) -> tuple[tuple, Accounts]:
+        assert report.terms is not None
         year = conditions.year
         offer = books.offer(fund, report, year)
-        worth = poisoned(real_discount * conditions.salary / conditions.cpi_index, report.converged)
+        worth = conditions.salary * conditions.deflator
         seen = Accounts(
             contributions=worth * books.rates * books.over_pay(offer, year),
-            accrual_value=worth * books.accrual_value(offer, year, report.terms.basis.prices(report.award.growth)),
+            accrual_value=worth * books.accrual_value(offer, year, report.terms.prices),
         )
-        return real_discount * conditions.outlook.real_discount, seen
+        return carry, seen
 
-    return from_start(fund, economy, observe, jnp.ones_like(fund.contribution_rate), scenario.shocks)
+    return from_start(fund, economy, observe, (), scenario.shocks)
 
 
 def real_pension(fund: Fund, economy: Economy, scenario: Scenario) -> Float[Array, " years"]:

@@ -17,7 +17,7 @@ from cdcjax.analysis.trust import trusted
 from cdcjax.analysis.unused import Unused
 from cdcjax.economies.base import Economy, Scalar
 from cdcjax.fund.collective import Fund
-from cdcjax.fund.contract import Contract, Position, opening_conditions
+from cdcjax.fund.contract import BalanceSheet, Contract, opening_conditions
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -76,8 +76,8 @@ def _opening_assets(parts: tuple[Fund, Economy]) -> Scalar:
     """As given, or else what increases at the target cost, with any pots."""
     fund, economy = parts
     valued = fund.opening(fund.charges.net(opening_conditions(fund, economy)[1]))
-    shared = Position(assets=valued.assets, liabilities=valued.liabilities, risky_share=jnp.zeros_like(valued.assets))
-    return fund.contributions.with_savings(shared, valued.held).assets
+    shared = BalanceSheet(valued.assets, liabilities=valued.assets, risky_share=jnp.zeros_like(valued.assets))
+    return fund.contributions.with_savings(shared, valued.ledger).assets
 
 
 def _values(in_pairs: bool, contract: Contract, economy: Economy, scenario: Scenario) -> PathValues:

@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from cdcjax._backends.kernels import inverse
 from cdcjax.analysis.by_employer import Books, books_by_type
 from cdcjax.analysis.sampling import Scenario, over_scenarios
 from cdcjax.analysis.setup import Model, Setup, accrual_rate_of
@@ -22,13 +23,10 @@ from cdcjax.economies.base import Economy, Scalar
 from cdcjax.economies.file import FileEconomy
 from cdcjax.economies.uk_curve import UKCurve
 from cdcjax.engine.recursion import advance, begin, roll
-from cdcjax.fund.accrual import Accruing
-from cdcjax.fund.cash_flows import amount
 from cdcjax.fund.collective import Fund, Valued
 from cdcjax.fund.contract import Conditions, Report
-from cdcjax.fund.conversion import Converting
 from cdcjax.fund.investment import Schedule
-from cdcjax.fund.lives import inverse
+from cdcjax.fund.pots import Converting
 from cdcjax.membership.members import Members
 from cdcjax.membership.population import Saved
 from cdcjax.membership.saved_state import UNNAMED_TYPE
@@ -70,7 +68,7 @@ class _Midyear(NamedTuple):
 
 def _at_midyear(fund: Fund, economy: Economy, scenario: Scenario, books: Books) -> _Midyear:
     """Run whole years with all the shocks but the last, and then the first half of a year with the last."""
-    accrues = isinstance(fund.contributions, Accruing)
+    accrues = fund.contributions.accrues
 
     def observe(tally: tuple, conditions: Conditions, report: Report) -> tuple[tuple, Any]:
         return tally, at_valuation(fund, books, conditions, report).year_value if accrues else None
@@ -85,7 +83,7 @@ def _at_midyear(fund: Fund, economy: Economy, scenario: Scenario, books: Books) 
     valued = fund.valued(snapshot.state, fund.charges.net(conditions))
     return _Midyear(
         conditions=conditions,
-        assets=poisoned(valued.assets - amount(valued.on_leaving), report.converged),
+        assets=poisoned(valued.assets, report.converged),
         planned=valued.award.planned,
         level=valued.ledger.cohorts.level if valued.ledger.cohorts else (),
         types=tuple(_holdings(fund, valued, conditions, place) for place in range(len(fund.population.groups))),
@@ -107,8 +105,8 @@ def _holdings(fund: Fund, valued: Valued, conditions: Conditions, place: int) ->
     if cohorts and group.heads is not None:
         saved = saved._replace(heads=cohorts.heads[place], inequality=group.heads.inequality_in(year))
     if isinstance(fund.contributions, Converting):
-        pots = valued.held[place]
-        alive = fund.contributions.on_table.lives(year)[place].scales.alive[: len(pots.own)]
+        pots = valued.ledger.savings[place]
+        alive = fund.contributions.members.tables(year)[place].alive[: len(pots.own)]
         saved = saved._replace(pots=pots.everyone, own_pots=pots.own * inverse(alive))
     return _Holdings(pensions=totals.members, own=valued.ledger.own[place], staying=staying, saved=saved)
 

@@ -10,7 +10,6 @@ from cdcjax._backends.batches import run_once
 from cdcjax.analysis.setup import Model
 from cdcjax.economies.base import Economy, Scalar
 from cdcjax.fund.collective import Fund
-from cdcjax.fund.retirement import unit_values
 from cdcjax.fund.valuation import TermBasis
 from cdcjax.membership.population import Population
 from cdcjax.studies.valuation.curve_view import KEY_TERMS, RISE
@@ -38,13 +37,13 @@ def _today(parts: tuple[Fund, Economy]) -> tuple[Float[Array, " terms-1"], Scala
     """The curve and the margin, before charges, and what one unit of each age's pension is expected to pay by term."""
     fund, economy = parts
     outlook = economy.first_year()[2]
-    lives = fund.members.lives(0)
+    tables = fund.members.tables(0)
     one = jnp.ones_like(outlook.cpi)
 
     def payments(term: Array) -> list[Array]:
         """A basis that counts one term alone gives that term's payments. Every basis counts today's."""
-        only = TermBasis(lives=lives, risky_share=one, discount=one * (jnp.arange(fund.population.terms) == term))
-        return [unit_values(only, group, one) for group in range(len(fund.population.types))]
+        only = TermBasis(tables, risky_share=one, discount=one * (jnp.arange(fund.population.terms) == term))
+        return [only.share_of_assets(group, one) for group in range(len(fund.population.types))]
 
     with_today = jax.lax.map(payments, jnp.arange(fund.population.terms))
     by_term = [rows.at[1:].add(-rows[0]) for rows in with_today]

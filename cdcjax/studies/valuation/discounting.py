@@ -48,11 +48,13 @@ def yearly_rates(rates: Rates, shares: xr.DataArray) -> xr.Dataset:
 
 def single_rates(cash_flows: Float[np.ndarray, "years *cases"], values: Any) -> Float[np.ndarray, "*cases"]:
     """Find the one rate at which each case's payments have its value, or NaN if none is due after year 0."""
-    low = np.full(np.shape(values), _LOWEST_RATE)
-    high = np.full(np.shape(values), _HIGHEST_RATE)
-    for _ in range(60):
-        middle = (low + high) / 2
-        is_too_low = np.polynomial.polynomial.polyval(1 / (1 + middle), cash_flows, tensor=False) > values
-        low = np.where(is_too_low, middle, low)
-        high = np.where(is_too_low, high, middle)
-    return np.where((values > 0) & cash_flows[1:].any(axis=0), middle, np.nan)
+    from scipy.optimize.elementwise import find_root
+
+    payments = cash_flows.reshape(len(cash_flows), -1)
+    wanted = np.ravel(values)
+
+    def excess(rate: np.ndarray, case: np.ndarray) -> np.ndarray:
+        return np.polynomial.polynomial.polyval(1 / (1 + rate), payments[:, case], tensor=False) - wanted[case]
+
+    rates = find_root(excess, (_LOWEST_RATE, _HIGHEST_RATE), args=(np.arange(len(wanted)),)).x
+    return np.where((wanted > 0) & payments[1:].any(axis=0), rates, np.nan).reshape(np.shape(values))

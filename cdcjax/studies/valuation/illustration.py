@@ -10,20 +10,16 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from cdcjax._backends.kernels import older, total
-from cdcjax.analysis.by_employer import Books, PerEmployer
+from cdcjax.analysis.by_employer import Books
 from cdcjax.economies.base import Economy, Scalar
 from cdcjax.economies.foreseen import AsForeseen
 from cdcjax.engine.recursion import Shocks, from_start
+from cdcjax.fund.benefits import ByWorkingAge, Ledger
 from cdcjax.fund.collective import Fund
-from cdcjax.fund.contract import Conditions, Report, World
-from cdcjax.fund.conversion import Converting, still_saving
-from cdcjax.fund.cuts import Spreading
-from cdcjax.fund.indexation import Award, Indexation
-from cdcjax.fund.liability import Liability
-from cdcjax.fund.lives import inverse
+from cdcjax.fund.contract import Award, Conditions, Report, World, opening_conditions
+from cdcjax.fund.indexation import Indexation, SpreadCut
 from cdcjax.fund.options import Cash
-from cdcjax.fund.saving import Pots
+from cdcjax.fund.valuation import Liability
 from cdcjax.parameters import pytree
 
 
@@ -41,81 +37,50 @@ class Retiring(NamedTuple):
 
 def retiring(fund: Fund, world: World, shocks: Shocks, books: Books) -> Retiring:
     """Follow the members for as many years as there are shocks."""
-    saves = isinstance(fund.contributions, Converting)
+    groups = fund.population.groups
+    staying = dataclasses.replace(fund, options={})  # Their pensions are wanted before any cash.
 
-    def observe(held: Any, conditions: Conditions, report: Report) -> tuple[Any, Retiring]:
-        assert report.terms is not None and report.award is not None
-        held, pensions = (_saved if saves else _accrued)(fund, books, held, conditions, report)
-        cash_factors: tuple[Scalar, ...] = ()
-        if isinstance(fund.cash, Cash):
-            groups = range(len(pensions))
-            cash_factors = tuple(fund.cash.factor(report.terms.basis, at, report.award.growth) for at in groups)
-        return held, Retiring(
+    def observe(ledgers: Ledger, conditions: Conditions, report: Report) -> tuple[Ledger, Retiring]:
+        terms = report.terms
+        assert terms is not None and report.award is not None
+        offer = books.offer(fund, report, conditions.year)
+
+        def of_employer(ledger: Ledger, scales: ByWorkingAge, multiple: Scalar) -> Ledger:
+            pay = tuple(multiple * scale for scale in scales)
+            ledger, _ = staying.follow(ledger, conditions, report)
+            return fund.contributions.credited(ledger, terms._replace(accrual_rates=offer.by_age), pay, pay, conditions)
+
+        multiples = jnp.where(books.has_left(conditions.year), 0, offer.multiple)
+        ledgers = jax.vmap(of_employer)(ledgers, books.scales, multiples)
+        cash = fund.options.get("cash")
+        return ledgers, Retiring(
             # Today's pensions have had year 0's increase already.
-            growth=jnp.where(conditions.year > 0, report.award.growth, 1) * report.award.bonus,
-            earned=tuple(pension / conditions.cpi_index for pension in pensions),
-            cash_factors=cash_factors,
+            growth=jnp.where(conditions.year > 0, terms.indexation_factor, 1) * report.award.adjustment,
+            earned=tuple(by_age[:, -1] / conditions.cpi_index for by_age in ledgers.own),
+            cash_factors=tuple(cash.factor(terms, at) for at in range(len(groups))) if isinstance(cash, Cash) else (),
             converged=report.award.converged,
         )
 
-    nothing: Any = [jnp.zeros(group.working_years + 1, books.rates.dtype) for group in fund.population.groups]
-    if isinstance(fund.contributions, Converting):
-        nothing = [saving.start() for saving in fund.contributions.savings]
-    for_each_employer = jax.tree.map(lambda by_age: jnp.tile(by_age, (len(books.rates), 1)), tuple(nothing))
+    savings = fund.contributions.opening_savings(opening_conditions(fund, world)[1])
+    to_retirement = tuple(jnp.zeros(group.working_years + 1, books.rates.dtype) for group in groups)
+    nothing = fund.members.start()[1]._replace(own=to_retirement, savings=savings).emptied()
+    for_each_employer = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (len(books.rates), *leaf.shape)), nothing)
     years = from_start(fund, world, observe, for_each_employer, shocks)
     return years._replace(growth=jnp.cumprod(years.growth))
 
 
-def _accrued(
-    fund: Fund, books: Books, held: tuple[Float[Array, "employers ages"], ...], conditions: Conditions, report: Report
-) -> tuple[Any, list[PerEmployer]]:
-    """The pensions earned from today up to this year, by age, and those that now start."""
-    assert report.real_increase is not None
-    increase = report.real_increase * (1 + conditions.market.cpi_growth)
-    offer = books.offer(fund, report, conditions.year)
-    multiple = jnp.where(books.has_left(conditions.year), 0, offer.multiple) * conditions.salary
-    pensions = tuple(
-        jax.vmap(older)(before) * increase + jnp.pad(multiple[:, None] * scales * rates, [(0, 0), (0, 1)])
-        for before, scales, rates in zip(held, books.scales, offer.by_age, strict=True)
-    )
-    return pensions, [by_age[:, -1] for by_age in pensions]
-
-
-def _saved(
-    fund: Fund, books: Books, held: tuple[Pots, ...], conditions: Conditions, report: Report
-) -> tuple[Any, list[PerEmployer]]:
-    """In retirement-only CDC: the pots saved from today up to this year, and the pensions that they now buy."""
-    contributions: Any = fund.contributions
-    terms: Any = report.terms
-    on_table = contributions.on_table.lives(conditions.year)
-
-    def of_employer(before: tuple[Pots, ...], scales: tuple[Array, ...], paid: Scalar) -> tuple[Any, list[Scalar]]:
-        grown = contributions.grown(before, fund.charges.net(conditions))
-        left = []
-        pensions = []
-        for pots, scale, lives, rate in zip(grown, scales, on_table, terms.conversion_rates, strict=True):
-            alive = lives.scales.alive  # The pots of those who die are shared among the survivors.
-            own = total([pots.own, paid * scale * alive[: lives.working]])
-            pensions.append(own[-1] * rate * inverse(alive[lives.working]))
-            left.append(pots._replace(own=still_saving(own)))
-        return tuple(left), pensions
-
-    rates = jnp.where(books.has_left(conditions.year), 0, books.rates) * (1 - fund.charges.on_contributions)
-    return jax.vmap(of_employer)(held, books.scales, rates * conditions.salary)
-
-
 @pytree
 class _SameIncrease(Indexation):
-    def declare(self, liability: Liability, assets: Scalar, last: Award, conditions: Conditions, memory: Any) -> Award:
-        return last._replace(bonus=jnp.ones_like(last.bonus))
+    def declare(self, liability: Liability, assets: Scalar, last: Award, conditions: Conditions, state: Any) -> Award:
+        return last._replace(adjustment=jnp.ones_like(last.adjustment))
 
 
 @pytree
-class _SamePlan(Spreading):
+class _SamePlan(SpreadCut):
     def spread(self, award: Award, liability: Liability, last: Award, *, today: bool = False) -> Award:
         if today:
             return super().spread(award, liability, last, today=True)
-        return award._replace(bonus=last.planned[0], planned=(last.planned[1], jnp.ones_like(award.bonus)))
+        return award._replace(adjustment=last.planned[0], planned=(last.planned[1], jnp.ones_like(award.adjustment)))
 
 
 def as_foreseen(fund: Fund, economy: Economy, books: Books) -> Retiring:
@@ -123,9 +88,9 @@ def as_foreseen(fund: Fund, economy: Economy, books: Books) -> Retiring:
     cuts = fund.cuts
     fund = dataclasses.replace(
         fund,
-        members=fund.members.on_table(),
+        members=fund.members.as_expected(),
         indexation=_SameIncrease(**vars(fund.indexation)),
-        cuts=_SamePlan(**vars(cuts)) if isinstance(cuts, Spreading) else cuts,
+        cuts=_SamePlan(**vars(cuts)) if isinstance(cuts, SpreadCut) else cuts,
     )
     years = max(group.working_years for group in fund.population.groups)
     return retiring(fund, AsForeseen(economy), jnp.zeros((years, 0)), books)

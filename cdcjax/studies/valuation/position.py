@@ -6,18 +6,14 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from cdcjax._backends.kernels import powers
+from cdcjax._backends.kernels import inverse, powers
 from cdcjax.analysis.by_employer import Books
 from cdcjax.analysis.trust import poisoned
 from cdcjax.economies.base import Economy, Scalar
+from cdcjax.fund.benefits import ByAge, ByTerm, ValuationTable, projected
 from cdcjax.fund.collective import Fund
-from cdcjax.fund.contract import Conditions, opening_conditions
-from cdcjax.fund.indexation import Award
-from cdcjax.fund.ledger import projected
-from cdcjax.fund.lives import inverse
-from cdcjax.fund.retirement import as_in_a_file, unit_values
-from cdcjax.fund.streams import ByAge, ByTerm
-from cdcjax.fund.valuation import AgeBasis, AgeTermBasis, Basis, TermBasis
+from cdcjax.fund.contract import Award, Conditions, opening_conditions
+from cdcjax.fund.valuation import Basis, GlideBasis
 from cdcjax.studies.valuation.illustration import Retiring, as_foreseen
 
 ByStatus = Float[Array, "statuses ages"]
@@ -80,7 +76,9 @@ class Position(NamedTuple):
 
 def _verdict(award: Award, conditions: Conditions) -> Verdict:
     planned = jnp.stack(award.planned) if award.planned else jnp.ones(2)
-    return poisoned(Verdict(award.growth - 1, award.bonus, planned, conditions.outlook.cpi - 1), award.converged)
+    return poisoned(
+        Verdict(award.indexation_factor - 1, award.adjustment, planned, conditions.outlook.cpi - 1), award.converged
+    )
 
 
 def _rates(conditions: Conditions) -> Rates:
@@ -90,15 +88,10 @@ def _rates(conditions: Conditions) -> Rates:
 
 
 def _discounts(basis: Basis, growth: Scalar, terms: int) -> Discounts:
-    increases = powers(growth, terms)
-    if isinstance(basis, TermBasis):
-        ones = tuple(jnp.ones(lives.count) for lives in basis.lives)
-        return Discounts(by_term=increases * basis.discount, by_age=ones)
-    assert isinstance(basis, AgeBasis)
-    return Discounts(
-        by_term=increases * basis.path if isinstance(basis, AgeTermBasis) else increases,
-        by_age=tuple(glide.discount for glide in basis.glides),
-    )
+    if not isinstance(basis, GlideBasis):
+        return Discounts(basis.discounting(0, growth).by_term, tuple(jnp.ones(table.count) for table in basis.tables))  # type: ignore[arg-type]
+    by_term = powers(growth, terms) * (1 if basis.path is None else basis.path)
+    return Discounts(by_term, by_age=tuple(glide.discount for glide in basis.glides))
 
 
 def position(parts: tuple[Fund, Economy, Books, tuple[ByStatus, ...]]) -> Position:
@@ -107,25 +100,26 @@ def position(parts: tuple[Fund, Economy, Books, tuple[ByStatus, ...]]) -> Positi
     conditions = fund.charges.net(opening_conditions(fund, economy)[1])
     terms = fund.population.terms
     ledger, assets, award, basis, *_ = fund.opening(conditions)
+    factor = award.indexation_factor
     declared = fund.cuts.allowed_for(basis, award)
     liability = declared.liability(ledger)
-    growth = award.bonus * fund.cuts.planned_in(powers(award.growth, terms), award)
+    growth = award.adjustment * fund.cuts.planned_in(powers(factor, terms), award)
 
     def payments(by_group: tuple[ByAge, ...]) -> ByTerm:
-        return growth * projected(tuple(map(as_in_a_file, basis.lives, by_group)), basis.lives)
+        return growth * projected(tuple(map(ValuationTable.as_in_a_file, basis.tables, by_group)), basis.tables)
 
     return Position(
         verdict=_verdict(award, conditions),
         rates=_rates(conditions),
         assets=assets,
-        cost_at_target=basis.liability(ledger).value(1 + fund.indexation.target) / award.bonus,
-        duration=liability.with_slope(award.growth)[1] * inverse(liability.value(award.growth)) - (assets > 0),
-        risky_share=declared.after_cash_flows(ledger, award.growth).risky_share,
-        values=tuple(award.bonus * unit_values(declared, group, award.growth) for group in range(len(basis.lives))),
+        cost_at_target=basis.liability(ledger).value(1 + fund.indexation.target) / award.adjustment,
+        duration=liability.with_slope(factor)[1] * inverse(liability.value(factor)) - (assets > 0),
+        risky_share=declared.after_cash_flows(ledger, factor).risky_share,
+        values=tuple(award.adjustment * declared.share_of_assets(group, factor) for group in range(len(basis.tables))),
         growth=growth,
         prices=conditions.outlook.price_index(terms),
         payments=jax.lax.map(payments, pensions),
-        discounts=_discounts(declared, award.growth, terms),
+        discounts=_discounts(declared, factor, terms),
         retiring=as_foreseen(fund, economy, books),
     )
 

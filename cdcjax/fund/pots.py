@@ -1,0 +1,420 @@
+"""Pots that each generation of each group keeps to itself, and shares among its survivors.
+
+They make up the comparators of section 5.3, which have no shared fund, and the saving years of retirement-only CDC.
+"""
+
+import dataclasses
+import math
+from typing import Any, NamedTuple, Protocol
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from cdcjax._backends.kernels import compound, inverse, nearer, older, powers, total
+from cdcjax.economies.base import Outlook, Scalar
+from cdcjax.fund.accrual import Contributions, FundState
+from cdcjax.fund.benefits import Benefits, ByAge, ByWorkingAge, Ledger, Savings, ValuationTable, projected
+from cdcjax.fund.contract import BalanceSheet, CashFlows, Charges, Conditions, Report, Terms
+from cdcjax.fund.hooks import Hooks, Pots
+from cdcjax.fund.mortality import Ageing, ExpectedMortality
+from cdcjax.fund.valuation import Discounting, annuity
+from cdcjax.membership.population import Population
+from cdcjax.parameters import pytree
+
+Retired = Float[Array, " retired"]
+
+
+@pytree
+class PotMix:
+    """How one group's pots are invested. Their bonds are index-linked, and match the pension that the table expects."""
+
+    weights: ByAge
+    """The share in stock at each age."""
+    riskless: bool = dataclasses.field(metadata={"static": True})
+    """Whether every bond earns the same."""
+    first_bonds: int = dataclasses.field(default=0, metadata={"static": True})
+    """No younger age holds any."""
+
+    def trimmed(self, working: int) -> "PotMix":
+        """Without the ages that hold no bonds, in steps of ten. Its derivatives would be wrong for those ages."""
+        first = int(np.argmax(np.append(self.weights[:working], 0) < 1))
+        return dataclasses.replace(self, first_bonds=max(working - 10 * math.ceil((working - first) / 10), 0))
+
+    def empty(self) -> Savings:
+        nothing = jnp.zeros_like(self.weights)
+        return Savings(everyone=nothing, own=nothing, bond_prices=nothing[self.first_bonds :])
+
+    def grown(self, savings: Savings, table: ValuationTable, conditions: Conditions) -> Savings:
+        """The pots a year older, with the year's returns."""
+        market = conditions.market
+        ages = range(self.first_bonds, len(self.weights))
+        prices = annuity(table, _at_bond_prices(table, ages, conditions.outlook), ages, _as_expected(table)[:1])
+        bonds = conditions.outlook.bond
+        if not self.riskless:
+            due = table.profiles[0].due
+            due = jnp.pad(due, (table.count - len(due), 0))[ages.start : ages.stop]
+            bonds = nearer(prices + due) * inverse(savings.bond_prices) * (1 + market.cpi_growth)
+            bonds = jnp.pad(bonds, (ages.start, 0))
+        earned = self.weights * (1 + market.stock_return) + (1 - self.weights) * bonds
+        return Savings(everyone=older(savings.everyone * earned), own=older(savings.own * earned), bond_prices=prices)
+
+
+def _at_bond_prices(table: ValuationTable, ages: range, outlook: Outlook) -> Discounting:
+    """The discounting of a pension that follows CPI, at the price of index-linked bonds."""
+    return Discounting(outlook.projected(powers(outlook.cpi / outlook.bond, table.count - ages.start)))
+
+
+def _as_expected(table: ValuationTable) -> Benefits:
+    """The benefits of generations that each joined with a pension of 1, and have met only the expected deaths."""
+    return tuple(jnp.full_like(table.alive, place == 0) for place in range(len(table.profiles)))
+
+
+def _paid_into(savings: Savings, payroll: ByAge, own_pay: ByAge, rate: Scalar) -> Savings:
+    """The pots with contributions at `rate` on each age's pay."""
+    everyone = total([savings.everyone, payroll * rate])
+    return savings._replace(everyone=everyone, own=total([savings.own, own_pay * rate]))
+
+
+def _position(savings: tuple[Savings, ...], risky_shares: tuple[ByAge, ...]) -> BalanceSheet:
+    """All the pots together. They owe their members just what they hold."""
+    value = total(pots.everyone.sum() for pots in savings)
+    in_stock = total((shares * pots.everyone).sum() for pots, shares in zip(savings, risky_shares, strict=True))
+    risky_share = jnp.where(value > 0, in_stock * inverse(value), risky_shares[0][-1])
+    return BalanceSheet(assets=value, liabilities=value, risky_share=risky_share)
+
+
+@pytree
+class PooledPayout:
+    """Each year a pot pays what a level real annuity would, if that were priced at the pot's own expected return."""
+
+    def later(
+        self, table: ValuationTable, living: Benefits, mix: PotMix, savings: Savings, outlook: Outlook
+    ) -> Retired:
+        """The value of a pension of 1 to each retired generation's survivors, from next year on."""
+        returns = jnp.pad(compound(outlook.real_return(mix.weights[table.working :])), (table.working, 0), "edge")
+        discounting = Discounting(outlook.by_term(table.count).term_factors, returns)
+        return annuity(table, discounting, range(table.working, table.count), living)
+
+    def pensions(self, pots: Retired, prices: Retired, indexed: Retired) -> Retired:
+        """The pension of each survivor, given the price of one from today and last year's with CPI.
+
+        Once a whole generation has died, the pension that a member would have had follows CPI.
+        """
+        return jnp.where(prices > 0, pots * inverse(prices), indexed)
+
+
+@pytree
+class BoughtAnnuity:
+    """At retirement the pot buys an index-linked annuity, at `charge` over its price. The insurer holds the rest."""
+
+    charge: Scalar
+    on_table: bool = dataclasses.field(metadata={"static": True})
+    """Whether deaths are as expected, so that the pots' own bonds already give the price."""
+
+    def later(
+        self, table: ValuationTable, living: Benefits, mix: PotMix, savings: Savings, outlook: Outlook
+    ) -> Retired:
+        if self.on_table:
+            return savings.bond_prices[table.working - mix.first_bonds :]
+        retired = range(table.working, table.count)
+        return annuity(table, _at_bond_prices(table, retired, outlook), retired, living)
+
+    def pensions(self, pots: Retired, prices: Retired, indexed: Retired) -> Retired:
+        return indexed + (np.arange(len(pots)) == 0) * (pots[0] * inverse(prices[0]) / (1 + self.charge))
+
+
+class Policy(Protocol):
+    """A design's own rules, which look at the pots. `group` is the index of the members' type."""
+
+    def pensions(self, group: int, pots: Pots) -> ByAge: ...
+
+    def risky_shares(self, group: int, pots: Pots) -> ByAge: ...
+
+
+class Account(NamedTuple):
+    """One group after a year's cash flows."""
+
+    savings: Savings
+    pensions: tuple[Retired, Retired]
+    """The yearly pension per survivor that `savings.everyone` pays, and that `savings.own` does."""
+    risky_shares: ByAge
+    rule_state: Any
+    unclaimed: Scalar
+    """What generations had left when their last member died, times the deflator. It is held in cash."""
+
+
+class Accounts(NamedTuple):
+    """The state after a year's cash flows."""
+
+    by_group: tuple[Account, ...]
+    census: Ledger
+    """Who is alive, as the benefits that they would hold if each generation had joined with a pension of 1."""
+
+
+@pytree
+class IndividualAccounts:
+    """The contract of a design with pots alone.
+
+    The pots follow their glide path and their payout, unless a policy or a user's rules choose otherwise. Those see
+    the pot of the member whom replacement ratios follow. The share of it that they pay out, and the share that they
+    hold in stock, then apply to all of that member's generation. So money cannot be made or lost by a rule.
+    """
+
+    contribution_rate: Scalar
+    members: Ageing
+    mixes: tuple[PotMix, ...]
+    """Each group's glide path."""
+    payout: PooledPayout | BoughtAnnuity
+    charges: Charges
+    policy: Policy | None
+    hooks: Hooks
+
+    @property
+    def has_rules(self) -> bool:
+        return self.policy is not None or self.hooks.scheme is not None
+
+    @property
+    def can_leave_money(self) -> bool:
+        return self.has_rules
+
+    @property
+    def population(self) -> Population:
+        return self.members.population
+
+    def trimmed(self) -> "IndividualAccounts":
+        """The same without the pricing of bonds that are never held. Rules may put any age in bonds."""
+        if self.has_rules:
+            return self
+        pairs = zip(self.mixes, self.population.groups, strict=True)
+        return dataclasses.replace(self, mixes=tuple(mix.trimmed(group.working_years) for mix, group in pairs))
+
+    def start(self, conditions: Conditions) -> tuple[Accounts, Report]:
+        tables, ledger = self.members.start()
+        nothing = jnp.zeros_like(conditions.salary)
+        accounts = tuple(
+            Account(
+                savings=mix.empty(),
+                pensions=(jnp.zeros_like(mix.weights[table.working :]),) * 2,
+                risky_shares=mix.weights,
+                rule_state=self.hooks.initial_state(nothing),
+                unclaimed=nothing,
+            )
+            for mix, table in zip(self.mixes, tables, strict=True)
+        )
+        census = ledger._replace(benefits=tuple(map(_as_expected, tables)), payments=None)
+        return self._year(Accounts(accounts, census), tables, conditions)
+
+    def step(self, state: Accounts, conditions: Conditions) -> tuple[Accounts, Report]:
+        tables, cohorts = self.members.year_passes(state.census.cohorts, conditions)
+        census = self.members.aged(state.census, tables, cohorts)
+        living = tuple(map(_as_expected, tables))
+        if self.members.is_uncertain:
+            living = jax.tree.map(lambda entrants, aged: jnp.append(entrants[0], aged[1:]), living, census.benefits)
+        return self._year(state._replace(census=census._replace(benefits=living)), tables, conditions)
+
+    def _year(
+        self, state: Accounts, tables: tuple[ValuationTable, ...], conditions: Conditions
+    ) -> tuple[Accounts, Report]:
+        """The pots earn the year's returns, take its contributions, pay its pensions, and are invested again."""
+        conditions = self.charges.net(conditions)
+        year = conditions.year
+        groups = self.population.groups
+        salary = (year < self.population.closure_year) * conditions.salary
+        net_rate = self.contribution_rate * (1 - self.charges.on_contributions) * salary
+        payrolls = self.members.payrolls(state.census.cohorts, year)
+        expected = self.members.tables(year) if self.members.is_uncertain else tables
+        accounts, paid, is_overdrawn, is_unpayable = [], [], [], []
+        for place, last in enumerate(state.by_group):
+            group, table, living = groups[place], tables[place], state.census.benefits[place]
+            mix = dataclasses.replace(self.mixes[place], weights=last.risky_shares)
+            own_pay = group.own_pay(year) * table.factors.totals(living).members[: table.working]
+            savings = _paid_into(
+                mix.grown(last.savings, expected[place], conditions), payrolls[place], own_pay, net_rate
+            )
+            account, is_too_much = self._drawn(place, last._replace(savings=savings), table, living, conditions)
+            account = self._invested(place, account, table, living, conditions)
+            accounts.append(account)
+            paid.append(account.pensions[0] * table.pensions(living))
+            is_overdrawn.append(~(savings.own >= 0).all() | ~jnp.isfinite(account.risky_shares).all())
+            is_unpayable.append(is_too_much)
+
+        contributions = self.contribution_rate * salary * total(map(jnp.sum, payrolls))
+        charges = self.charges.on_contributions * contributions
+        savings_left, pensions, risky_shares, _, unclaimed = zip(*accounts, strict=True)
+        report = Report(
+            flows=CashFlows(contributions, {"pensions": tuple(paid)}, expenses={"charges": charges}),
+            position=_position(savings_left, risky_shares),
+            own_pensions=tuple(
+                (everyones if group.pay is None else own)[: group.retired_years]
+                for group, (everyones, own) in zip(groups, pensions, strict=True)
+            ),
+        )
+        if self.has_rules:
+            assets = report.position.assets + total(unclaimed) / conditions.deflator
+            faults = {"invest": jnp.stack(is_overdrawn).any(), "pay_out": jnp.stack(is_unpayable).any()}
+            report = report._replace(position=report.position._replace(assets=assets), faults=faults)
+        return state._replace(by_group=tuple(accounts)), report
+
+    def _drawn(
+        self, place: int, account: Account, table: ValuationTable, living: Benefits, conditions: Conditions
+    ) -> tuple[Account, Bool[Array, ""]]:
+        """A group's account once it has paid this year's pensions, and whether a rule asked for what it cannot pay."""
+        working = table.working
+        savings = account.savings
+        pots = savings.everyone[working:], savings.own[working:]
+        indexed = [older(last) * (1 + conditions.market.cpi_growth) for last in account.pensions]
+        due = table.pensions(living)
+        later = self.payout.later(table, living, self.mixes[place], savings, conditions.outlook)
+        pensions = [self.payout.pensions(pot, due + later, last) for pot, last in zip(pots, indexed, strict=True)]
+        left = [pension * later for pension in pensions]
+        unclaimed = account.unclaimed * (1 - self.charges.on_assets)
+        is_unpayable = jnp.array(False)
+        if self.has_rules and isinstance(self.payout, PooledPayout):  # A bought annuity pays what it always would.
+            seen = self._seen(place, account, older(account.pensions[1]), table, living, conditions)
+            usual = jnp.pad(pensions[1], (working, 0)) if self.policy is None else self.policy.pensions(place, seen)
+            value = seen.value[working:]
+            share = jnp.where(value > 0, self.hooks.pay_out(seen, usual)[working:], 0) * inverse(value)
+            is_unpayable = ~((share >= 0) & (share <= 1 + 1e3 * jnp.finfo(share.dtype).eps)).all()
+            share = jnp.minimum(share, 1)
+            is_last = seen.annuity(0.0)[working:] <= 1
+            pairs = zip(pots, indexed, strict=True)
+            pensions = [jnp.where(due > 0, pot * share * inverse(due), last) for pot, last in pairs]
+            left = [jnp.where(is_last, 0, pot * (1 - share)) for pot in pots]
+            unclaimed += (is_last * pots[0] * (1 - share)).sum() * conditions.deflator
+        savings = savings._replace(
+            everyone=jnp.append(savings.everyone[:working], left[0]), own=jnp.append(savings.own[:working], left[1])
+        )
+        return account._replace(savings=savings, pensions=(pensions[0], pensions[1]), unclaimed=unclaimed), is_unpayable
+
+    def _invested(
+        self, place: int, account: Account, table: ValuationTable, living: Benefits, conditions: Conditions
+    ) -> Account:
+        """A group's account with its shares in stock for the coming year. No rule steers an insurer's reserve."""
+        if not self.has_rules:
+            return account
+        planned = self.mixes[place].weights
+        seen = self._seen(place, account, account.pensions[1], table, living, conditions)
+        chosen = self.hooks.invest(seen, planned if self.policy is None else self.policy.risky_shares(place, seen))
+        is_steered = (seen.value > 0) & ~(seen.retired & isinstance(self.payout, BoughtAnnuity))
+        risky_shares = jnp.where(is_steered, chosen, planned)
+        return account._replace(risky_shares=risky_shares, rule_state=self.hooks.next_state(seen))
+
+    def _seen(
+        self,
+        place: int,
+        account: Account,
+        pension: Retired,
+        table: ValuationTable,
+        living: Benefits,
+        conditions: Conditions,
+    ) -> Pots:
+        """What rules see of a group's account."""
+        group = self.population.groups[place]
+        working = table.working
+        due = table.pensions(living)
+        # A partner who is being paid counts as the part of a member that their pension is.
+        heads = jnp.append(table.factors.totals(living).members[:working], due)
+        pay = group.own_pay(jnp.minimum(conditions.year, self.population.closure_year - 1)) * conditions.salary
+
+        def annuity_at(rate: Any) -> ByAge:
+            discounting = Discounting(powers(jnp.asarray(1 / (1 + rate), due.dtype), table.count))
+            later = annuity(table, discounting, range(working, table.count), living)
+            return 1 + jnp.pad(later * inverse(due), (working, 0))
+
+        return Pots(
+            year=conditions.year,
+            type=group.name,
+            ages=jnp.asarray(group.ages, due.dtype),
+            retired=jnp.asarray(np.arange(table.count) >= working),
+            value=account.savings.own * inverse(heads),
+            pay=jnp.append(pay, jnp.full(len(due), pay[-1])),
+            pension=jnp.pad(pension, (working, 0)),
+            annuity=annuity_at,
+            market=conditions.market,
+            state=account.rule_state,
+        )
+
+
+@pytree
+class Converting(Contributions):
+    """Retirement-only CDC: members save in a pot, which buys pension in the shared fund when they retire.
+
+    Each group's pots run to the age of retirement, which is their last entry.
+    """
+
+    members: ExpectedMortality
+    """The members as the life table expects them, which is how pots are shared among a generation's survivors."""
+    mixes: tuple[PotMix, ...]
+    unisex: bool = dataclasses.field(metadata={"static": True})
+    """Whether all who retire at one age pay the same price."""
+
+    accrues = False
+
+    def opening_savings(self, conditions: Conditions) -> tuple[Savings, ...]:
+        """They are empty, unless a restart saved them."""
+        found = []
+        for mix, group, table in zip(self.mixes, self.members.population.groups, self.members.tables(0), strict=True):
+            savings = mix.grown(mix.empty(), table, conditions)
+            ages = slice(len(mix.weights))
+            if group.saved.pots is not None:
+                savings = savings._replace(everyone=group.saved.pots[ages])
+            if group.saved.own_pots is not None:
+                savings = savings._replace(own=(group.saved.own_pots * table.alive)[ages])
+            found.append(savings)
+        return tuple(found)
+
+    def grown(self, ledger: Ledger, conditions: Conditions) -> Ledger:
+        parts = zip(self.mixes, ledger.savings, self.members.tables(conditions.year), strict=True)
+        return ledger._replace(savings=tuple(mix.grown(savings, table, conditions) for mix, savings, table in parts))
+
+    def offered(self, terms: Terms, ledger: Ledger, payrolls: ByWorkingAge, fund: FundState) -> Terms:
+        """A pot buys pension at the valuation's price, 1 + V̂, as its first payment is made at once."""
+        ages = [table.working for table in terms.basis.tables]
+        prices = [
+            1 + terms.basis.annuity(group, terms.indexation_factor, range(age, age + 1))[0]
+            for group, age in enumerate(ages)
+        ]
+        if self.unisex:
+            # The mean price is weighted by the pots, so that the fund neither gains nor loses.
+            pots = [jnp.where(savings.everyone[-1] > 0, savings.everyone[-1], 1e-30) for savings in ledger.savings]
+            alike = [[group for group, other in enumerate(ages) if other == age] for age in ages]
+            prices = [total(pots[at] * prices[at] for at in same) / total(pots[at] for at in same) for same in alike]
+        return terms._replace(conversion_rates=tuple(1 / price for price in prices))
+
+    def matured(self, ledger: Ledger, terms: Terms) -> Ledger:
+        tables = terms.basis.tables
+        benefits, own, left = [], [], []
+        parts = zip(ledger.savings, terms.conversion_rates, tables, self.members.tables(terms.year), strict=True)
+        for savings, rate, table, expected in parts:
+            retires = np.arange(table.working + 1) == table.working
+            benefits.append(table.bought(retires * (savings.everyone[-1] * rate)))
+            own.append(retires * (savings.own[-1] * rate * inverse(expected.alive[table.working])))
+            left.append(savings._replace(everyone=savings.everyone * ~retires, own=savings.own * ~retires))
+        ledger = ledger.credited(tuple(benefits), tuple(own), projected(tuple(benefits), tables))
+        return ledger._replace(savings=tuple(left))
+
+    def credited(
+        self, ledger: Ledger, terms: Terms, payrolls: ByWorkingAge, own_pay: ByWorkingAge, conditions: Conditions
+    ) -> Ledger:
+        salary = (conditions.year < self.members.population.closure_year) * conditions.salary
+        parts = zip(ledger.savings, payrolls, own_pay, self.members.tables(conditions.year), strict=True)
+        savings = tuple(
+            _paid_into(pots, payroll, pay * table.alive[: table.working], terms.contribution_rate * salary)
+            for pots, payroll, pay, table in parts
+        )
+        return ledger._replace(savings=savings)
+
+    def saved(self, ledger: Ledger, contributions: Scalar) -> Scalar:
+        return contributions - total(savings.everyone[-1] for savings in ledger.savings)
+
+    def with_savings(self, position: BalanceSheet, ledger: Ledger) -> BalanceSheet:
+        pots = _position(ledger.savings, tuple(mix.weights for mix in self.mixes))
+        assets = position.assets + pots.assets
+        in_stock = position.risky_share * position.assets + pots.risky_share * pots.assets
+        return BalanceSheet(
+            assets=assets,
+            liabilities=position.liabilities + pots.liabilities,
+            risky_share=jnp.where(pots.assets > 0, in_stock * inverse(assets), position.risky_share),
+        )
