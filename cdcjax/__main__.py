@@ -1,6 +1,5 @@
 """The command as a process: ready to be stopped before any library loads."""
 
-import atexit
 import contextlib
 import gc
 import os
@@ -16,12 +15,6 @@ def main() -> None:
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
             signal.signal(getattr(signal, name), _stop)
     gc.disable()  # Loading makes a million objects and no rubbish.
-    from cdcjax.command import painters
-
-    # Other flags only print, and a launcher's workers draw for themselves.
-    if not any(word.startswith(("-", "hydra/launcher")) for word in set(sys.argv[1:]) - {"-m", "--multirun"}):
-        painters.start()
-        atexit.register(painters.stop)
     from cdcjax.command import app
 
     gc.freeze()

@@ -22,7 +22,7 @@ from cdcjax.readers.scenarios import file as scenario_file
 from cdcjax.reporting.inputs import digests_of, listed, noting_digest
 from cdcjax.reporting.view import no_effect_words, settings_of
 from cdcjax.schemes import FlatScheme, Scheme
-from cdcjax.studies.registry import STUDIES
+from cdcjax.studies.registry import STUDIES, labelled
 from cdcjax.studies.scenarios.study import export
 
 read_life_table = noting_digest(table_file.read_life_table)
@@ -52,7 +52,7 @@ def run(
     ['gateway_1', 'gateway_2', 'live_running_1', 'live_running_2']
     """
     chosen, setup = _gather(study, scheme, economy, members, settings)
-    result = chosen.with_files().run(setup)
+    result = labelled(chosen.with_files().run(setup))
     if no_effect := no_effect_words(result):
         warnings.warn(no_effect, stacklevel=2)
     return result.assign_attrs(inputs=json.dumps(listed(digests_of(settings_of(result), setup))))

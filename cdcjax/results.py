@@ -23,7 +23,7 @@ from cdcjax.reporting.folder import contents, load, write
 from cdcjax.reporting.inputs import recorded
 from cdcjax.reporting.view import settings_of
 from cdcjax.schemes import SCHEMES, FlatScheme
-from cdcjax.studies.registry import STUDIES, view_of
+from cdcjax.studies.registry import STUDIES, labelled, view_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,7 +40,7 @@ def save(result: xr.Dataset, folder: str | Path, *, overwrite: bool = False, exc
     view = view_of(result)
     path = Path(folder).expanduser()
     place = destination(path, overwrite, recorded(result))
-    for warning in write(result, view, place, defaults_of(settings_of(result)), excel=excel):
+    for warning in write(labelled(result), view, place, defaults_of(settings_of(result)), excel=excel):
         warnings.warn(warning, stacklevel=2)
     return path / "report.html"
 

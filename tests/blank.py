@@ -1,7 +1,7 @@
 """Skip drawing, which is most of the time of a small run."""
 
-from cdcjax.reporting.drawing import Chart, Picture
+from cdcjax.reporting.charts import Drawing, Picture
 
 
 def figures(replace=setattr):
-    replace(Chart, "picture", lambda chart: Picture(chart.name.encode(), "", []))
+    replace(Drawing, "picture", lambda chart: Picture(chart.name.encode()))

@@ -11,7 +11,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 import xarray as xr
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
@@ -21,22 +20,21 @@ from cdcjax._backends.cores import usable_cores
 from cdcjax._backends.devices import share_accelerators
 from cdcjax.analysis.setup import Setup
 from cdcjax.analysis.study import Study
-from cdcjax.command import painters
 from cdcjax.command.compile_cache import healing_cache
 from cdcjax.command.console import tolerate_any_text
 from cdcjax.command.settings import Output, read_job
 from cdcjax.command.sweep import REORDERED, given_to_job
 from cdcjax.errors import CdcjaxError, SettingsError, refuse
 from cdcjax.parameters import describe
-from cdcjax.reporting.columns import aligned
 from cdcjax.reporting.destination import SUMMARY, Destination
 from cdcjax.reporting.drafts import new_folder, unwritable
 from cdcjax.reporting.folder import WORKBOOK, write
 from cdcjax.reporting.inputs import Digests, changes, digests_of, listed
+from cdcjax.reporting.page import as_text
 from cdcjax.reporting.sweeps import ERROR, folder_for, label_order, write_job
 from cdcjax.reporting.view import settings_of
 from cdcjax.results import defaults_of, destination
-from cdcjax.studies.registry import view_of
+from cdcjax.studies.registry import labelled, view_of
 from cdcjax.version import __version__
 
 _OUTPUTS = Path("outputs")
@@ -99,20 +97,16 @@ def _run(config: DictConfig, folder: Path | None) -> None:
             problems.append(f"The folder {_OUTPUTS} cannot be written, as {why}. Choose another with out=FOLDER.")
         refuse(problems)
         _warn(changed := changes(settings.get("inputs", []), inputs))
-        if setup.run.scenarios > painters.MOST_SCENARIOS:
-            painters.stop()
-        result = study.run(setup)
+        result = labelled(study.run(setup))
     cautions = list(dict.fromkeys(str(warning.message) for warning in caught if warning.category is UserWarning))
     result.attrs.update(warnings=json.dumps(changed + cautions), inputs=json.dumps(listed(inputs)))
-    with painters.drawing(result) as drawn, healing_cache():
+    with healing_cache():
         view = view_of(result)
         view.files.update(files)
         defaults = defaults_of(settings_of(result))
         with _destination(chosen, output.overwrite, kept) as place:
-            _warn(cautions + write(result, view, place, defaults, excel=output.excel, drawn=drawn))
-    notes = [note.replace("FOLDER", str(place.folder)) for note in (view.introduction, *view.notes) if note]
-    tables = [f"{heading}\n{_printed(table, heading in view.wordy)}" for heading, table in view.headlines.items()]
-    print("\n\n".join([view.title, *view.findings, *tables, *notes, f"Report: {place.folder / 'report.html'}"]))
+            _warn(cautions + write(result, view, place, defaults, excel=output.excel))
+    print(as_text(view, place.folder))
 
 
 def _is_done(folder: Path, study: Study, setup: Setup, inputs: Digests, output: Output) -> bool:
@@ -142,16 +136,6 @@ def _is_done(folder: Path, study: Study, setup: Setup, inputs: Digests, output: 
 def _warn(cautions: list[str]) -> None:
     for caution in cautions:
         print(f"cdcjax: warning: {caution}", file=sys.stderr)
-
-
-def _printed(table: pd.DataFrame, is_wordy: bool) -> str:
-    table = aligned(table)
-    if not is_wordy:
-        return table.to_string(index_names=False)
-    return "\n".join(
-        f"  {name}" + "".join(f"\n      {heading}: {text}" for heading, text in row.items() if text)
-        for name, row in table.iterrows()
-    )
 
 
 @contextlib.contextmanager

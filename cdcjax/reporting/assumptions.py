@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from cdcjax.parameters import About, declaration
-from cdcjax.reporting.drawing import DESIGNS
 from cdcjax.reporting.formats import pounds
+from cdcjax.reporting.view import DESIGNS
 
 
 class Unit(NamedTuple):

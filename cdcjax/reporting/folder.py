@@ -3,7 +3,6 @@
 import io
 import json
 import math
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +10,11 @@ import pandas as pd
 import xarray as xr
 
 from cdcjax.errors import PERSONAL, SettingsError, refuse
-from cdcjax.reporting import report
+from cdcjax.reporting import page
 from cdcjax.reporting.assumptions import assumptions
 from cdcjax.reporting.configs import ConfigFile
 from cdcjax.reporting.destination import ALWAYS, FOLDERS, SUMMARY, Destination
 from cdcjax.reporting.drafts import draft_in, reason, uninterrupted
-from cdcjax.reporting.drawing import Picture
 from cdcjax.reporting.inputs import listed, recorded
 from cdcjax.reporting.spreadsheet import write_csv, write_workbook
 from cdcjax.reporting.terms import Glossary
@@ -26,13 +24,9 @@ from cdcjax.version import FORMAT_VERSION
 WORKBOOK = "results.xlsx"
 _TOTALS = "totals.xlsx"
 _ABOUT = ("format_version", "version", "study", "seed", "device", "scenarios")
-Drawn = Callable[[], dict[str, Picture]]
-"""Gives those of a view's charts that were drawn elsewhere, by name."""
 
 
-def write(
-    result: xr.Dataset, view: View, place: Destination, defaults: dict[str, Any], *, excel: bool, drawn: Drawn = dict
-) -> list[str]:
+def write(result: xr.Dataset, view: View, place: Destination, defaults: dict[str, Any], *, excel: bool) -> list[str]:
     """Write a result's output folder, and return the warnings that drawing its figures gave.
 
     The report marks the settings that differ from `defaults`.
@@ -50,7 +44,7 @@ def write(
     refuse(place.problems(names))
     try:
         with draft_in(place.drafting_folder) as draft:
-            warnings = _fill(draft, result, view, names, defaults, drawn)
+            warnings = _fill(draft, result, view, names, defaults)
             place.publish(draft, names)
     except OSError as error:
         raise SettingsError(
@@ -71,9 +65,7 @@ def write_netcdf(result: xr.Dataset, path: Path) -> None:
     path.write_bytes(content.getvalue())
 
 
-def _fill(
-    folder: Path, result: xr.Dataset, view: View, names: list[str], defaults: dict[str, Any], drawn: Drawn
-) -> list[str]:
+def _fill(folder: Path, result: xr.Dataset, view: View, names: list[str], defaults: dict[str, Any]) -> list[str]:
     about = _plain({key: result.attrs[key] for key in _ABOUT} | {"settings": settings_of(result)})
     about["backend"] = result.attrs.get("backend", "xla")  # Results that do not say were made before there were two.
     write_netcdf(result, folder / "results.nc")
@@ -87,15 +79,14 @@ def _fill(
         files[name](folder / name)
     for name, config in configs.items():  # Last, as they hold digests of the others.
         config(folder / name, recorded(result))
-    pictures = drawn()
-    pictures = {chart.name: pictures.get(chart.name) or chart.picture() for chart in view.charts}
+    pictures = {chart.name: chart.picture() for chart in view.charts}
     for name, picture in pictures.items():
         (folder / "figures" / f"{name}.png").write_bytes(picture.png)
     drawing = list(dict.fromkeys(warning for picture in pictures.values() for warning in picture.warnings))
     warnings = json.loads(result.attrs.get("warnings", "[]")) + drawing
     assumed = assumptions(about["settings"], defaults, about["scenarios"], view.unused, view.no_effect)
-    page = report.page(view, pictures, warnings, assumed, about["settings"], report.provenance(about))
-    (folder / "report.html").write_text(page, "utf-8", "backslashreplace")
+    html = page.as_html(view, pictures, warnings, assumed, about["settings"], page.provenance(about))
+    (folder / "report.html").write_text(html, "utf-8", "backslashreplace")
     lists = {"warnings": warnings, "inputs": listed(recorded(result)), "files": list(view.files), "written": names}
     summary = json.dumps(_plain(view.summary) | about | lists, indent=2, allow_nan=False)
     (folder / SUMMARY).write_text(summary + "\n", "utf-8")

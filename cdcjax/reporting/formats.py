@@ -1,9 +1,14 @@
 """Numbers as text, with no more digits than their standard errors support. A figure that does not apply is a dash."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 Z95 = 1.96
+UNRELIABLE = " *"
+"""The mark of an estimate on which no reliable error can be put."""
 
 
 def _error(error: Any, least: float) -> float:
@@ -51,6 +56,8 @@ class Cell(str):
         return self.of(self.figure._replace(decimals=decimals), self.before, self.after)
 
     def __add__(self, words: str) -> "Cell":
+        if words == "":
+            return self
         return self.of(self.figure, self.before, self.after + str(words)) if isinstance(words, str) else NotImplemented
 
     def __radd__(self, words: str) -> "Cell":
@@ -97,6 +104,76 @@ def pounds(value: Any, error: Any = None) -> str:
     if math.isnan(value := float(value)):
         return "-"
     return _cell(value, _error(error, 0.001), 2 if 0 < abs(value) < 100 else 0, "pounds")
+
+
+class Number(float):
+    """A value that knows how it is written: its standard error, its unit and any words of its own.
+
+    An error of 0 means that it is exact, and NaN that no reliable error can be put on it. Arithmetic gives a bare
+    float, so an error is never carried to a figure that it does not belong to.
+
+    >>> str(Number(0.30791, 0.0008, "percent")), str(abs(Number(-1200, 300, "pounds")))
+    ('30.79% ± 0.08', '£1,200 ± £300')
+    """
+
+    def __new__(cls, value: Any, *_: Any) -> "Number":
+        return super().__new__(cls, value)
+
+    def __init__(
+        self,
+        value: Any,
+        error: Any = 0.0,
+        unit: str = "plain",
+        digits: int | None = None,
+        mark: str = "",
+        form: Callable[["Number"], str] | None = None,
+    ) -> None:
+        self.error = float(error)
+        self.unit = unit
+        self.digits = digits
+        self.mark = mark
+        self.form = form
+
+    def text(self) -> str:
+        """Write it. Unlike `str`, this gives a `Cell` where it can."""
+        if math.isnan(self):
+            return "-"
+        return self._digits() + (UNRELIABLE * math.isnan(self.error) + self.mark)
+
+    def _digits(self) -> str:
+        if self.form:
+            return self.form(self)
+        if self.unit in ("percent", "points"):
+            cell = _hundredths(self, self.error, 2 if self.digits is None else self.digits, self.unit)
+            return cell + " points" * (self.unit == "points")
+        if self.unit == "pounds":
+            return pounds(self, self.error)
+        return plain(self, self.error) if self.digits is None or self.error > 0 else fixed(self, self.digits)
+
+    def __str__(self) -> str:
+        return str(self.text())
+
+    def __bool__(self) -> bool:
+        return not (self == 0 or math.isnan(self))
+
+    def __abs__(self) -> "Number":
+        return Number(abs(float(self)), self.error, self.unit, self.digits, self.mark, self.form)
+
+
+def aligned(table: pd.DataFrame) -> pd.DataFrame:
+    """Return a table in which the figures of each column and unit have the decimals of the most precise of them.
+
+    Each is written again from its value, so every digit is true and no error is rounded away. A cell that is only
+    text, and so has no value, stays as it is.
+    """
+    cells = table.to_numpy(object, copy=True)
+    for column in cells.T:
+        figures = {row: cell for row, cell in enumerate(column) if isinstance(cell, Cell)}
+        for row, cell in figures.items():
+            decimals = max(other.figure.decimals for other in figures.values() if other.figure.unit == cell.figure.unit)
+            # Amounts that are rounded to hundreds and to thousands already agree in having no decimals.
+            column[row] = cell.with_decimals(decimals) if decimals > 0 else cell
+    return pd.DataFrame(cells, table.index, table.columns, dtype=object)
 
 
 def in_unit(text: str, unit: str) -> str:

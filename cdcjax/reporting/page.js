@@ -1,13 +1,13 @@
-// Show a panel's values at the pointer, or at a place that the arrow keys move. readings.py makes the data.
+// Show a panel's values at the pointer, or at a place that the arrow keys move. charts.py makes the data.
 for (const panel of document.querySelectorAll(".panel")) {
   const source = panel.querySelector("script");
   if (!source) continue;
-  const { stops, rows, x, y, series, plot } = JSON.parse(source.textContent);
+  const { stops, series, plot } = JSON.parse(source.textContent);
   const picture = panel.querySelector("svg");
   const marks = picture.appendChild(document.createElementNS(picture.namespaceURI, "g"));
   const readout = add(panel, "div");
-  const count = stops.length * (rows ? rows.length : 1);
-  const where = (at) => (rows ? [x[at % stops.length], y[Math.floor(at / stops.length)]] : [x?.[at], y?.[at]]);
+  const count = stops.length;
+  const inRow = stops.filter(([, y]) => y !== null && y === stops[0][1]).length;
   let current = 0;
   readout.className = "readout";
   readout.setAttribute("role", "status");
@@ -26,30 +26,24 @@ for (const panel of document.querySelectorAll(".panel")) {
   function show(at) {
     clear();
     current = Math.max(0, Math.min(count - 1, at));
-    const [across, down] = where(current);
+    const [across, down, place, texts] = stops[current];
     const [left, top, width, height] = plot;
-    if (!y) mark("path", { d: `M${across} ${top}v${height}` });
-    else if (!x) mark("path", { d: `M${left} ${down}h${width}` });
+    if (down === null) mark("path", { d: `M${across} ${top}v${height}` });
+    else if (across === null) mark("path", { d: `M${left} ${down}h${width}` });
     else mark("circle", { cx: across, cy: down, r: 7 });
-    const row = rows ? `, ${rows[Math.floor(current / stops.length)]}` : "";
-    add(readout, "strong", stops[current % stops.length] + row);
-    for (const [name, texts, heights] of series) {
-      if (!texts[current]) continue;
+    add(readout, "strong", place);
+    for (const [number, name] of series.entries()) {
+      if (!texts[number]) continue;
       const line = add(readout, "div");
       add(line, "span", name);
-      add(line, "span", texts[current]);
-      const level = heights?.[current];
-      if (level >= top && level <= top + height) mark("circle", { cx: across, cy: level, r: 4 });
+      add(line, "span", texts[number]);
     }
     readout.classList.toggle("left", across > left + width / 2);
   }
 
   function point(event) {
     const spot = new DOMPoint(event.clientX, event.clientY).matrixTransform(picture.getScreenCTM().inverse());
-    const distances = Array.from({ length: count }, (_, at) => {
-      const [across = spot.x, down = spot.y] = where(at);
-      return Math.hypot(across - spot.x, down - spot.y);
-    });
+    const distances = stops.map(([x, y]) => Math.hypot((x ?? spot.x) - spot.x, (y ?? spot.y) - spot.y));
     show(distances.reduce((best, distance, at) => (distance < distances[best] ? at : best), 0));
   }
 
@@ -59,7 +53,7 @@ for (const panel of document.querySelectorAll(".panel")) {
   panel.addEventListener("focus", () => show(current));
   panel.addEventListener("blur", clear);
   panel.addEventListener("keydown", (event) => {
-    const up = rows ? stops.length : -1;
+    const up = inRow > 1 ? inRow : -1; // A heat map's cells are row by row, from the bottom.
     const steps = { ArrowRight: 1, ArrowLeft: -1, ArrowUp: up, ArrowDown: -up, PageDown: 10, PageUp: -10 };
     const step = { ...steps, Home: -count, End: count }[event.key];
     if (event.key === "Escape") clear();

@@ -1,21 +1,11 @@
-"""A sweep's headline figures, found in its jobs' summaries, and their charts."""
+"""For studies that have a view.py in place of a `Page`: a sweep's figures, found in their summaries."""
 
-import functools
-import itertools
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
-import numpy as np
-import xarray as xr
-
-from cdcjax.reporting import formats
-from cdcjax.reporting.assumptions import is_rate, key_words, value_words
-from cdcjax.reporting.drawing import DESIGNS, Chart, each, heat_map, label, pen
-from cdcjax.reporting.scales import attach, set_unit
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from cdcjax.reporting.formats import Number
+from cdcjax.reporting.view import DESIGNS, Entry, View
 
 Labels = tuple[str, ...]
 """What a figure is for, such as a design and a risk aversion."""
@@ -40,15 +30,12 @@ HEADLINES = {
     "theory": ("oldest_over_youngest", "benefit_ratio", "contribution_rate"),
     "calibrate": ("volatilities", "persistence", "half_life"),
     "scenarios": ("median_stock_return", "median_cpi_growth", "median_wage_growth", "median_real_yield"),
-    "profit": ("profit_by_age_before_charges", "profit_by_age"),
     "lifetime_value": ("lifetime_value_before_charges", "lifetime_value", "total_value"),
     "nested": ("spread", "market_r2", "market_largest_residual"),
     "duration": ("mean_market_duration", "mean_formula_duration"),
     "smoothing": ("projected_replacement_change_deviation", "projected_replacement_change_slope"),
     "viability": ("margin", "failure_probability"),
-    "employers": ("gap", "accrual_rate", "drift_probability"),
     "stress": ("increase", "cut", "lifetime_change"),
-    "mortality": ("qx",),
     "pooling": ("total_spread", "total_cut_chance", "large_enough"),
     "sensitivity": ("economy.stock_growth", "economy.cpi_growth", "economy.bond_growth", "scheme.cap"),
     "design": (
@@ -101,21 +88,12 @@ _ALONG = {
 }
 """What the numbers that label a figure's values are."""
 _VARIANTS = ("start", "designed")
-_AXES = ("series", "panel")
-_MOST_PANELS = 12
-_MARKERS = "osD^vPX*"
 
 
 def figure_words(name: str) -> str:
     if "." in name:
         return f"Derivative by {name}"
     return _WORDS.get(name, name.replace("_", " ").capitalize())
-
-
-def estimate_text(unit: str, value: float, error: float) -> str:
-    """Format an estimate, with a * in place of an error that would not be reliable."""
-    text = getattr(formats, unit)(value, error)
-    return text + " *" if math.isnan(error) else text
 
 
 def figures_in(summary: dict[str, Any]) -> Figures:
@@ -181,96 +159,13 @@ def _leaves(part: Any, errors: Any, keys: Labels) -> Iterator[tuple[Labels, tupl
             yield from _leaves(part[name], error, (*keys, str(name)))
 
 
-def chart_of(name: str, grid: xr.Dataset, unit: str) -> Chart:
-    """Chart one figure across a sweep.
-
-    `grid` has `value` and `error` along each swept key, `series` and `panel`, with NaN for jobs that failed.
-    """
-    keys = [str(key) for key in grid.value.dims if key not in _AXES]
-    keys.sort(key=lambda key: (grid.sizes[key] > 1, grid[key].dtype.kind in "if", grid.sizes[key]), reverse=True)
-    is_map = len(keys) > 1 and all(3 <= grid.sizes[key] <= 12 and grid[key].dtype.kind in "if" for key in keys[:2])
-    others = [key for key in (*keys[1 + is_map :], "series") if grid.sizes[key] > 1]
-    within = [] if is_map else others[:1]
-    splits = [*others[len(within) :], "panel"]
-    grid = grid.squeeze([key for key in grid.dims if key not in (*keys[: 1 + is_map], *within, *splits)], drop=True)
-    panels = []
-    for places in itertools.product(*(range(grid.sizes[key]) for key in splits)):
-        part = grid.isel(dict(zip(splits, places, strict=True)))
-        title = ", ".join(filter(None, (_level(key, part[key].item()) for key in splits)))
-        if part.value.notnull().any():
-            draw = functools.partial(_cells, keys[0], keys[1]) if is_map else functools.partial(_lines, keys[0], within)
-            panels.append(functools.partial(draw, part, name, unit, title))
-    caption = f"{figure_words(name)}, against {formats.listing(keys)}."
-    if len(panels) > _MOST_PANELS:
-        caption += f" These are the first {_MOST_PANELS} of {len(panels)} panels. The tables have every job."
-    reading = "Each dot is a job, with its 95% interval where it was sampled."
-    reading = "Each cell is a job, with its standard error where it was sampled." if is_map else reading
-    if (grid.value.notnull() & grid.error.isnull()).any():
-        reading += f" One with {'a *' if is_map else 'a hollow mark'} is not exact: it has no reliable error."
-    if grid.value.isnull().any():
-        reading += " A gap is a job that failed, or that has no such figure."
-    return Chart(name, caption, [*panels[:_MOST_PANELS]], not is_map, figure_words(name), reading)
+_SHARES = ("gain", "growth", "indexation", "increase", "spread", "residual", "deviation", "_rate", "replacement")
+_SHARES += ("_return", "_yield", "_change")
 
 
-def _level(key: str, value: Any) -> str:
-    return str(value) if key in _AXES else f"{key}={value}"
-
-
-def _axis_words(key: str) -> str:
-    words = key_words(key)
-    return words if len(words) < 48 else key
-
-
-def _short(name: str) -> str:
-    return figure_words(name).removesuffix(", scaled to a full career")
-
-
-def _lines(across: str, within: list[str], part: xr.Dataset, name: str, unit: str, title: str, axes: "Axes") -> None:
-    is_numeric = part[across].dtype.kind in "if"
-    part = part.sortby(across) if is_numeric else part
-    along = part[across].values if is_numeric else np.arange(part.sizes[across])
-    lines = [(_level(within[0], level), line) for level, line in each(part, within[0])] if within else [("", part)]
-    for place, (words, line) in enumerate(lines):
-        style: dict[str, Any] = pen(place) | {"marker": _MARKERS[place % len(_MARKERS)], "markersize": 4}
-        style |= {"elinewidth": 0.8, "capsize": 3 * bool(line.error.fillna(0).any())}
-        style |= {} if is_numeric else {"linestyle": "none"}
-        shift = 0 if is_numeric else 0.5 * (place - (len(lines) - 1) / 2) / len(lines)
-        if line.value.notnull().any():
-            reach = formats.Z95 * line.error.values
-            words = words.replace("_", "\u200b_", 1)
-            attach(
-                axes.errorbar(along + shift, line.value.values, reach, label=words, **style), errors=line.error.values
-            )
-            hollow = style | {"markerfacecolor": "white", "markersize": 6, "linestyle": "none", "zorder": 3}
-            if (doubtful := line.value.where(line.error.isnull())).notnull().any():
-                axes.errorbar(along + shift, doubtful.values, **hollow)
-    if not is_numeric:
-        names = part[across].values.tolist()
-        slant: dict[str, Any] = {"rotation": 25, "ha": "right"} if len("".join(names)) > 36 else {}
-        axes.set_xticks(along, names, **slant)
-        attach(axes.xaxis, words=names)
-        axes.set_xlim(-0.5, len(along) - 0.5)
-    else:
-        axes.margins(x=0.05)
-        if is_rate(across):
-            set_unit(axes.xaxis, "percent")
-        axes.locator_params(axis="x", nbins=6, integer=part[across].dtype.kind == "i")
-    label(axes, _axis_words(across), _short(name), title, percent=unit == "percent", pounds=unit == "pounds")
-    if within:
-        axes.margins(y=0.15)
-        axes.legend()
-
-
-def _cells(across: str, up: str, part: xr.Dataset, name: str, unit: str, title: str, axes: "Axes") -> None:
-    part = part.sortby([across, up]).transpose(up, across)
-    even = part.value.assign_coords({key: range(part.sizes[key]) for key in (across, up)})
-    cells = heat_map(axes, even, part.error.values, _short(name), unit, cmap="cividis")
-    for axis, key in ((axes.xaxis, across), (axes.yaxis, up)):
-        axis.set_ticks(range(part.sizes[key]), [value_words(key, value) for value in part[key].values.tolist()])
-    size = min(10, 36 / max(part.value.shape))
-    for (row, column), value in np.ndenumerate(part.value.values):
+def entries(study: str, view: View) -> Iterator[Entry]:
+    units = {name: unit for rows in view.tables.values() for name, unit in rows.attrs.get("units", {}).items()}
+    for (name, labels), (value, error) in figures_in(view.summary | {"study": study}).items():
+        unit = units.get(name, "percent" if name.endswith(_SHARES) and "." not in name else "plain")
         if not math.isnan(value):
-            text = estimate_text(unit, value, part.error.values[row, column]).replace(" ±", "\n±")
-            ink = "white" if cells.norm(value) < 0.55 else "black"
-            axes.text(column, row, text, ha="center", va="center", color=ink, fontsize=size, in_layout=False)
-    axes.set(xlabel=_axis_words(across), ylabel=_axis_words(up), title=title)
+            yield Entry(name, figure_words(name), labels, Number(value, error, unit))

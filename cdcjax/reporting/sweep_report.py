@@ -1,6 +1,7 @@
-"""One report for a whole sweep."""
+"""One report for a whole sweep, from the figures that its study's `Summary` blocks declare."""
 
 import contextlib
+import functools
 import json
 import math
 from collections.abc import Callable
@@ -12,86 +13,77 @@ import pandas as pd
 import xarray as xr
 
 from cdcjax.errors import SettingsError
-from cdcjax.reporting import formats, report
-from cdcjax.reporting.assumptions import assumptions, flattened, key_words, value_words
+from cdcjax.reporting import page
+from cdcjax.reporting.assumptions import assumptions, flattened, is_rate, key_words, value_words
+from cdcjax.reporting.charts import Drawing
 from cdcjax.reporting.destination import SUMMARY
 from cdcjax.reporting.drafts import reason, whole_file
 from cdcjax.reporting.folder import load
+from cdcjax.reporting.formats import Z95, listing
+from cdcjax.reporting.plots import Bars, HeatMap, Lines, Plot
 from cdcjax.reporting.spreadsheet import write_csv
-from cdcjax.reporting.sweep_figures import HEADLINES, Figures, Labels, chart_of, estimate_text, figure_words, figures_in
 from cdcjax.reporting.sweeps import ERROR, Plan, labels_of, why_missing
-from cdcjax.reporting.view import View, generation_name
+from cdcjax.reporting.variables import Variable
+from cdcjax.reporting.view import Entry, View, generation_name
 from cdcjax.version import __version__
 
-_SHARES = ("gain", "growth", "indexation", "increase", "spread", "residual", "deviation", "_rate", "qx", "replacement")
-_SHARES += ("_return", "_yield", "_change")
+Figures = dict[str, list[tuple[int, Entry]]]
+"""Each figure's values by its name, with the number of the job that each is from."""
+
 _MOST_FIGURES = 6
 _MOST_FINDINGS = 3
+_MOST_PANELS = 12
 
 
 def write_report(folder: Path, view_of: Callable[[xr.Dataset], View], defaults_of: Callable[[Any], Any]) -> Path:
     """Write a sweep's report.html, its figures and tables/headlines.csv beside the jobs' folders."""
     plan = Plan.read(folder)
-    summaries = {}
     places = plan.places()
-    for job in sorted(places, key=places.__getitem__):
-        with contextlib.suppress(OSError, ValueError):
-            if not (folder / str(job) / ERROR).exists():
-                summaries[job] = json.loads((folder / str(job) / SUMMARY).read_text("utf-8"))
     names = {job: plan.name(places[job]) or "The one job" for job in sorted(places, key=places.__getitem__)}
-    failures = {job: why_missing(folder / str(job)) for job in names if job not in summaries}
-    warnings = [f"Job {job} ({names[job]}) has no results. {why}" for job, why in failures.items()]
-    for warning in dict.fromkeys(warning for summary in summaries.values() for warning in summary["warnings"]):
-        jobs = [str(job) for job, summary in summaries.items() if warning in summary["warnings"]]
-        warnings.append(f"In job{'s' if len(jobs) > 1 else ''} {formats.listing(jobs)}: {warning}")
+    view = View(f"A sweep over {listing(list(plan.swept))}" if plan.swept else "A sweep of one job")
+    summaries = {}
+    figures: Figures = {}
+    orders = []
+    for job in names:
+        if (folder / str(job) / ERROR).exists():
+            continue
+        with contextlib.suppress(OSError, json.JSONDecodeError, SettingsError):
+            summary = json.loads((folder / str(job) / SUMMARY).read_text("utf-8"))
+            own = view_of(result := load(folder / str(job)))
+            summaries[job] = summary
+            for entry in _entries(own):
+                figures.setdefault(entry.name, []).append((job, entry))
+            orders.append(own.sweep)
+            view.terms |= own.terms
+            view.unused = own.unused
 
-    # A setting counts for the sweep if it counts for any one job.
-    by_job = [summary.get("no_effect", {}) for summary in summaries.values()]
-    no_effect = set.intersection(*map(set, by_job or [{}]))
-    warnings += [
-        f"{key} has no effect in {sum(key in named for named in by_job)} of the jobs, as {reason}."
-        for key, reason in {key: reason for named in by_job for key, reason in named.items()}.items()
-    ]
+    chosen = {name: figures[name] for name in _chosen(figures, orders)}
+    view.findings = [f"{len(summaries)} of the {len(names)} jobs finished."]
+    view.findings += [_finding(values, names) for values in list(chosen.values())[:_MOST_FINDINGS]]
+    if "generation" not in plan.swept and any("replacement" in name for name in chosen):
+        whose = generation_name(result)
+        view.findings.append(f"Pensions are those of {whose}, as a share of their last salary after inflation.")
+    view.notes = ["Each job's name leads to its own report."]
+    if any(math.isnan(entry.number.error) for values in chosen.values() for _, entry in values):
+        view.notes.append("* No reliable error can be put on this figure. The job's own report says why.")
+    view.headlines["Jobs"], links = _jobs(names, set(summaries), chosen)
+    if plan.swept:
+        view.charts = [_chart(values, plan, places, result.attrs["settings"]) for values in chosen.values()]
 
-    figures = {job: figures_in(summary) for job, summary in summaries.items()}
-    units: dict[str, str] = {}
-    terms: dict[str, str] = {}
-    unused: tuple[str, ...] = ()
-    whose = ""
-    for job in {summary["study"]: job for job, summary in summaries.items()}.values():
-        example = view_of(result := load(folder / str(job)))
-        units |= {name: unit for rows in example.tables.values() for name, unit in rows.attrs.get("units", {}).items()}
-        terms |= example.terms
-        whose = "" if "generation" in plan.swept else generation_name(result)
-        unused = example.unused
-    chosen = _chosen(figures, [summary["study"] for summary in summaries.values()])
-    units = {
-        name: units.get(name, "percent" if name.endswith(_SHARES) and "." not in name else "plain") for name in chosen
-    }
-
-    def text(job: int, key: tuple[str, Labels]) -> str:
-        return estimate_text(units[key[0]], *figures[job][key]) if key in figures[job] else "-"
-
-    findings = [f"{len(summaries)} of the {len(names)} jobs finished."]
-    findings += [_finding(name, figures, names, text) for name in chosen[:_MOST_FINDINGS]]
-    if whose and any("replacement" in name for name in chosen):
-        findings.append(f"Pensions are those of {whose}, as a share of their last salary after inflation.")
-    notes = ["Each job's name leads to its own report."]
-    if any(math.isnan(error) for found in figures.values() for key, (_, error) in found.items() if key[0] in chosen):
-        notes.append("* No reliable error can be put on this figure. The job's own report says why.")
-    headlines = {"Jobs": _jobs(names, figures, chosen, text)}
-    charts = [chart_of(name, _grid(name, figures, plan, places), units[name]) for name in chosen if plan.swept]
-    title = f"A sweep over {formats.listing(list(plan.swept))}" if plan.swept else "A sweep of one job"
-    view = View(title, {}, headlines, {}, charts, notes, findings=findings, terms=terms)
-    shared, assumed = _shared(list(summaries.values()), plan, defaults_of, unused, no_effect)
-    pictures = {chart.name: chart.picture() for chart in charts}
+    pictures = {chart.name: chart.picture() for chart in view.charts}
+    failed = [job for job in names if job not in summaries]
+    warnings = [f"Job {job} ({names[job]}) has no results. {why_missing(folder / str(job))}" for job in failed]
+    warnings += _warnings(summaries)
     warnings += dict.fromkeys(warning for picture in pictures.values() for warning in picture.warnings)
-    page = report.page(view, pictures, warnings, assumed, {"swept": plan.swept, **shared}, f"cdcjax {__version__}.")
-    rows = [
-        (job, *plan.combinations[places[job]], name, ", ".join(labels), *estimate)
-        for job, found in figures.items()
-        for (name, labels), estimate in found.items()
+    shared, assumed = _shared(list(summaries.values()), plan, defaults_of, view.unused)
+    settings = {"swept": plan.swept, **shared}
+    html = page.as_html(view, pictures, warnings, assumed, settings, f"cdcjax {__version__}.", links)
+    rows: list[tuple[Any, ...]] = [
+        (job, *plan.combinations[places[job]], name, ", ".join(entry.series), float(entry.number), entry.number.error)
+        for name, values in figures.items()
+        for job, entry in values
     ]
+    rows.sort(key=lambda row: places[row[0]])
     try:
         with whole_file(folder / "tables" / "headlines.csv") as draft:
             write_csv(pd.DataFrame(rows, columns=["job", *plan.swept, "figure", "series", "value", "value_se"]), draft)
@@ -99,7 +91,7 @@ def write_report(folder: Path, view_of: Callable[[xr.Dataset], View], defaults_o
             with whole_file(folder / "figures" / f"{name}.png") as draft:
                 draft.write_bytes(picture.png)
         with whole_file(folder / "report.html") as draft:
-            draft.write_text(page, "utf-8", "backslashreplace")
+            draft.write_text(html, "utf-8", "backslashreplace")
     except OSError as error:
         raise SettingsError(
             f"Cannot write the report in {folder}: {reason(error)}. Free some space, and run the sweep again."
@@ -107,72 +99,116 @@ def write_report(folder: Path, view_of: Callable[[xr.Dataset], View], defaults_o
     return folder / "report.html"
 
 
-def _chosen(figures: dict[int, Figures], studies: list[str]) -> list[str]:
+def _entries(view: View) -> list[Entry]:
+    """List a job's figures. A name that several blocks give, as for the fund and for its types, is the first one's."""
+    found: list[Entry] = []
+    for entries in view.entries:
+        taken = {entry.name for entry in found}
+        found += [entry for entry in entries() if entry.name not in taken]
+    return found
+
+
+def _warnings(summaries: dict[int, dict[str, Any]]) -> list[str]:
+    """Give each of the jobs' warnings once, and name the settings that had no effect."""
+    jobs: dict[str, list[str]] = {}
+    idle: dict[str, list[str]] = {}
+    for job, summary in summaries.items():
+        for warning in summary["warnings"]:
+            jobs.setdefault(warning, []).append(str(job))
+        for key, why in summary.get("no_effect", {}).items():
+            idle.setdefault(key, []).append(why)
+    return [
+        *(f"In job{'s' if own[1:] else ''} {listing(own)}: {warning}" for warning, own in jobs.items()),
+        *(f"{key} has no effect in {len(reasons)} of the jobs, as {reasons[-1]}." for key, reasons in idle.items()),
+    ]
+
+
+def _chosen(figures: Figures, orders: list[tuple[str, ...]]) -> list[str]:
     """Name each study's first headline, and then those of its others that differ between jobs."""
-    values: dict[tuple[str, Labels], set[float]] = {}
-    for found in figures.values():
-        for key, (value, _) in found.items():
-            values.setdefault(key, set()).add(float(f"{value:.10g}"))
-    given = {name for name, _ in values}
-    varying = {name for (name, _), seen in values.items() if len(seen) > 1} or given
-    by_study = [[name for name in HEADLINES[study] if name in given] for study in studies]
-    firsts = [name for names in by_study for name in names[:1]]
-    others = [name for names in by_study for name in names if name in varying]
+
+    def varies(name: str) -> bool:
+        seen = {(entry.series, f"{float(entry.number):.10g}") for _, entry in figures[name]}
+        return len(seen) > len(dict(seen))
+
+    varying = set(filter(varies, figures)) or set(figures)
+    given = [[name for name in order if name in figures] for order in orders]
+    firsts = [name for names in given for name in names[:1]]
+    others = [name for names in given for name in names if name in varying]
     return list(dict.fromkeys(firsts + others))[:_MOST_FIGURES]
 
 
-def _finding(name: str, figures: dict[int, Figures], names: dict[int, str], text: Callable[..., str]) -> str:
-    cases = [
-        (*estimate, job, key) for job, found in figures.items() for key, estimate in found.items() if key[0] == name
-    ]
-    low = min(cases)
-    high = max(cases)
-    least, most = (f"{text(job, key)} ({', '.join([*key[1], names[job]])})" for *_, job, key in (low, high))
-    if math.isclose(low[0], high[0]):
-        return f"{figure_words(name)}: {text(*low[2:])} throughout."
-    overlap = high[0] - low[0] <= formats.Z95 * (low[1] + high[1])
+def _finding(values: list[tuple[int, Entry]], names: dict[int, str]) -> str:
+    """Say where a figure is lowest and where it is highest."""
+    ends = [end(values, key=lambda value: value[1].number) for end in (min, max)]
+    (_, low), (_, high) = ends
+    if math.isclose(low.number, high.number):
+        return f"{low.label}: {low.number} throughout."
+    least, most = (f"{entry.number} ({', '.join([*entry.series, names[job]])})" for job, entry in ends)
+    overlap = high.number - low.number <= Z95 * (low.number.error + high.number.error)
     doubt = " Their 95% intervals overlap, but jobs on the same scenarios share their luck, so the gap may be real."
-    return f"{figure_words(name)}: from {least} to {most}." + doubt * overlap
+    return f"{low.label}: from {least} to {most}." + doubt * overlap
 
 
-def _jobs(
-    names: dict[int, str], figures: dict[int, Figures], chosen: list[str], text: Callable[..., str]
-) -> pd.DataFrame:
-    """Tabulate the chosen figures that have the same series as the first, with a row for each job and series."""
-    series = {
-        name: dict.fromkeys(of for found in figures.values() for key, of in found if key == name) for name in chosen
+def _jobs(names: dict[int, str], finished: set[int], chosen: Figures) -> tuple[pd.DataFrame, dict[str, str]]:
+    """Tabulate the figures that have the same series as the first, and give the address of each row's report."""
+    series = [dict.fromkeys(entry.series for _, entry in values) for values in chosen.values()] or [{(): None}]
+    columns = {
+        values[0][1].label: {(job, entry.series): entry.number.text() for job, entry in values}
+        for values, own in zip(chosen.values(), series, strict=False)
+        if own.keys() <= series[0].keys()
     }
-    first = series[chosen[0]] if chosen else {(): None}
-    columns = [name for name in chosen if series[name].keys() <= first.keys()]
-    links: list[str | report.Link] = []
-    rows = []
+    rows = {}
+    links: dict[str, str] = {}
     for job, words in names.items():
-        if job not in figures:
-            links.append(f"{words}: no results")
-            rows.append(["-"] * len(columns))
-        for of in first if job in figures else ():
-            links.append(report.Link(", ".join([words, *of]), f"{job}/report.html"))
-            rows.append([text(job, (name, of)) for name in columns])
-    return pd.DataFrame(
-        rows, pd.Index(links, object, tupleize_cols=False), list(map(figure_words, columns)), dtype=object
-    )
+        for labels in series[0] if job in finished else [()]:
+            name = ", ".join([words, *labels]) if job in finished else f"{words}: no results"
+            rows[name] = [cells.get((job, labels), "-") for cells in columns.values()]
+            links |= {name: f"{job}/report.html"} if job in finished else {}
+    return pd.DataFrame(list(rows.values()), list(rows), list(columns), dtype=object), links
 
 
-def _grid(name: str, figures: dict[int, Figures], plan: Plan, places: dict[int, int]) -> xr.Dataset:
+def _grid(values: list[tuple[int, Entry]], plan: Plan, places: dict[int, int]) -> xr.Dataset:
     """Lay out one figure by the swept keys. Its first label tells its lines apart, and any others its panels."""
-    cells = {
-        (places[job], "".join(of[:1]), ", ".join(of[1:])): estimate
-        for job, found in figures.items()
-        for (key, of), estimate in found.items()
-        if key == name
-    }
+    cells = {(places[job], "".join(own.series[:1]), ", ".join(own.series[1:])): own.number for job, own in values}
     series, panels = (list(dict.fromkeys(cell[at] for cell in cells)) for at in (1, 2))
     both = np.full((len(places), len(series), len(panels), 2), np.nan)
-    for (place, line, panel), estimate in cells.items():
-        both[place, series.index(line), panels.index(panel)] = estimate
-    labels = {key: labels_of(values) for key, values in plan.swept.items()} | {"series": series, "panel": panels}
+    for (place, line, panel), number in cells.items():
+        both[place, series.index(line), panels.index(panel)] = number, number.error
+    labels = {key: labels_of(given) for key, given in plan.swept.items()} | {"series": series, "panel": panels}
     both = both.reshape(*map(len, labels.values()), 2)
-    return xr.Dataset({"value": (list(labels), both[..., 0]), "error": (list(labels), both[..., 1])}, labels)
+    return xr.Dataset({"value": (list(labels), both[..., 0]), "value_se": (list(labels), both[..., 1])}, labels)
+
+
+def _chart(values: list[tuple[int, Entry]], plan: Plan, places: dict[int, int], settings: str) -> Drawing:
+    """Chart one figure: as a heat map for two numeric keys, as lines for one, and otherwise as bars."""
+    _, entry = values[0]
+    grid = _grid(values, plan, places)
+    numeric = [key for key in plan.swept if grid[key].dtype.kind in "if"]
+    variables = {key: Variable(key_words(key), "percent" * is_rate(key), words=f"{key}={{}}") for key in plan.swept}
+    variables["value"] = Variable(entry.label, entry.number.unit)
+    grid = grid.sortby(numeric).assign_attrs(settings=settings, variables=variables)
+
+    keys = sorted(plan.swept, key=lambda key: (grid.sizes[key] > 1, key in numeric, grid.sizes[key]), reverse=True)
+    across, *others = [*keys, "series"]
+    grid = grid.squeeze([key for key in others if grid.sizes[key] == 1], drop=True)
+    others = [key for key in others if key in grid.dims]
+    per = [*others[1:], "panel"]
+    plot: Plot
+    if others and all(key in numeric and 3 <= grid.sizes[key] <= 12 for key in (across, others[0])):
+        plot = HeatMap("value", x=across, y=others[0], per=per)
+    elif across in numeric:
+        plot = Lines("value", x=across, marker=True, per=per)
+    else:
+        plot = Bars("value", by=across, per=per)
+    parts = plot.parts(grid)
+    caption = f"{entry.label}, against {listing(keys)}."
+    if len(parts) > _MOST_PANELS:
+        caption += f" These are the first {_MOST_PANELS} of {len(parts)} panels. The tables have every job."
+    reading = "Each mark is one job."
+    if grid.value.isnull().any():
+        reading += " One that is missing failed, or has no such figure."
+    panels = [functools.partial(plot.fill, part) for part in parts[:_MOST_PANELS]]
+    return Drawing(entry.name, entry.label, panels, caption, reading, same_scale=isinstance(plot, Lines))
 
 
 def _shared(
@@ -180,7 +216,6 @@ def _shared(
     plan: Plan,
     defaults_of: Callable[[Any], Any],
     unused: tuple[str, ...],
-    no_effect: set[str],
 ) -> tuple[dict[str, Any], pd.DataFrame]:
     """Return the settings that all jobs share, by dotted key, and a table of assumptions with swept ones first."""
     swept = pd.DataFrame(
@@ -196,6 +231,8 @@ def _shared(
         return {}, swept
     first, *others = (flattened(summary["settings"]) for summary in summaries)
     shared = {key: value for key, value in first.items() if all(other.get(key) == value for other in others)}
+    # A setting counts for the sweep if it counts for any one job.
+    no_effect = set.intersection(*(set(summary.get("no_effect", {})) for summary in summaries))
     varying = (first.keys() - shared.keys()) | plan.swept.keys() | no_effect
     settings = summaries[0]["settings"]
     scenarios = summaries[0]["scenarios"]

@@ -38,6 +38,7 @@ TERMS = {
     "Certainty equivalent": "The sure pension that a cautious member would like as much as the uncertain one.",
     "R²": "The share of the variation that a fitted formula explains. 1 is all of it.",
     "FOLDER": "The folder that holds this report.",
+    "Year-0 salaries": "The unit of money here: what one new member earns in the first year.",
     "Residual": "What a fitted formula misses.",
 }
 

@@ -1,49 +1,67 @@
-"""The parts of a view, from which the page, the terminal's text, the workbook and the image files are all made.
-
-- Words: `View.findings` open the report. Compute each from the result, with its error, and assert nothing else.
-  Captions say what is drawn and never what was found. All text is plain, and the page escapes it.
-- Digits: `percent`, `points`, `pounds`, `plain` and `gap` in `formats.py` follow a standard error. `shown`, `number`
-  and `money`, here, look one up in a result. Build a headline table with `dtype=object`, and join words to a figure
-  with `+`. Its cells then keep their values, and each column is shown with one number of decimals for each unit.
-- Charts: `Chart(name, caption, panels, title=..., reading=...)`. Draw with `band`, `fan` or Matplotlib itself, then
-  call `label`, which sets the unit. The page reads values off the labelled lines, bars, dots and heat maps that were
-  drawn. A label that starts with an underscore is read, but left out of the legend. Tell series apart with `pen`.
-  Call `axes.legend()` with no place, as one is found by measuring. Give any size of type by name, such as "small", so
-  that it follows the user's. The first chart goes beside the findings, unless `View.main` names another.
-- Years: count from 0, and name the axis "Year" or "Generation" and the column `year` or `generation`. If `members.date`
-  is known, these gain calendar years by themselves. Years over 1000 are left alone. In words, use `year_name`
-  and `generation_name`. Pass a chart by year through `horizon.near_term`, which shortens it for a real scheme.
-- Tables: `table(..., percent=, pounds=)` or `with_units` marks the columns that the workbook formats.
-- Terms: the page explains each of `terms.TERMS` and `View.terms` where it first appears.
-- Settings: `assumptions.py` has the words for each key, and makes some up for a key that it lacks.
-"""
+"""What a study's page shows of one result, and the words for a result's years, money and designs."""
 
 import dataclasses
 import json
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 import xarray as xr
 
+from cdcjax.reporting.charts import Drawing
 from cdcjax.reporting.configs import ConfigFile
-from cdcjax.reporting.drawing import Chart, each
-from cdcjax.reporting.formats import listing, percent, plain, pounds
-from cdcjax.reporting.scales import FIRST_CALENDAR_YEAR
+from cdcjax.reporting.formats import Number, listing, percent, plain, pounds
+
+FIRST_CALENDAR_YEAR = 1000  # Any earlier year is counted from the start of a run.
 
 
-@dataclasses.dataclass(frozen=True)
+class _Titles(dict[str, str]):
+    """The designs' titles by name. A user's own scheme has its name as its title."""
+
+    def __missing__(self, name: str) -> str:
+        return str(name)
+
+
+DESIGNS = _Titles(
+    {
+        "flat": "Flat accrual",
+        "dynamic": "Dynamic accrual",
+        "age_based": "Age-based accrual",
+        "calibrated": "Calibrated accrual",
+        "dc_annuity": "DC + annuity",
+        "pooled_annuity": "Pooled annuity",
+        "royal_mail": "Royal Mail",
+        "multi_employer": "Multi-employer",
+        "retirement_only": "Retirement-only CDC",
+        "collective_drawdown": "Collective drawdown",
+    }
+)
+
+
+class Entry(NamedTuple):
+    """One figure of a summary, as a sweep reports it."""
+
+    name: str
+    label: str
+    series: tuple[str, ...]
+    """What it is for, such as a design and a risk aversion."""
+    number: Number
+
+
+@dataclasses.dataclass
 class View:
+    """What the blocks of a `Page` make of a result. The page, the terminal's text and the files are made from it."""
+
     title: str
-    summary: dict[str, Any]
+    summary: dict[str, Any] = dataclasses.field(default_factory=dict)
     """The study's part of summary.json."""
-    headlines: dict[str, pd.DataFrame]
+    headlines: dict[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
     """Short tables of text by heading, for the terminal and the report."""
-    tables: dict[str, pd.DataFrame]
+    tables: dict[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
     """Tables of numbers by name, for the CSV files, the workbook and `cdcjax.tables`."""
-    charts: list[Chart]
+    charts: list[Any] = dataclasses.field(default_factory=list)
     notes: list[str] = dataclasses.field(default_factory=list)
     """Small print under the headlines. FOLDER stands for the output folder."""
     files: dict[str, Callable[[Path], Any]] = dataclasses.field(default_factory=dict)
@@ -65,26 +83,84 @@ class View:
     """The sheets of any workbook for trustees. They name no member, and follow `analysis/privacy.py`."""
     main: str = ""
     """The name of the chart that goes beside the findings, if it is not the first."""
+    entries: list[Callable[[], Iterable[Entry]]] = dataclasses.field(default_factory=list)
+    """Functions that list the summary's figures. Only a sweep calls them."""
+    sweep: tuple[str, ...] = ()
+    """The names of those that a sweep draws, most important first."""
 
     @property
-    def main_first(self) -> list[Chart]:
+    def main_first(self) -> list[Drawing]:
         """The charts in the report's order."""
         return sorted(self.charts, key=lambda chart: chart.name != self.main)
 
 
 def settings_of(result: xr.Dataset) -> dict[str, Any]:
+    """Return the settings of the run that made a result, by section."""
     return json.loads(result.attrs["settings"])
+
+
+def config_file(settings: dict[str, Any]) -> Callable[[Path], Any]:
+    """Return a function that writes these settings as a YAML file that the command accepts."""
+    return ConfigFile(settings)
+
+
+def has_pounds(result: xr.Dataset) -> bool:
+    """Whether the user gave any money. If not, the unit is a year-0 salary."""
+    members = settings_of(result)["members"]
+    is_given = members["path"] or members["salary"] or any(kind["salary"] for kind in members["types"].values())
+    return bool(is_given or result.attrs.get("has_pounds"))
+
+
+def money_unit(result: xr.Dataset) -> str:
+    """Name the unit of money, as in "pounds of 2025"."""
+    return f"pounds of {year_name(result, 0)}" if has_pounds(result) else "year-0 salaries"
+
+
+def first_year(result: xr.Dataset) -> int | None:
+    """Return the calendar year of year 0, or None if it is not known."""
+    date = settings_of(result)["members"].get("date")
+    return int(str(date)[:4]) if date else None
+
+
+def year_name(result: xr.Dataset, year: Any) -> str:
+    """Name a year, as in "2075", or as in "year 50" if the result has no date."""
+    first = first_year(result)
+    return f"year {int(year)}" if first is None else str(first + int(year))
+
+
+def generation_name(result: xr.Dataset, generation: Any = None) -> str:
+    """Name a generation, as in "members who retire in 2086". The default is the generation in the settings."""
+    number = settings_of(result)["generation"] if generation is None else int(generation)
+    if number < 0 and first_year(result) is None:
+        return f"members already retired (generation {number})"
+    words = f"members who retire{'d' if number < 0 else ''} in {year_name(result, number + 1)}"
+    return words if first_year(result) else f"{words} (generation {number})"
+
+
+def no_effect_words(result: xr.Dataset) -> str:
+    """Return sentences that name the settings which were given and had no effect, or nothing if there are none."""
+    by_reason: dict[str, list[str]] = {}
+    for key, reason in json.loads(result.attrs.get("no_effect", "{}")).items():
+        by_reason.setdefault(reason, []).append(key)
+    return " ".join(
+        f"{listing(keys)} {'have' if keys[1:] else 'has'} no effect here, as {reason}."
+        for reason, keys in by_reason.items()
+    )
+
+
+# All that follows serves only the studies that have a view.py in place of a `Page`.
+
+
+def each(values: Any, dimension: str) -> Iterator[tuple[Any, Any]]:
+    """Yield each label along a dimension, with its part of an array or a dataset."""
+    for place, name in enumerate(values[dimension].values.tolist()):
+        yield name, values.isel({dimension: place}, drop=True)
 
 
 def types_of(result: xr.Dataset) -> dict[str, xr.Dataset]:
     """Return a dataset for each type of member, whose variables have the names that the whole fund's have."""
     names = {name: str(name).removeprefix("type_") for name in result if str(name).startswith("type_")}
     return dict(each(result[list(names)].rename(names), "type")) if names else {}
-
-
-def config_file(settings: dict[str, Any]) -> Callable[[Path], Any]:
-    """Return a function that writes these settings as a YAML file that the command accepts."""
-    return ConfigFile(settings)
 
 
 def estimates(result: xr.Dataset, names: Iterable[str]) -> dict[str, Any]:
@@ -110,13 +186,6 @@ def number(result: xr.Dataset, name: str) -> str:
     return plain(result[name], result.get(f"{name}_se"))
 
 
-def has_pounds(result: xr.Dataset) -> bool:
-    """Whether the user gave any money. If not, the unit is a year-0 salary."""
-    members = settings_of(result)["members"]
-    is_given = members["path"] or members["salary"] or any(kind["salary"] for kind in members["types"].values())
-    return bool(is_given or result.attrs.get("has_pounds"))
-
-
 def contribution_words(result: xr.Dataset) -> str:
     """Give the contribution rate, as in "8.00% of pay". Where employers' rates differ, say that it is their mean."""
     rate = f"{shown(result, 'contribution_rate')} of pay"
@@ -128,66 +197,6 @@ def contribution_words(result: xr.Dataset) -> str:
 def money(result: xr.Dataset, name: str) -> str:
     """Format a scalar amount of money. It is in pounds if the user gave any, and otherwise a plain number."""
     return (pounds if has_pounds(result) else plain)(result[name], result.get(f"{name}_se"))
-
-
-def first_year(result: xr.Dataset) -> int | None:
-    """Return the calendar year of year 0, or None if it is not known."""
-    date = settings_of(result)["members"].get("date")
-    return int(str(date)[:4]) if date else None
-
-
-def year_name(result: xr.Dataset, year: Any) -> str:
-    """Name a year, as in "2075", or as in "year 50" if the result has no date."""
-    first = first_year(result)
-    return f"year {int(year)}" if first is None else str(first + int(year))
-
-
-def generation_name(result: xr.Dataset, generation: Any = None) -> str:
-    """Name a generation, as in "members who retire in 2086". The default is the generation in the settings."""
-    number = settings_of(result)["generation"] if generation is None else int(generation)
-    if number < 0 and first_year(result) is None:
-        return f"members already retired (generation {number})"
-    words = f"members who retire{'d' if number < 0 else ''} in {year_name(result, number + 1)}"
-    return words if first_year(result) else f"{words} (generation {number})"
-
-
-def dated(view: View, first: int | None) -> View:
-    """Put calendar years on a view's charts, and beside its tables' years and generations. `first` is year 0's."""
-    if first is None:
-        return view
-
-    def with_years(rows: pd.DataFrame) -> pd.DataFrame:
-        for name, new, start in (("year", "calendar_year", first), ("generation", "retirement_year", first + 1)):
-            is_counted = name in rows and rows[name].dtype.kind in "iu" and (rows[name] < FIRST_CALENDAR_YEAR).all()
-            rows = rows.assign(**{new: rows[name] + start}) if is_counted and new not in rows else rows
-        return rows
-
-    charts = [dataclasses.replace(chart, first_year=first) for chart in view.charts]
-    tables, totals = ({name: with_years(rows) for name, rows in part.items()} for part in (view.tables, view.totals))
-    return dataclasses.replace(view, charts=charts, tables=tables, totals=totals)
-
-
-def no_effect_words(result: xr.Dataset) -> str:
-    """Return sentences that name the settings which were given and had no effect, or nothing if there are none."""
-    by_reason: dict[str, list[str]] = {}
-    for key, reason in json.loads(result.attrs.get("no_effect", "{}")).items():
-        by_reason.setdefault(reason, []).append(key)
-    return " ".join(
-        f"{listing(keys)} {'have' if keys[1:] else 'has'} no effect here, as {reason}."
-        for reason, keys in by_reason.items()
-    )
-
-
-def with_unused(view: View, result: xr.Dataset) -> View:
-    """Name the settings that had no effect in a view's notes and summary, and keep them out of its assumptions."""
-    if "unused" not in result.attrs:  # It was saved by a release that did not record them.
-        return view
-    return dataclasses.replace(
-        view,
-        summary=view.summary | {"no_effect": json.loads(result.attrs["no_effect"])},
-        notes=[*view.notes, *filter(None, [no_effect_words(result)])],
-        no_effect=tuple(json.loads(result.attrs["unused"])),
-    )
 
 
 def evenly(values: xr.DataArray, count: int) -> list[int]:

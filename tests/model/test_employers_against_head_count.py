@@ -10,7 +10,7 @@ import pytest
 
 import cdcjax
 import literal
-from cdcjax.studies.employers.view import view
+from cdcjax.studies.registry import view_of
 from employers_head_count import Fund, Row
 from small_schemes import GLIDE, MEN, SURPRISING, WOMEN, WORKFORCE, package_parts, two_types
 
@@ -202,7 +202,7 @@ def test_the_study_gives_each_employers_accounts(name, tmp_path):
     assert result.any_drift_probability == pytest.approx(has_drifted.any(axis=1).mean())
     if fund.design == "dynamic":
         assert 0 < has_drifted[:, list(EMPLOYERS).index("works")].mean() < 1, "only some scenarios should drift"
-        assert "fails" in view(result).findings[0]
+        assert "fails" in view_of(result).findings[0]
 
     assert result.accrual_rates.sel(employer="college").isnull().all(), "it has not joined yet"
     groups = zip(result.group_type.values.tolist(), result.group_retirement_age.values.tolist(), strict=True)
@@ -361,7 +361,7 @@ def test_charges_are_no_cross_subsidy(tmp_path):
     np.testing.assert_allclose(result.period_market_charges, -result.period_market_gain, rtol=1e-9)
     for basis in ("period", "period_market"):
         np.testing.assert_allclose(result[f"{basis}_cross_subsidy"] / paid, 0, atol=1e-9)
-    assert not any("loses" in finding for finding in view(result).findings)
+    assert not any("loses" in finding for finding in view_of(result).findings)
 
 
 @pytest.mark.parametrize("economy", ECONOMIES)

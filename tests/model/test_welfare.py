@@ -185,8 +185,7 @@ def test_a_result_that_few_scenarios_carry_has_no_error_and_is_not_drawn_as_exac
     assert result.certainty_equivalent_se.sel(generation=9).isnull().values.tolist() == [[False, True]]
     view = view_of(result)
     assert "% *" in view.headlines["Certainty equivalent"].iloc[0, 1]
-    view.charts[0].panels[0](axes := Figure(layout="constrained").subplots())
-    (solid,) = (line for line in axes.lines if line.get_label() == "pot")
+    (solid,) = (line for line in view.charts[0].draw(Figure).axes[0].lines if line.get_label().strip() == "pot")
     assert np.isnan(solid.get_ydata()).tolist() == [False, True]
 
 

@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cdcjax.reporting.columns import aligned
-from cdcjax.reporting.formats import in_unit, percent, plain, points, pounds
+from cdcjax.reporting.formats import aligned, in_unit, percent, plain, points, pounds
 from command_line import SMALL, cdcjax
 from figure_checks import uneven_columns
 
@@ -40,7 +39,7 @@ def test_a_column_takes_its_digits_from_the_values(cells, texts):
 def test_the_page_and_the_terminal_show_the_same_even_columns(blank_figures, capsys):
     cdcjax([*SMALL.split(), "economy=black_scholes", "study.designs={a: {cap: 0.025}, b: {cap: 0.05}}", "out=run"])
     printed = capsys.readouterr().out
-    tables = re.findall(r"<tbody>(.*?)</tbody>", Path("run/report.html").read_text("utf-8"))
+    tables = re.findall(r"<tbody>(.*?)</tbody>", Path("run/report.html").read_text("utf-8"), re.DOTALL)
     assert len(tables) > 3
     for table in tables:
         rows = [re.findall(r"<td[^>]*>(.*?)</td>", html.unescape(row)) for row in table.split("</tr>")[:-1]]

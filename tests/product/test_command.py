@@ -12,7 +12,6 @@ import cdcjax as api
 from cdcjax.command.app import CONFIGS
 from cdcjax.command.settings import GROUPS
 from cdcjax.parameters import describe, fallbacks
-from cdcjax.reporting import report
 from command_line import SMALL, cdcjax, refusal, summary
 
 SIMULATE = f"study=simulate economy=black_scholes {SMALL}"
@@ -131,7 +130,7 @@ def test_a_failed_write_leaves_no_folder(monkeypatch):
     def full_disk(*_):
         raise OSError("No space left on device")
 
-    monkeypatch.setattr(report, "page", full_disk)
+    monkeypatch.setattr("cdcjax.reporting.page.as_html", full_disk)
     assert "No space left" in refusal("study=theory out=full")
 
 

@@ -140,7 +140,7 @@ def test_findings_claim_no_more_than_the_employers_allow():
     assert "each employer's own rate (5.00% of pay on average, in the first year)" in report(f"study=simulate {rates}")
     later = report("study=employers precision=float32 members.employers={a:{joins:3},b:{joins:5,leaves:7}}")
     assert "Nobody contributes today" in later
-    assert "basis, over the next 10 years: no employer has a clear gain or loss" in later
+    assert "basis, over the next 10 years and before charges, no employer has a clear gain or loss" in later
     report("study=employers members.employers={a:{leaves:4},b:{leaves:6}} study.what_if=b study.leaves=8")
     assert summary("run")["what_if"]["event_year"] == 8
 

@@ -1,4 +1,4 @@
-"""The package's shape: imports run one way, little loads unasked, and a study is a folder and a line."""
+"""The package's shape: imports run one way, little loads unasked, and a study is one file."""
 
 import ast
 import copy
@@ -8,14 +8,12 @@ import subprocess
 import sys
 from pathlib import Path
 
-import pytest
 import yaml
 from hydra.core.config_store import ConfigStore
 
 import cdcjax as api
-from cdcjax.command import arguments, painters
-from cdcjax.reporting.drawing import Chart
-from command_line import cdcjax, summary
+from cdcjax.command import arguments
+from command_line import cdcjax
 
 PACKAGE = Path(api.__file__).parent
 ENTRANCES = {"__init__", "__main__", "public"}
@@ -65,11 +63,11 @@ def test_only_the_entrance_imports_the_command():
 def test_little_is_loaded_before_it_is_needed():
     program = """
 import importlib, pkgutil, sys
-import cdcjax.__main__, cdcjax.command.painters
+import cdcjax.__main__
 assert not {"numpy", "hydra"} & set(sys.modules)
 for module in pkgutil.walk_packages(cdcjax.reporting.__path__, "cdcjax.reporting."):
-    module.name.endswith((".layout", ".lettering")) or importlib.import_module(module.name)
-import cdcjax.studies.registry, cdcjax.studies.compare.view
+    importlib.import_module(module.name)
+import cdcjax.studies.registry
 assert "jax" not in sys.modules
 import cdcjax.command.app
 assert not {"optax", "openpyxl", "matplotlib", "cdcjax.studies.paper", "cdcjax.studies.design"} & set(sys.modules)
@@ -90,21 +88,3 @@ def test_a_study_needs_no_config_file(monkeypatch, capsys):
     cdcjax("study=design economy=constant study.steps=3 --cfg job")
     changed = yaml.safe_load(capsys.readouterr().out)
     assert (changed["economy"]["name"], changed["study"]["steps"]) == ("constant", 3)
-
-
-@pytest.mark.slow
-def test_figures_drawn_in_other_processes_are_the_same(monkeypatch):
-    cdcjax("study=theory out=here")
-    monkeypatch.setattr(painters, "_painters", started := [])
-    monkeypatch.setattr("os.sched_getaffinity", lambda _: {0, 1}, raising=False)
-    painters.start()
-    with monkeypatch.context() as patch:
-        patch.delattr(Chart, "picture")
-        cdcjax("study=theory out=there")
-    for painter in started:
-        painter.kill()
-        painter.wait()
-    cdcjax("study=theory out=without")
-    painters.stop()
-    for name in summary("here")["written"]:
-        assert len({Path(folder, name).read_bytes() for folder in ("here", "there", "without")}) == 1, name

@@ -6,20 +6,15 @@ import os
 import shutil
 import subprocess
 import sys
-import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from matplotlib import font_manager
-from matplotlib.figure import Figure
 from omegaconf import OmegaConf
 
 import cdcjax as api
-from cdcjax.reporting import lettering
-from cdcjax.reporting.drawing import DESIGNS, Chart, pen
 from cdcjax.reporting.view import config_file
 from command_line import AGES, SMALL, cdcjax, refusal, summary
 
@@ -112,54 +107,6 @@ def test_a_saved_class_of_the_users_is_refused(group, name):
         assert "mine.Own, a class of your own" in refusal(words)
     cdcjax("config=config.yaml scheme=flat economy=constant out=advised")
     assert summary("advised")["study"] == "theory"
-
-
-def test_a_scheme_with_its_own_name_has_a_title_and_its_own_pen():
-    assert DESIGNS["mine"] == "mine"
-    assert pen("mine")["color"] not in {pen(name)["color"] for name in DESIGNS}
-
-
-def legend_of(*names):
-    def panel(axes):
-        for name in names:
-            axes.plot([0, 1], label=name)
-        axes.legend()
-
-    return Chart("types", "", [panel, panel])
-
-
-def test_long_names_fit_their_panel_and_stay_distinct():
-    names = ["Part-time staff of the northern depots who joined late", *("word " * 40 + end for end in "ab"), "x" * 300]
-    with pytest.warns(UserWarning, match=r"\[2\] is (word ){40}b"):
-        figure = legend_of(*names).draw(Figure)
-    figure.draw_without_rendering()
-    axes = figure.axes[0]
-    assert axes.get_legend().get_window_extent().width < axes.bbox.width > 0.4 * figure.bbox.width
-    shown = [text.get_text() for text in axes.get_legend().get_texts()]
-    assert len(set(shown)) == 4 and shown[0].split() == names[0].split()
-
-
-@pytest.fixture
-def fonts(monkeypatch):
-    """The only font beyond the default is one that Matplotlib ships. It has ⌒, and no Chinese."""
-    monkeypatch.setattr(lettering, "_installed", lambda: [font_manager.findfont("STIXGeneral")])
-    monkeypatch.setattr(lettering, "_family_with", lettering._family_with.__wrapped__)
-
-
-def test_a_sign_that_the_default_font_lacks_comes_from_another(fonts):
-    assert legend_of("⌒").picture()[1:] == ("", [])
-
-
-def test_a_name_that_no_font_has_is_given_by_number_and_said(fonts, capsys):
-    cdcjax(f"study=mortality {AGES} out=first members.types.a.share=0.5 members.types.b.share=0.5")
-    config = Path("first/config.yaml")
-    config.write_text(config.read_text().replace("    a:", "    男性:").replace("    b:", "    女性:"), "utf-8")
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", UserWarning)
-        cdcjax(f"config={config} out=second")
-    assert "No installed font can draw 男性" in capsys.readouterr().err
-    assert "[2] is 女性" in Path("second/report.html").read_text("utf-8")
-    assert not any("Glyph" in warning for warning in summary("second")["warnings"])
 
 
 @quick

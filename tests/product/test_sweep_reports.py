@@ -9,8 +9,6 @@ import pandas as pd
 import pytest
 
 import cdcjax as api
-from cdcjax.reporting.sweep_figures import HEADLINES, figures_in
-from cdcjax.studies.registry import STUDIES
 from cdcjax.studies.theory.study import Theory
 from command_line import SMALL, cdcjax, refusal, summary
 
@@ -55,12 +53,6 @@ def test_a_welfare_sweep_draws_each_designs_certainty_equivalent():
         expected = own.certainty_equivalent.item(), own.certainty_equivalent_se.item()
         row = rows.loc[1, "certainty_equivalent", f"shared, risk aversion {aversion}"]
         assert (row.value, row.value_se) == pytest.approx(expected, nan_ok=True)
-
-
-def test_every_study_has_headlines_and_a_design_gives_both_its_schemes():
-    assert HEADLINES.keys() == set(STUDIES)
-    found = figures_in({"study": "design", "start": {"spread": 0.2}, "designed": {"spread": 0.01, "spread_se": 0.001}})
-    assert found == {("spread", ("start",)): (0.2, 0), ("spread", ("designed",)): (0.01, 0.001)}
 
 
 def test_a_sweep_in_which_every_job_fails_still_says_why():

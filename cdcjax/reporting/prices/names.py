@@ -2,6 +2,7 @@
 
 import xarray as xr
 
+from cdcjax.reporting.pricing import CHARGES as CHARGES
 from cdcjax.reporting.view import (
     has_pounds,
     settings_of,
@@ -13,11 +14,6 @@ NO_SERVICE = (
     "The membership file does not give their service, so their pensions cannot be scaled to a full career. Add a "
     "column of service, or a column date_of_joining together with members.date."
 )
-CHARGES = {
-    "asset_charge": "of assets a year",
-    "contribution_charge": "of each contribution",
-    "annuity_charge": "on the price of an annuity",
-}
 SALARIES = {"Year-0 salaries": "The unit of money here: what one new member earns in the first year."}
 
 

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from cdcjax.reporting.charts import Drawing
 from cdcjax.reporting.drawing import DESIGNS, PALETTE, Chart, each, label
 from cdcjax.reporting.formats import percent
 from cdcjax.reporting.outcomes.page import fan_chart, generation_chart
-from cdcjax.reporting.prices.generations import generation_panel
 from cdcjax.reporting.prices.names import SALARIES
 from cdcjax.reporting.prices.scenarios import PRICE_TERMS
 from cdcjax.reporting.view import View, settings_of
@@ -22,7 +22,7 @@ from cdcjax.studies.nested import view as nested
 from cdcjax.studies.paper.parts import unpack
 from cdcjax.studies.paper.tally import KINDS, counts, scorecard_of, table_two_check, tally
 from cdcjax.studies.paper.verdicts import STAND_IN
-from cdcjax.studies.profit import view as pricing
+from cdcjax.studies.profit import page as profit
 from cdcjax.studies.smoothing import view as smoothing
 from cdcjax.studies.targets import view as targets
 from cdcjax.studies.theory import view as theory
@@ -51,7 +51,7 @@ _PART_VIEWS = {
     "compare": compare.view,
     "targets": targets.view,
     "model_risk": model_risk.view,
-    **{f"profit_{name}": pricing.view for name in ("flat", "dynamic", "age_based", "calibrated")},
+    **{f"profit_{name}": profit.PAGE.view for name in ("flat", "dynamic", "age_based", "calibrated")},
     "lifetime_value": lifetime_value.view,
     "nested": nested.view,
     "nested_low_cap": nested.view,
@@ -143,26 +143,26 @@ def _cap(part: xr.Dataset) -> str:
     return "no cap" if cap is None else f"cap {100 * cap:g}%"
 
 
-def _figures(parts: dict[str, xr.Dataset]) -> list[Chart]:
+def _figures(parts: dict[str, xr.Dataset]) -> list[Any]:
     designs = dict(each(parts["compare"], "scheme"))
     pair = {name: designs[name] for name in ("flat", "dynamic")}
-    dynamic = parts["profit_dynamic"]
+    flat, dynamic, age_based, calibrated = (
+        {chart.name: chart for chart in profit.PAGE.view(parts[f"profit_{name}"]).charts}
+        for name in ("flat", "dynamic", "age_based", "calibrated")
+    )
     return [
         _stylised_chart(),
         fan_chart(pair, "risky_share"),
         theory.benefit_ratio_chart(parts["theory"]),
-        _of("flat", pricing.surface_chart(parts["profit_flat"])),
-        _of("flat", pricing.lifetime_profit_chart(parts["profit_flat"])),
+        _of("flat", flat["surface"]),
+        _of("flat", flat["lifetime_profit"]),
         _of("flat", lifetime_value.lifetime_value_chart(parts["lifetime_value"])),
-        _of("dynamic", pricing.surface_chart(dynamic)),
-        Chart(
+        _of("dynamic", dynamic["surface"]),
+        Drawing(
             "",
-            "Dynamic accrual's expected profit, summed by generation and in one year by age, with 95% intervals.",
-            [
-                functools.partial(generation_panel, dynamic, "lifetime_profit"),
-                functools.partial(pricing.slice_panel, dynamic),
-            ],
-            title="Profit by generation and age: dynamic accrual",
+            "Profit by generation and age: dynamic accrual",
+            [*dynamic["lifetime_profit"].panels, *dynamic["by_age"].panels],
+            caption="Dynamic accrual's expected profit, summed by generation and in one year by age.",
             reading="Fair prices would give zero throughout.",
         ),
         _of("dynamic", nested.scenarios_chart(parts["nested"])),
@@ -183,12 +183,12 @@ def _figures(parts: dict[str, xr.Dataset]) -> list[Chart]:
         ),
         targets.targets_chart(parts["targets"]),
         model_risk.model_risk_chart(parts["model_risk"]),
-        _of("age_based", pricing.surface_chart(parts["profit_age_based"])),
-        _of("calibrated", pricing.surface_chart(parts["profit_calibrated"])),
+        _of("age_based", age_based["surface"]),
+        _of("calibrated", calibrated["surface"]),
     ]
 
 
-def _of(design: str, chart: Chart) -> Chart:
+def _of(design: str, chart: Any) -> Any:
     return dataclasses.replace(chart, title=f"{chart.title}: {DESIGNS[design].lower()}")
 
 
