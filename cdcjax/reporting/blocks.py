@@ -332,20 +332,19 @@ class Chart(Block):
     def add(self, view: View, part: xr.Dataset) -> None:
         plots = [self.plots] if isinstance(self.plots, Plot) else self.plots
         panels = [(plot, own) for plot in plots for own in plot.parts(part)]
-        caption = words(self.caption, part)
         years = None
         if self.near_term and settings_of(part)["members"].get("path"):
             is_by_generation = any(plot.along(own) == "generation" for plot, own in panels)
             years = max(YEARS_AHEAD, settings_of(part)["generation"] + 1) if is_by_generation else YEARS_AHEAD
             panels = [(plot, own) for plot, own in panels if plot.present(within(own, plot.along(own), years))]
-            caption += f" It looks up to {years} years ahead, and the CSV tables hold any later years."
         if panels:
+            limit = f" It looks up to {years} years ahead, and the CSV tables hold any later years." if years else ""
             view.charts.append(
                 Drawing(
                     self.name,
                     words(self.title, part),
                     [functools.partial(plot.fill, own) for plot, own in panels],
-                    caption=caption,
+                    caption=words(self.caption, part) + limit,
                     reading=words(self.reading, part),
                     same_scale=self.same_scale,
                     years=years,

@@ -75,12 +75,14 @@ def test_compare(tab):
 
 
 def test_valuation(tab):
-    Path("members.csv").write_text(f"age,salary,accrued_pension,type\n80,30000,700,{LABEL}\n85,0,9000,other\n")
+    Path("members.csv").write_text(
+        f"age,count,salary,accrued_pension,type\n80,9,30000,700,{LABEL}\n85,9,0,9000,other\n"
+    )
     Path("scheme.yaml").write_text(json.dumps({"members": {"path": "members.csv", "types": {LABEL: {}, "other": {}}}}))
-    cdcjax(f"config=scheme.yaml study=valuation {AGES} out=run")
+    cdcjax(f"config=scheme.yaml study=valuation {AGES} excel=true out=run")
     assert LABEL in text_of(tab, "run")
     place, values = pointed(tab)
-    rows = pd.read_csv("run/tables/cash_flows.csv", index_col="year")
+    rows = pd.read_excel("run/totals.xlsx", "cash_flows", index_col="year")
     assert values["All"] == pounds(rows.real_total[int(place.removeprefix("Year "))])
 
 
