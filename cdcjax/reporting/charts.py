@@ -31,7 +31,7 @@ LINES = ("-", "--", "-.", ":", *((0, dashes) for dashes in _DASHES))
 
 FAN = "Eight scenarios in ten lie within the shading, which is darker towards the median."
 INTERVALS = "Shading is the 95% interval from sampling, not the range of outcomes."
-WHISKERS = "Thin lines are 95% intervals from sampling."
+WHISKERS = "Thin lines through the marks are 95% intervals from sampling."
 DOUBTFUL = "Faint lines and hollow marks are not exact: no reliable error can be put on them."
 
 _STYLE = {
@@ -130,7 +130,10 @@ class Panel:
                 self._values.setdefault((across, up), {})[name] = value, error, unit
 
     def line(self, x: ArrayLike, y: ArrayLike, errors: ArrayLike = 0, name: str = "", **style: Any) -> None:
-        """Draw a line, and shade its 95% interval. Where an error is NaN the line is faint, lest it look exact."""
+        """Draw a line with its 95% interval, which is shaded unless the line has a `marker`.
+
+        Where an error is NaN the line is faint, lest it look exact.
+        """
         x, y, errors = np.broadcast_arrays(x, np.asarray(y, float), errors)
         style = style if "color" in style else self.pen(name) | style
         is_doubtful = np.isfinite(y) & np.isnan(errors)
@@ -139,8 +142,11 @@ class Panel:
             hollow = {"markerfacecolor": "white", "markersize": 6, "markevery": is_doubtful}
             self.axes.plot(x, y, **style | hollow | {"alpha": 0.5, "linewidth": 0.8})
             self.explanations.append(DOUBTFUL)
-        if (errors > 0).any():
-            reach = Z95 * errors
+        reach = Z95 * errors
+        if (errors > 0).any() and style.get("marker"):
+            self.axes.vlines(x, y - reach, y + reach, color=style["color"], linewidth=0.9)
+            self.explanations.append(WHISKERS)
+        elif (errors > 0).any():
             self.axes.fill_between(x, y - reach, y + reach, color=style["color"], alpha=0.25, linewidth=0)
             self.explanations.append(INTERVALS)
         self.tooltip(name, y, errors, x=x)
@@ -441,6 +447,7 @@ def _label(panel: Panel, width: float, height: float, em: float) -> float:
     Constrained layout makes room for a label's thickness but never for its length, so they are wrapped here.
     """
     axes = panel.axes
+    axes.spines[:].set_in_layout(False)  # They need no room, and measuring one places every tick again.
     size = 72 * em
     names = [_wrapped(name, 0.4 * width, size) for name in panel.y.names]
     upright = _wrapped(panel.y.label, height - 5 * em, axes.yaxis.label.get_fontsize())
@@ -453,7 +460,7 @@ def _label(panel: Panel, width: float, height: float, em: float) -> float:
     if panel.colour_bar:
         panel.colour_bar.set_label(_wrapped(panel.colour_bar.ax.get_ylabel(), height - 5 * em, size))
     _set_ticks(axes.xaxis, panel.x, across / (5 * em))
-    _set_ticks(axes.yaxis, panel.y._replace(names=names), height / (4 * em))
+    _set_ticks(axes.yaxis, panel.y._replace(names=names), height / (3.5 * em))
     lines = max((name.count("\n") + 1.6 for name in names), default=0) * len(names)
     return max(height, 1.2 * em * lines + 5 * em) + 1.2 * em * title.count("\n")
 
@@ -469,13 +476,13 @@ def _set_ticks(axis: "Axis", scale: Scale, room: float) -> None:
     if scale.names:
         axis.set_ticks(range(len(scale.names)), scale.names)
         return
-    most = int(np.clip(room, 2, 6))
+    most = int(np.clip(room, 3, 7))
     locator: ticker.Locator = Round(most, steps=[1, 2, 5, 10], integer=scale.unit == "whole")
     if scale.log:
         axis.axes.set(**{"xscale" if axis is axis.axes.xaxis else "yscale": "log"})
         low, high = axis.get_view_interval()
         if high > 8 * low:
-            locator = ticker.LogLocator(subs=(1, 3) if high < 10 ** (most / 2) * low else (1,), numticks=most + 3)
+            locator = ticker.LogLocator(subs=(1, 2, 5) if high < 10 ** (most / 3) * low else (1,), numticks=most + 3)
         axis.set_minor_locator(ticker.NullLocator())
     axis.set_major_locator(locator)
     axis.set_major_formatter(scale.tick)

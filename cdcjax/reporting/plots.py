@@ -13,7 +13,7 @@ from cdcjax.reporting.formats import Number
 from cdcjax.reporting.selections import WHOLE_FUND, each
 from cdcjax.reporting.sentences import words
 from cdcjax.reporting.variables import Names, about, arrays, has_usual_designs, has_values, headings, split, unit_of
-from cdcjax.reporting.view import DESIGNS, FIRST_CALENDAR_YEAR, first_year, money_unit
+from cdcjax.reporting.view import DESIGNS, FIRST_CALENDAR_YEAR, first_year
 
 Select = Callable[[xr.Dataset], xr.Dataset]
 
@@ -33,10 +33,9 @@ def scale_of(result: xr.Dataset, name: str, label: str = "", *, log: bool = Fals
             else Scale("Year of retirement", "whole", False, first + 1)
         )
     unit = unit_of(result, name)
-    if about(result, name).unit == "money":
-        label += f", in {money_unit(result)}" if unit == "salaries" else ""
-    is_whole = name in result.dims and values.dtype.kind in "iu" and not log
-    return Scale(label + " (log scale)" * log, "whole" if is_whole else unit, log)
+    label += ", in year-0 salaries" * (unit == "salaries") + " (log scale)" * log
+    is_whole = values.dtype.kind in "iu" and unit in ("plain", "years") and not log
+    return Scale(label, "whole" if is_whole else unit, log)
 
 
 def within(result: xr.Dataset, dimension: Any, years: int | None) -> xr.Dataset:
@@ -113,13 +112,13 @@ class Plot:
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Lines(Plot):
-    """A line for each variable and each label of its other dimensions, with any 95% intervals shaded.
+    """A line for each variable and each label of its other dimensions, with any 95% intervals.
 
     A label has one pen in all of a chart's panels and variables, so tell such variables apart with `styles`.
     """
 
     x: str = ""
-    """The dimension across the panel. The default is the variables' last."""
+    """The dimension across the panel, or a variable along it. The default is the first variable's last dimension."""
     y: str = ""
     """A template for the name of the vertical axis. The default is the first variable's label."""
     log: bool = False
@@ -128,15 +127,18 @@ class Lines(Plot):
     """The height of a level grey line."""
     marker: bool = False
     """Whether each value has a dot, for lines through a few points."""
+    join_gaps: bool = False
+    """Whether a line passes over values that are NaN, and does not break at them."""
     styles: Mapping[Any, dict[str, Any]] = dataclasses.field(default_factory=dict)
     """Matplotlib's keywords for the lines of a variable or of a label, as in {"base": {"color": "black"}}."""
 
     def along(self, part: xr.Dataset) -> Any:
-        return self.x or part[self.present(part)[0]].dims[-1]
+        return part[self.x or self.present(part)[0]].dims[-1]
 
     def mark(self, part: xr.Dataset, panel: Panel) -> None:
         along = self.along(part)
-        panel.x = scale_of(part, along, log=self.log_x)
+        x = part[self.x or along].values
+        panel.x = scale_of(part, self.x or along, log=self.log_x)
         panel.y = scale_of(part, self.present(part)[0], self.y, log=self.log)
         styles = {WHOLE_FUND: {"color": "black"}, **self.styles}
         for place, (name, keys, values, errors) in enumerate(self.series(part, along)):
@@ -147,7 +149,8 @@ class Lines(Plot):
             for key in keys.values():
                 style |= styles.get(key, {})
             shown = np.where(values > 0, values, np.nan) if self.log else values
-            panel.line(part[along].values, shown, errors, name, **style)
+            kept = np.isfinite(shown) if self.join_gaps else slice(None)
+            panel.line(x[kept], shown[kept], errors[kept], name, **style)
         if self.marker:
             panel.axes.set_xmargin(0.04)
         if self.baseline is not None:

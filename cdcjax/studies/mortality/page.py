@@ -64,10 +64,10 @@ PAGE = Page(
         ),
         Csv("qx", "qx realised_qx extended", dropna=True),
         Csv("qx", "type_qx type_realised_qx type_extended", dropna=True),
-        Summary("qx", dropna=True),
-        Summary("qx", at="types/{type}", select=by_type, dropna=True),
+        Summary("qx life_expectancy", dropna=True),
+        Summary("qx life_expectancy", at="types/{type}", select=by_type, dropna=True),
     ],
-    sweep="qx",
+    sweep="life_expectancy qx",
     terms={"q": "The chance of dying within a year."},
     unused="scheme economy members.closure_year",
 )
