@@ -141,7 +141,7 @@ def _main() -> None:
 
     import cdcjax
     from cdcjax._backends import devices, on_xla
-    from cdcjax.analysis import sampling
+    from cdcjax.engine import simulate
 
     fields = " ".join(f"{key}{':' * (not isinstance(value, str))} {value}" for key, value in _A100.items())
     described = f'platform_name: "CUDA" device_description_str: "NVIDIA A100-SXM4-40GB" gpu_device_info {{ {fields} }}'
@@ -183,7 +183,7 @@ def _main() -> None:
             flush=True,
         )
 
-    sampling.run_job = catch
+    simulate.run_job = catch
     report("Flat, Black-Scholes", 193, "simulate", cdcjax.FlatScheme(), cdcjax.BlackScholes())
     report("Flat, uk_var", 193, "simulate", cdcjax.FlatScheme(), cdcjax.UKVar())
     if "flat" in sys.argv:

@@ -1,7 +1,5 @@
 """The compiled recursion, with its random numbers and every outcome but no statistics, for 100,000 scenarios."""
 
-import collections
-
 import jax
 import numpy as np
 
@@ -9,9 +7,11 @@ import cdcjax
 import numpy_fund
 from cdcjax._backends.jobs import using
 from cdcjax.analysis.gradients import scenario_gradients
-from cdcjax.analysis.sampling import over_scenarios
+from cdcjax.analysis.outcomes import simulate_designs
 from cdcjax.analysis.setup import Run, Setup, build
-from cdcjax.analysis.simulation import outcome_groups
+from cdcjax.analysis.summary import observed
+from cdcjax.engine.simulate import simulate
+from cdcjax.engine.statistics import Paths
 from cdcjax.schemes import PAPER_DESIGNS
 from cdcjax.studies.sensitivity.study import lifetime_replacement
 from measure import Bench, timed
@@ -24,8 +24,9 @@ def recursion(schemes, economy, members=None, sample=SCENARIOS, **options) -> fl
     """Seconds, scaled up from `sample` scenarios. It is the better of two runs, of which the first compiles."""
     setups = [Setup(scheme, economy, members or cdcjax.Members(), Run(progress=False, **options)) for scheme in schemes]
     models = list(map(build, setups))
+    options = {"static": (False, None), "sample": range(sample), "save": Paths(0)}
     with using(setups[0].run.backend):
-        seconds = timed(lambda: collections.deque(outcome_groups(models, setups[0].having(scenarios=sample)), 0), 2)
+        seconds = timed(lambda: simulate_designs(models, observed, np.int32(60), **options), 2)
     return seconds * SCENARIOS / sample
 
 
@@ -90,10 +91,10 @@ def gradient(bench: Bench) -> None:
 
 
 def _forward_and_gradient(setup: Setup) -> list[float]:
-    model, shared = build(setup), (115, np.int32(60))
+    model, years, generation = build(setup), 115, np.int32(60)
     runs = (
-        lambda: list(over_scenarios(lifetime_replacement, model, setup, *shared, label=None)),
-        lambda: list(scenario_gradients(lifetime_replacement, np.ones(1), setup, *shared)),
+        lambda: simulate(model, lifetime_replacement, generation, years=years),
+        lambda: scenario_gradients(lifetime_replacement, np.ones(1), setup, years, generation),
     )
     return [timed(run, 2) for run in runs]
 

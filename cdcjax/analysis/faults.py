@@ -13,11 +13,12 @@ import numpy as np
 from jaxtyping import Array, Bool
 
 from cdcjax.analysis.needs import market_problem
-from cdcjax.analysis.sampling import Scenario, over_scenarios
 from cdcjax.analysis.setup import Setup, build
 from cdcjax.economies.base import Economy
 from cdcjax.economies.risk_neutral import risk_neutral
 from cdcjax.engine.recursion import from_start
+from cdcjax.engine.sampling import Scenario
+from cdcjax.engine.simulate import in_groups
 from cdcjax.errors import NumericalError
 from cdcjax.fund.contract import Conditions, Contract, Report
 from cdcjax.fund.hooks import is_bankrupt, is_possible
@@ -52,10 +53,9 @@ def blaming_rules(setups: Sequence[Setup]) -> Iterator[None]:
 def _first_fault(setup: Setup) -> str | None:
     model = build(setup)
     scheme = setup.scheme
-    years = model.contract.population.years - 1
     for is_priced in (False, True)[: 1 + (market_problem(setup.economy) is None)]:
         seen = 0
-        for faults in over_scenarios(_faults, model, setup, years, static=(is_priced,)):
+        for faults in in_groups(model, _faults, static=(is_priced,)):
             for scenario in np.flatnonzero(faults.any(axis=(0, 1))):
                 year, fault = np.argwhere(faults[..., scenario])[0]
                 rules, deed = _FAULTS[fault]

@@ -1,6 +1,6 @@
 """Each scenario's reverse-mode gradient, through the solved rates too."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -8,13 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from cdcjax.analysis.sampling import Scenario, over_scenarios
-from cdcjax.analysis.setup import Model, Setup, as_floats, sobol_shocks, solve
-from cdcjax.analysis.trust import trusted
+from cdcjax.analysis.setup import Setup, as_floats, model_of, solve
 from cdcjax.economies.base import Economy
+from cdcjax.engine.sampling import Scenario
+from cdcjax.engine.simulate import simulate
 
 Measure = Callable[..., Float[Array, " rows"]]
-"""A task for `over_scenarios` that gives a vector."""
+"""A task for `simulate` that gives a vector."""
 
 _STORED_BY_AGE = 12
 """About how many arrays by age a gradient holds for each group of members in each year."""
@@ -28,11 +28,6 @@ class Inputs(NamedTuple):
     population: Any
 
 
-class Slopes(NamedTuple):
-    value: Float[np.ndarray, " scenarios"]
-    derivatives: Float[np.ndarray, "directions scenarios"]
-
-
 def inputs_of(setup: Setup) -> Inputs:
     return as_floats(Inputs(setup.scheme, setup.economy.detach()[0], setup.population), "float64")
 
@@ -44,31 +39,25 @@ def scenario_gradients(
     years: int,
     *extra: Any,
     directions: Float[np.ndarray, "directions inputs"] | None = None,
-    sample: Sequence[int] | None = None,
-    label: str | None = None,
-) -> Iterator[Slopes]:
-    """The weighted sum of a measure's rows, and its derivatives along `directions` in the flattened `Inputs`.
+    **options: Any,
+) -> Any:
+    """`simulate` one vector: the weighted sum of a measure's rows, and then that sum's derivatives.
 
-    With no directions, the derivatives are with respect to each of the scheme's numbers in turn.
+    They are along `directions` in the flattened `Inputs` or, with none, with respect to each of the scheme's numbers.
     """
     inputs = inputs_of(setup)
-    run = setup.run
-    model = Model(inputs, inputs.economy, setup.economy.detach()[1] or sobol_shocks(setup))  # type: ignore[arg-type]
     stored = _STORED_BY_AGE * years * sum(len(group.ages) for group in setup.population.groups)
-    groups = over_scenarios(
+    return simulate(
+        model_of(setup, inputs, inputs.economy),
         _gradient,
-        model,
-        setup,
-        years,
         np.asarray(weights),
         directions,
         extra,
-        static=(measure, run.solver, run.precision),
-        sample=sample,
-        label=label,
+        years=years,
+        static=(measure, setup.run.solver, setup.run.precision),
         bytes_each=8 * (stored + 2 * sum(map(np.size, jax.tree.leaves(inputs)))),
+        **options,
     )
-    return map(trusted, groups)
 
 
 def zero_for_integers(gradient: Any) -> Any:
@@ -86,7 +75,7 @@ def _gradient(
     weights: Array,
     directions: Array | None,
     extra: tuple,
-) -> Slopes:
+) -> Float[Array, " 1+directions"]:
     def weighted(moving: Any) -> Array:
         moved = inputs._replace(scheme=moving) if directions is None else moving
         contract, economy = as_floats(solve(moved.scheme, moved.economy, moved.population, solver), precision)
@@ -94,4 +83,4 @@ def _gradient(
 
     value, gradient = jax.value_and_grad(weighted, allow_int=True)(inputs.scheme if directions is None else inputs)
     flat = jnp.concatenate([leaf.ravel() for leaf in jax.tree.leaves(zero_for_integers(gradient))])
-    return Slopes(value, flat if directions is None else directions @ flat)  # type: ignore[arg-type]
+    return jnp.append(value, flat if directions is None else directions @ flat)

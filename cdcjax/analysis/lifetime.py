@@ -9,12 +9,12 @@ from jaxtyping import Array, Float
 
 from cdcjax._backends.kernels import older, over_last_ages, total
 from cdcjax.analysis import pricing as paths
-from cdcjax.analysis.sampling import Scenario, over_scenarios
-from cdcjax.analysis.setup import Model, Setup, scenario_count
-from cdcjax.analysis.trust import trusted
+from cdcjax.analysis.setup import Setup
 from cdcjax.economies.base import Economy
 from cdcjax.economies.risk_neutral import risk_neutral
-from cdcjax.engine.recursion import Shocks, from_start
+from cdcjax.engine.recursion import from_start
+from cdcjax.engine.sampling import Scenario, Shocks
+from cdcjax.engine.simulate import Model, simulate
 from cdcjax.fund.contract import Conditions, Contract, Report
 
 _MOST_SALARY_PATHS = 100_000
@@ -37,9 +37,8 @@ def salary_values(model: Model, setup: Setup) -> Float[np.ndarray, "closure path
     years = model.contract.population.closure_year
     if not economy.has_curve:
         return ((1 + float(economy.wage_growth)) / (1 + float(economy.bond_growth))) ** np.arange(years)[:, None]
-    sample = range(min(scenario_count(setup), _MOST_SALARY_PATHS))
-    groups = over_scenarios(_discounted_salaries, model._replace(contract=None), setup, years - 1, sample=sample)  # type: ignore[arg-type]
-    return trusted(np.concatenate(list(groups), axis=-1))
+    sample = range(min(model.scenarios, _MOST_SALARY_PATHS))
+    return simulate(model._replace(contract=None), _discounted_salaries, years=years - 1, sample=sample)
 
 
 def _discounted_salaries(_: None, economy: Economy, scenario: Scenario) -> Float[Array, " years"]:

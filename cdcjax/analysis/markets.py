@@ -9,28 +9,51 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Array
 
-from cdcjax.analysis.sampling import Scenario, over_scenarios
-from cdcjax.analysis.setup import Model, Setup, prepared, scenario_count, sobol_shocks
+from cdcjax.analysis.setup import Setup, model_of, prepared
 from cdcjax.economies.base import Economy, Market
-from cdcjax.engine.statistics import DECILES
+from cdcjax.engine.sampling import Scenario
+from cdcjax.engine.simulate import Model, in_groups, simulate
+from cdcjax.engine.statistics import DECILES, Deciles, Paths, Several
 
 SERIES = Market._fields
 SPOT_TERMS = (1, 2, 5, 10, 20, 30, 50)
 
 
-def market_groups(setup: Setup, last_year: int, sample: range | None = None) -> Iterator[dict[str, np.ndarray]]:
-    """Each series by year from 0 and by scenario, a few thousand scenarios at a time.
+def market_groups(setup: Setup, last_year: int) -> Iterator[dict[str, np.ndarray]]:
+    """Yield each series by year from 0 and by scenario, a few thousand scenarios at a time.
 
     A yield curve adds its real spot yields, as `spot_1` and so on.
     """
-    economy, source = setup.economy.detach()
-    model = Model(None, prepared(economy, terms=1), source or sobol_shocks(setup))  # type: ignore[arg-type]
-    label = "scenarios" if sample is None else None
-    for market, spot_yields in over_scenarios(_markets, model, setup, last_year, sample=sample, label=label):
+    for market, spot_yields in in_groups(_economy_alone(setup), _with_spot_yields, years=last_year, label="scenarios"):
         yield market._asdict() | {f"spot_{term}": rows for term, rows in zip(SPOT_TERMS, spot_yields, strict=False)}
 
 
-def _markets(_: None, economy: Economy, scenario: Scenario) -> tuple[Market, list[Array]]:
+def market_paths(setup: Setup, last_year: int, paths: int) -> Any:
+    """Return a `Market` of the first scenarios, with each series by year from 0 and by scenario."""
+    return simulate(_economy_alone(setup), _markets, years=last_year, sample=range(paths))
+
+
+def market_fans(setup: Setup, last_year: int) -> xr.Dataset:
+    """Summarise each series by year: its deciles, its median with a standard error, and the first scenario."""
+    model = _economy_alone(setup)
+    save = Several(fan=Deciles(median=True), example=Paths(1))
+    result = xr.Dataset(coords={"decile": DECILES, "year": np.arange(last_year + 1)})
+    for name, saved in simulate(model, _markets, years=last_year, save=save, label="scenarios")._asdict().items():
+        result[name] = ("decile", "year"), saved["fan"].deciles
+        result[f"example_{name}"] = "year", saved["example"][:, 0]
+        result.update(saved["fan"].median.variables(f"median_{name}", "year"))
+    return result.assign_attrs(scenarios=model.scenarios)
+
+
+def _economy_alone(setup: Setup) -> Model:
+    return model_of(setup, None, prepared(setup.economy.detach()[0], terms=1))
+
+
+def _markets(_: None, economy: Economy, scenario: Scenario) -> Market:
+    return _with_spot_yields(None, economy, scenario)[0]
+
+
+def _with_spot_yields(_: None, economy: Economy, scenario: Scenario) -> tuple[Market, list[Array]]:
     def spot_yields(factors: Any) -> list[Array]:
         prices = economy.yield_curve(factors, max(SPOT_TERMS) + 1)
         return [jnp.expm1(-jnp.log(prices[term]) / term) for term in SPOT_TERMS if economy.has_curve]
@@ -42,25 +65,3 @@ def _markets(_: None, economy: Economy, scenario: Scenario) -> tuple[Market, lis
     factors, first, _outlook = economy.first_year()
     later = jax.lax.scan(one_year, factors, scenario.shocks)[1]
     return jax.tree.map(jnp.append, (first, spot_yields(factors)), later)
-
-
-def kept_markets(setup: Setup, paths: int, last_year: int) -> dict[str, Any]:
-    """The first scenarios' markets by year from 0, as the variables that `keep_paths` saves."""
-    groups = list(market_groups(setup, last_year, range(paths)))
-    return {f"path_{name}": (("path", "year"), np.hstack([group[name] for group in groups]).T) for name in SERIES}
-
-
-def market_fans(setup: Setup, last_year: int) -> xr.Dataset:
-    """Deciles by year of each series, its median with a standard error, and the first scenario."""
-    fans = {name: setup.errors.quantiles(scenario_count(setup)) for name in SERIES}
-    first: dict[str, np.ndarray] = {}
-    for group in market_groups(setup, last_year):
-        first = first or group
-        for name, fan in fans.items():
-            fan.add(group[name])
-    result = xr.Dataset(coords={"decile": DECILES, "year": np.arange(last_year + 1)})
-    for name, fan in fans.items():
-        result[name] = ("decile", "year"), fan.at(DECILES)
-        result[f"example_{name}"] = "year", first[name][:, 0]
-        result[f"median_{name}"], result[f"median_{name}_se"] = (("year", values) for values in fan.median())
-    return result.assign_attrs(scenarios=scenario_count(setup))

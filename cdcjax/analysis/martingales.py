@@ -5,20 +5,21 @@ expectation is taken over draws that are shifted along the asset's own loadings,
 error at all for a lognormal return, so even a small mistake shows.
 """
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
 from cdcjax._backends.batches import run_once
-from cdcjax.analysis.sampling import Scenario, over_scenarios
-from cdcjax.analysis.setup import Model, Run, Setup, prepared
+from cdcjax.analysis.setup import Run, prepared
 from cdcjax.economies.base import Economy
 from cdcjax.economies.risk_neutral import RiskNeutral, risk_neutral
-from cdcjax.engine.statistics import GroupedMoments
-from cdcjax.membership.members import Members
+from cdcjax.engine.sampling import Scenario
+from cdcjax.engine.simulate import Model, simulate
+from cdcjax.engine.statistics import MeanByBranch
 from cdcjax.reporting.formats import listing
-from cdcjax.schemes import FlatScheme
 
 _TERMS = np.array([1, 2, 5, 10, 20, 40, 80])
 _ASSETS = ("the stock", *(f"a {term}-year bond" for term in _TERMS))
@@ -32,25 +33,16 @@ _TOLERANCE = 1e-5
 
 def arbitrage(economy: Economy) -> str | None:
     """What shows that this economy's deflated stock or bonds are not martingales, or None if nothing does."""
-    setup = Setup(FlatScheme(), economy, Members(), Run(progress=False))
-    model = Model(None, prepared(economy.detach()[0], terms=2), None)  # type: ignore[arg-type]
+    model = Model(None, prepared(economy.detach()[0], terms=2), len(_YEARS) * _DRAWS, "random", None, Run())
     if abs(run_once(_outlooks_gap, model.economy)) > _TOLERANCE:
         return (
             f"{type(economy).__name__}.outlook changes what bonds cost, so the fund would not trade at bond_prices, "
             "and has no market prices. Change only the stock's expected return there."
         )
-    moments = GroupedMoments(len(_YEARS), _DRAWS)
-    for group in over_scenarios(
-        _deflated,
-        model,
-        setup,
-        1,
-        sample=range(len(_YEARS) * _DRAWS),
-        given=lambda numbers: _YEARS[numbers // _DRAWS],
-    ):
-        moments.add(group[None])
-    gaps = moments.mean[0] - 1
-    is_sound = np.abs(gaps) <= _TOLERANCE + _STANDARD_ERRORS * moments.standard_error(np.ones(1))
+    options: Any = {"given": lambda numbers: _YEARS[numbers // _DRAWS], "check": False}
+    returns = simulate(model, _deflated, years=1, save=MeanByBranch(_DRAWS), **options)
+    gaps = returns.value.T - 1
+    is_sound = np.abs(gaps) <= _TOLERANCE + _STANDARD_ERRORS * returns.standard_error.T
     if is_sound.all():
         return None
     name = type(economy).__name__

@@ -1,7 +1,6 @@
 """Prices and h-durations in single real-world scenarios, each by its own risk-neutral paths (sections 4.3 and 6)."""
 
 import dataclasses
-from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import jax
@@ -12,14 +11,13 @@ from jaxtyping import Array, Float
 
 from cdcjax.analysis import pricing as paths
 from cdcjax.analysis.regression import regress
-from cdcjax.analysis.sampling import Scenario, over_scenarios
-from cdcjax.analysis.setup import Model, Setup, build, place_of_type, type_problems
-from cdcjax.analysis.trust import poisoned, trusted
+from cdcjax.analysis.setup import Setup, build, place_of_type, type_problems
 from cdcjax.analysis.unused import SAMPLE_SIZE
 from cdcjax.economies.base import Economy
-from cdcjax.engine.estimates import Estimate
 from cdcjax.engine.recursion import Snapshot, begin, roll
-from cdcjax.engine.statistics import GroupedMoments
+from cdcjax.engine.sampling import Sampling, Scenario
+from cdcjax.engine.simulate import Model, Task, simulate
+from cdcjax.engine.statistics import Estimate, Mean, MeanByBranch, mean_of
 from cdcjax.fund.collective import Fund
 from cdcjax.fund.contract import Conditions, Report
 from cdcjax.parameters import comparable, optional_text, setting, whole
@@ -63,78 +61,65 @@ class NestedPricing(paths.Pricing):
 
     def compute(self, setup: Setup) -> xr.Dataset:
         model = build(setup)
-        point = self._outer(branch_point, model, setup)
-        prices = GroupedMoments(self.outer, self._draws)
-        for group in self._inner(model, setup, point.snapshot, None):
-            prices.add(group)
-        return self._dataset(model, setup, point, prices.mean[0], prices.standard_error(np.ones(1)))
+        point = self._outer(branch_point, model)
+        return self._dataset(model, point, self._inner(model, point.snapshot, None)[:, 0])
 
     @property
     def _draws(self) -> int:
         return self.inner // (1 + self.weighted)
 
-    def _outer(self, task: Callable[..., Any], model: Model, setup: Setup) -> Any:
+    def _outer(self, task: Task, model: Model) -> Any:
         """A task's results for the real-world scenarios, up to the year that is priced."""
-        groups = over_scenarios(task, model, setup, self.year, sample=range(self.outer))
-        return jax.tree.map(lambda *parts: np.concatenate(parts, axis=-1), *groups)
+        return simulate(model, task, years=self.year, sample=range(self.outer))
 
-    def _inner(self, model: Model, setup: Setup, start: Snapshot, change: Snapshot | None) -> Iterator[np.ndarray]:
-        """Prices, and their derivatives along any `change` in the state, for each outer scenario's paths in turn."""
-        groups = over_scenarios(
-            _prices,
+    def _inner(self, model: Model, start: Snapshot, change: Snapshot | None) -> Estimate:
+        """For each outer scenario: the prices by age, and then their derivatives along any `change` in the state."""
+        return simulate(
             model,
-            setup,
-            0,
+            _prices,
             np.int32(self.year),
             np.int64(self._draws),
+            save=MeanByBranch(self._draws, Mean(covariance=change is not None)),
+            years=0,
             static=(self.weighted, place_of_type(self.type, model.contract.population)),
             sample=range(self.outer * self._draws),
             given=lambda paths: jax.tree.map(lambda leaf: leaf[..., paths // self._draws], (start, change)),
             label="pricing",
         )
-        return map(trusted, groups)
 
-    def _dataset(
-        self, model: Model, setup: Setup, point: BranchPoint, prices: np.ndarray, errors: np.ndarray
-    ) -> xr.Dataset:
+    def _dataset(self, model: Model, point: BranchPoint, prices: Estimate) -> xr.Dataset:
         place = place_of_type(self.type, model.contract.population)
         group = model.contract.population.groups[place]
         ages = group.ages[: group.working_years]
         cell = ("scenario", "age")
-        seen = trusted((point.indexation, point.bought[place], point.formula_price[place]))
-        indexation, bought, formula = (np.asarray(part, float).T for part in seen)
+        parts = point.indexation, point.bought[place], point.formula_price[place]
+        indexation, bought, formula = (np.asarray(part, float).T for part in parts)
         variables = {
             "indexation": ("scenario", indexation),
-            "market_price": (cell, prices.T),
-            "market_price_se": (cell, errors.T),
+            **prices.variables("market_price", *cell),
             "formula_price": (cell, formula),
-            "profit": (cell, bought * prices.T - 1),
-            "profit_se": (cell, bought * errors.T),
+            **(bought * prices - 1).variables("profit", *cell),
         }
         result = xr.Dataset(variables, {"scenario": np.arange(self.outer), "age": ages}, {"scenarios": self.outer})
-        if setup.economy.has_curve:
+        if model.economy.has_curve:
             result["real_yield"] = "scenario", np.asarray(point.real_yield, float)
         yields = result.real_yield.values if "real_yield" in result else None
-        for kind, values in (("market", prices.T), ("formula", formula)):
-            fit = regress(values, indexation, ages, setup.errors, yields)
+        for kind, values in (("market", prices.value), ("formula", formula)):
+            fit = regress(values, indexation, ages, model.sampling, yields)
             result.update(fit.rename({name: f"{kind}_{name}" for name in fit}))
-        spread = price_spread(result.profit.values)
-        return result.assign(spread=spread.value, spread_se=setup.errors.error(spread))
+        return result.assign(price_spread(result.profit.values, model.sampling).variables("spread"))
 
 
-def price_spread(profits: Float[np.ndarray, "scenarios ages"]) -> Estimate:
+def price_spread(profits: Float[np.ndarray, "scenarios ages"], sampling: Sampling) -> Estimate:
     """The standard deviation of log(value / contribution) across ages, as a root mean square over scenarios."""
-    variances = np.log1p(profits).var(axis=1)
-    spread = np.sqrt(variances.mean())
-    return Estimate(spread, variances / (2 * max(spread, 1e-100)))
+    return np.sqrt(mean_of(np.log1p(profits).var(axis=1), sampling))
 
 
 def branch_point(contract: Fund, economy: Economy, scenario: Scenario, windfall: Array | None = None) -> BranchPoint:
     """A scenario in its last year. A `windfall` raises the assets by that share before that year's valuation."""
 
     def observe(_: Any, conditions: Conditions, report: Report) -> tuple[Any, None]:
-        indexation = poisoned(report.indexation, report.converged)
-        return (indexation, conditions.market.real_yield, *paths.terms_of_purchase(contract, report)), None
+        return (report.indexation, conditions.market.real_yield, *paths.terms_of_purchase(contract, report)), None
 
     snapshot, conditions, report = begin(contract, economy)
     seen = observe(None, conditions, report)[0]

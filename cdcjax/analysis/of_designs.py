@@ -14,10 +14,11 @@ from cdcjax.analysis.designs import AGE, Design, design_labels, design_of, keys_
 from cdcjax.analysis.labels import reworded
 from cdcjax.analysis.own_fields import own_fields
 from cdcjax.analysis.rivals import Simulations, path_problems, rivals, unused_among
-from cdcjax.analysis.setup import Model, Setup, build
-from cdcjax.analysis.simulation import Panel
+from cdcjax.analysis.setup import Setup, build
 from cdcjax.analysis.study import Study
+from cdcjax.analysis.summary import simulations
 from cdcjax.analysis.unused import Unused
+from cdcjax.engine.simulate import Model
 from cdcjax.errors import SettingsError
 from cdcjax.parameters import field_problems, setting
 from cdcjax.reporting.formats import listing
@@ -89,7 +90,7 @@ class OfDesigns(Simulations):
             for label, alone in setups.items():
                 if self.designs and "custom" in alone.scheme.config() and not str(error).startswith("Design "):
                     with self.about(label):
-                        next(Panel([alone.having(scenarios=1, progress=False)]).run())
+                        simulations([alone.having(scenarios=1, progress=False)])
             raise
         return with_terms(result, {label: design.scheme for label, design in designs.items()})
 

@@ -10,13 +10,17 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from cdcjax._backends.kernels import older, total
-from cdcjax.analysis.sampling import Scenario
-from cdcjax.engine.recursion import Observer, Shocks, Together, from_start
+from cdcjax.engine.recursion import Observer, Together, from_start
+from cdcjax.engine.sampling import Scenario, Shocks
+from cdcjax.engine.simulate import Model, Task, simulate
 from cdcjax.fund.contract import Conditions, Contract, Report, World
 from cdcjax.membership.population import Group, Population
 
 Generation = int | Int[Array, ""]
 Retired = Float[Array, " retired"]
+
+_BYTES_A_DESIGN = 100_000
+"""Ample for what one scenario holds on a device while it runs, and for its outcomes."""
 
 
 class Pensions(NamedTuple):
@@ -72,61 +76,70 @@ class _Year(NamedTuple):
     real_assets: Array
 
 
-class Keeper(NamedTuple):
-    """What to keep of one contract's run."""
+class Accumulator(NamedTuple):
+    """An observer of one contract, with the carry that it starts from and the result that it makes at the end."""
 
     start: Any
-    """The tally before year 0."""
+    """The carry before year 0."""
     observe: Observer
     finish: Callable[[Any], Any]
     """Makes the result from the observer's outputs by year."""
 
 
-def kept(
-    contracts: Sequence[Contract], world: World, shocks: Shocks, keepers: Sequence[Sequence[Keeper]], check: bool = True
+def accumulate(
+    contracts: Sequence[Contract],
+    world: World,
+    shocks: Shocks,
+    accumulators: Sequence[Sequence[Accumulator]],
+    *,
+    check: bool = True,
 ) -> list[list]:
-    """Run contracts side by side from year 0, and give the result of each one's keepers. `shocks` starts at year 1."""
-    places = [place for place, own in enumerate(keepers) for _ in own]
-    flat = [keeper for own in keepers for keeper in own]
+    """Run contracts side by side from year 0, and return the results of each one's accumulators.
 
-    def observe(tallies: list, conditions: Conditions, reports: Any) -> tuple[list, list]:
-        parts = zip(flat, tallies, places, strict=True)
-        seen = [keeper.observe(tally, conditions, reports[place]) for keeper, tally, place in parts]
-        return [tally for tally, _ in seen], [year for _, year in seen]
+    `shocks` starts at year 1, and `check` is that of `roll`.
+    """
+    places = [place for place, own in enumerate(accumulators) for _ in own]
+    flat = [accumulator for own in accumulators for accumulator in own]
 
-    yearly = iter(
-        from_start(Together(tuple(contracts)), world, observe, [keeper.start for keeper in flat], shocks, check=check)
-    )
-    return [[keeper.finish(next(yearly)) for keeper in own] for own in keepers]
+    def observe(carries: list, conditions: Conditions, reports: Any) -> tuple[list, list]:
+        parts = zip(flat, carries, places, strict=True)
+        steps = [accumulator.observe(carry, conditions, reports[place]) for accumulator, carry, place in parts]
+        return [carry for carry, _ in steps], [year for _, year in steps]
+
+    starts = [accumulator.start for accumulator in flat]
+    yearly = iter(from_start(Together(tuple(contracts)), world, observe, starts, shocks, check=check))
+    return [[accumulator.finish(next(yearly)) for accumulator in own] for own in accumulators]
 
 
-def outcomes_keeper(contract: Contract, generation: Generation) -> Keeper:
-    """Keep the `Outcomes`. With too few years of shocks, the generations that would still be alive are left out."""
+def outcomes_accumulator(contract: Contract, generation: Generation) -> Accumulator:
+    """Accumulate the `Outcomes`. With too few years of shocks, generations that would still be alive are left out."""
     population = contract.population
     generation = generation if population.contributing_years else 0
-    return Keeper(
+    return Accumulator(
         start=[jnp.zeros(group.retired_years, group.survivors.dtype) for group in population.groups],
         observe=functools.partial(_observe, population, generation),
         finish=functools.partial(_outcomes, contract, generation),
     )
 
 
-def books(
-    contracts: Sequence[Contract], world: World, shocks: Shocks, generation: Generation, check: bool = True
+def each_outcome(
+    contracts: Sequence[Contract], world: World, shocks: Shocks, generation: Generation, *, check: bool = True
 ) -> list[Outcomes]:
-    """Each contract's outcomes on the same shocks."""
-    keepers = [[outcomes_keeper(contract, generation)] for contract in contracts]
-    return [found for (found,) in kept(contracts, world, shocks, keepers, check)]
+    """Return each contract's outcomes on the same shocks."""
+    accumulators = [[outcomes_accumulator(contract, generation)] for contract in contracts]
+    return [found for (found,) in accumulate(contracts, world, shocks, accumulators, check=check)]
 
 
 def outcomes(contract: Contract, world: World, scenario: Scenario, generation: Generation) -> Outcomes:
-    """A task for `over_scenarios`."""
-    return books([contract], world, scenario.shocks, generation)[0]
+    """Return one contract's outcomes in a scenario."""
+    return each_outcome([contract], world, scenario.shocks, generation)[0]
 
 
-def each_outcome(together: Together, world: World, scenario: Scenario, generation: Generation) -> list[Outcomes]:
-    """The same for several contracts, without the cash flows, which no summary reads."""
-    return [found._replace(money=None) for found in books(together.contracts, world, scenario.shocks, generation)]
+def simulate_designs(models: Sequence[Model], task: Task, *extra: Any, **options: Any) -> Any:
+    """`simulate` several designs in one economy, until the last of them ends. The task is given them as `Together`."""
+    longest = max(models, key=lambda model: model.contract.population.years)
+    together = longest._replace(contract=Together(tuple(model.contract for model in models)))
+    return simulate(together, task, *extra, label="simulating", bytes_each=_BYTES_A_DESIGN * len(models), **options)
 
 
 def years_to_follow(population: Population, generation: int) -> int:
@@ -135,14 +148,14 @@ def years_to_follow(population: Population, generation: int) -> int:
 
 
 def _observe(
-    population: Population, generation: Generation, tally: list[Retired], conditions: Conditions, report: Report
+    population: Population, generation: Generation, carry: list[Retired], conditions: Conditions, report: Report
 ) -> tuple[list[Retired], _Year]:
-    """The tally is the real pension that each retired generation has had so far, by age."""
+    """The carry is the real pension that each retired generation has had so far, by age."""
     received = []
     chosen = []
     deflator = 1 / conditions.cpi_index
     for group, before, pensions, paid in zip(
-        population.groups, tally, report.own_pensions, report.flows.pensions, strict=True
+        population.groups, carry, report.own_pensions, report.flows.pensions, strict=True
     ):
         nominal = pensions * group.still_living(conditions.year)
         if group.opening is not None:  # Year 0's pensioners have no one member to follow, so all of them count.

@@ -18,7 +18,8 @@ from cdcjax.analysis.unused import GENERATION, PATHS, VIABILITY_TERMS, Unused
 from cdcjax.economies.base import Economy, Scalar
 from cdcjax.economies.black_scholes import BlackScholes
 from cdcjax.economies.risk_neutral import loadings, risk_neutral
-from cdcjax.engine.recursion import Shocks, Snapshot, Steering, roll
+from cdcjax.engine.recursion import Snapshot, Steering, roll
+from cdcjax.engine.sampling import Shocks
 from cdcjax.fund.benefits import ByWorkingAge, Ledger
 from cdcjax.fund.collective import Fund
 from cdcjax.fund.contract import Conditions, Contract, Report

@@ -12,11 +12,10 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 from cdcjax._backends.batches import run_job, run_once
 from cdcjax._backends.jobs import Job, chosen
 from cdcjax._backends.scenarios_last import over_last_axis
-from cdcjax.analysis.outcomes import Pensions, books
-from cdcjax.analysis.sampling import all_shocks
+from cdcjax.analysis.outcomes import Pensions, each_outcome
 from cdcjax.analysis.setup import Run, Setup, as_floats, solve
 from cdcjax.economies.base import Economy
-from cdcjax.engine.recursion import Shocks
+from cdcjax.engine.sampling import Shocks, scenario_shocks
 from cdcjax.errors import SettingsError, refuse
 from cdcjax.fund.contract import Contract
 from cdcjax.membership.members import Members
@@ -81,8 +80,10 @@ def draw_shocks(
     numbers = np.arange(scenarios)
     with jax.enable_x64(True):
         stored = None if source is None else jnp.asarray(source.shocks(numbers, years))
-        one = functools.partial(all_shocks, economy, streams, jnp.asarray(seed), years=years)
-        return jax.vmap(lambda number, own: one(number, stored=own), (0, -1))(numbers, stored).astype(precision)
+        one = functools.partial(scenario_shocks, jnp.asarray(seed), years=years, count=economy.shocks_per_year)
+        return jax.vmap(lambda number, own: one(number, streams=streams, stored=own), (0, -1))(numbers, stored).astype(
+            precision
+        )
 
 
 def project(
@@ -136,7 +137,7 @@ def _solved(solver: str, precision: np.dtype, parts: tuple[Scheme, Economy, Popu
 
 def _one_scenario(cash_flows: bool, arguments: tuple[Contract, Economy, Array], _: Any, shocks: Shocks) -> Projection:
     contract, economy, generation = arguments
-    (found,) = books([contract], economy, shocks, generation, check=False)
+    (found,) = each_outcome([contract], economy, shocks, generation, check=False)
     # Each closed group's entry goes on with its generations' ratios, which is the shape that has been released.
     types = len(contract.population.types)
     closed = map(jnp.append, found.paid_to_pensioners[types:], found.closed_groups)

@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
-from cdcjax.engine.estimates import Independent
+from cdcjax.engine.sampling import Sampling
+from cdcjax.engine.statistics import mean_of
 
 TERMS = ("c0", "c_x", "c_h", "c_xh")
 YIELD_TERMS = ("c_y", "c_xy")
@@ -16,7 +17,7 @@ def regress(
     prices: Float[np.ndarray, "scenarios ages"],
     indexation: Float[np.ndarray, " scenarios"],
     ages: np.ndarray,
-    sampling: Independent,
+    sampling: Sampling,
     yields: Float[np.ndarray, " scenarios"] | None = None,
 ) -> xr.Dataset:
     """Least squares with errors clustered by scenario, since one scenario's ages share their luck.
@@ -39,7 +40,9 @@ def regress(
         coefficients = solver @ logs.ravel()
         residuals = logs - terms @ coefficients
         influence = (solver.reshape(count, *logs.shape) * residuals).sum(axis=-1)
-        errors = len(logs) * sampling.of_mean(influence) * np.sqrt((logs.size - 1) / (logs.size - count))
+        errors = (
+            len(logs) * mean_of(influence, sampling).standard_error * np.sqrt((logs.size - 1) / (logs.size - count))
+        )
         by_category = logs - by_scenario @ np.linalg.lstsq(by_scenario, logs)[0]
     variance = logs.var() if np.ptp(logs) > 1e-12 else np.nan  # A price that never moves has nothing to explain.
     deviations, misses = ((part**2).mean(axis=1) / variance for part in (logs - logs.mean(), residuals))
@@ -48,7 +51,7 @@ def regress(
         "coefficients_se": ("term", errors),
         "residual": (("scenario", "age"), -np.expm1(-residuals)),
         "r2": 1 - misses.mean(),
-        "r2_se": sampling.of_mean(misses - misses.mean() * deviations),
+        "r2_se": mean_of(misses - misses.mean() * deviations, sampling).standard_error,
         "largest_residual": np.abs(np.expm1(-residuals)).max(),
         "category_r2": 1 - np.mean(by_category**2) / variance,
         "category_largest_residual": np.abs(np.expm1(-by_category)).max(),

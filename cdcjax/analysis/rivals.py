@@ -6,8 +6,8 @@ from typing import Any
 import xarray as xr
 
 from cdcjax.analysis.setup import MOST_PATHS, Setup, contribution_rate_of
-from cdcjax.analysis.simulation import simulations, stack
 from cdcjax.analysis.study import Study
+from cdcjax.analysis.summary import simulations, stack
 from cdcjax.analysis.unused import FIXED_RATES, Unused
 from cdcjax.parameters import checked_fields, comparable, describe, describe_defaults
 from cdcjax.schemes import PAPER_DESIGNS, CollectiveDrawdown, CollectiveScheme, DynamicScheme, FlatScheme, Scheme

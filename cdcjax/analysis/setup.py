@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import os
 import warnings
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -16,8 +16,8 @@ from cdcjax._backends.jobs import BACKENDS
 from cdcjax.analysis.economies import with_curve_read
 from cdcjax.analysis.opening import check_assets, funding_level
 from cdcjax.economies.base import Economy, Scalar, ShockSource
-from cdcjax.engine.estimates import Independent, Scrambled
-from cdcjax.engine.sobol import SobolShocks
+from cdcjax.engine.sampling import Sampling, SobolShocks
+from cdcjax.engine.simulate import Model
 from cdcjax.errors import SettingsError, suggestion
 from cdcjax.fund.contract import Contract
 from cdcjax.fund.indexation import SOLVERS
@@ -94,8 +94,11 @@ class Setup:
         return bool(self.economy.shocks_per_year or self.members.population().shock_streams)
 
     @property
-    def errors(self) -> Independent:
-        return Scrambled() if self.run.sampling == "sobol" else Independent()
+    def sampling(self) -> Sampling:
+        """How the scenarios are drawn, which decides how their errors are measured."""
+        if not self.is_random:
+            return "certain"
+        return "sobol" if self.run.sampling == "sobol" else "random"
 
     def kind_problems(self) -> list[str]:
         """Arguments of the wrong kind, which must be ruled out before anything else is checked."""
@@ -157,18 +160,10 @@ class Setup:
         }
 
 
-class Model(NamedTuple):
-    """A contract and its economy as arrays of the run's precision, and any stored scenarios."""
-
-    contract: Contract
-    economy: Economy
-    source: ShockSource | None
-
-
 def build(setup: Setup) -> Model:
     """Solve a checked setup's rates in float64, then round to the run's precision."""
     use_every_core()
-    economy, source = setup.economy.detach()
+    economy, _ = setup.economy.detach()
     population = setup.population
     run = setup.run
     inputs = as_floats((setup.scheme, economy, population), "float64")
@@ -179,9 +174,13 @@ def build(setup: Setup) -> Model:
         contract = contract.trimmed()
     if setup.scheme.contribution_rate is None:
         _check_solved_rate(float(contract.contribution_rate))
-    return Model(
-        *as_floats((contract, prepared(economy, population.terms)), run.precision), source or sobol_shocks(setup)
-    )
+    return model_of(setup, *as_floats((contract, prepared(economy, population.terms)), run.precision))
+
+
+def model_of(setup: Setup, contract: Any, economy: Economy) -> Model:
+    """Put a contract and an economy that are ready to run on this setup's scenarios."""
+    source = setup.economy.detach()[1] or _sobol_shocks(setup)
+    return Model(contract, economy, scenario_count(setup), setup.sampling, source, setup.run)
 
 
 def check_opening_assets(setup: Setup) -> None:
@@ -218,7 +217,7 @@ def solve(scheme: Scheme, economy: Economy, population: Population, solver: str)
     return scheme.contract(economy, population, solver), economy.prepared(population.terms)
 
 
-def sobol_shocks(setup: Setup) -> ShockSource | None:
+def _sobol_shocks(setup: Setup) -> ShockSource | None:
     """Every study of these members sees the same points, however many years it uses."""
     if setup.run.sampling == "random" or not setup.economy.shocks_per_year:
         return None

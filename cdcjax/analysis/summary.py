@@ -1,17 +1,29 @@
-"""Digest outcomes, a group of scenarios at a time, into deciles and estimates with standard errors."""
+"""The real-world summary of one design, or of several on the same scenarios (paper section 5).
 
-from typing import Any
+It has fans of deciles, and estimates of pensions, cuts and bonuses with their standard errors. `observed` picks what is
+needed of one scenario, `_statistics` says what is saved of that, and `_summary` turns what was saved into variables.
+"""
 
+import contextlib
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
 import numpy as np
 import xarray as xr
-from jaxtyping import Float
+from jaxtyping import Array, Float
 
-from cdcjax.analysis.left_out import unknown_service
-from cdcjax.analysis.outcomes import Outcomes
-from cdcjax.analysis.setup import Run, Setup, scenario_count
-from cdcjax.analysis.trust import failure
-from cdcjax.engine.estimates import Estimate, Independent, growth_of_median, mean_of, median_of, ratio_of_means
-from cdcjax.engine.statistics import DECILES, Quantiles, namespace
+from cdcjax.analysis.left_out import unknown_service, with_known_service
+from cdcjax.analysis.markets import market_paths
+from cdcjax.analysis.outcomes import Generation, Outcomes, Pensions, each_outcome, simulate_designs
+from cdcjax.analysis.setup import Setup, build
+from cdcjax.economies.base import Economy
+from cdcjax.engine.recursion import Together
+from cdcjax.engine.sampling import Sampling, Scenario
+from cdcjax.engine.simulate import Checked, Model, ScenarioError
+from cdcjax.engine.statistics import DECILES, Deciles, Estimate, Mean, Paths, Several, mean_of, median_of
+from cdcjax.fund.accrual import FixedAccrual, OnPlainPay
+from cdcjax.fund.contract import Contract
 from cdcjax.membership.population import Population
 
 HORIZONS = (5, 10, 20)
@@ -25,141 +37,77 @@ _SERIES = {
     "bonus": ("year", "one-off factor on benefits, under 1 for a cut"),
     "assets": ("year", "assets after the year's cash flows, in year-0 salaries or the membership file's currency"),
 }
-_NO_FAN = ("bonus", "assets")
-_NO_PATH = ("real_increase",)
+_KINDS = "cut", "bonus"
+_AVERAGE = ""
+"""The key of the average member, beside the types' names."""
+_FIRST_LIFETIMES = 4096
+"""Enough scenarios to measure how closely two designs move together. Keeping them all would take gigabytes."""
+_UNDEFINED = Estimate(np.float64(np.nan), np.full(1, np.nan))
 
-Rows = Float[np.ndarray, "rows scenarios"]
 Variables = dict[str, Any]
 
 
-def add_estimate(result: xr.Dataset | Variables, name: str, axes: Any, estimate: Any, error: Any) -> None:
-    result[name] = (axes, estimate)
-    result[f"{name}_se"] = (axes, error)
+class Contrast(NamedTuple):
+    """What to save of each design against the first."""
+
+    observe: Callable[[Outcomes, Outcomes], Any]
+    """A module-level function of a design's outcomes and the first design's, in one scenario."""
+    save: Any
 
 
-def by_type(results: dict[str, xr.Dataset], whole: xr.Dataset) -> xr.Dataset:
-    """Add each type's variables to the whole fund's, as `type_*`. Labels that only some types have are NaN."""
-    if not results:
-        return whole
-    joined = xr.concat(list(results.values()), "type", data_vars="all", join="outer").assign_coords(type=list(results))
-    return whole.merge(joined.rename({name: f"type_{name}" for name in joined}), join="outer")
+class Summary(NamedTuple):
+    """One design's results."""
+
+    dataset: xr.Dataset
+    estimates: dict[str, Estimate]
+    """The headline figures, from which another design's can be subtracted. Those with an axis are by horizon."""
+    estimates_by_type: dict[str, dict[str, Estimate]]
+    first_lifetimes: Float[np.ndarray, "generations scenarios"] | None
+    """The first few thousand scenarios' lifetime replacement ratios. An accelerator's are still on it."""
+    contrast: Any = None
 
 
-class _Series:
-    """Fans, the first scenario and the paths to keep, for named series."""
-
-    def __init__(self, total: int, keep_paths: int, **fans: Quantiles) -> None:
-        self._total = total
-        self._fans = fans
-        self._wanted = keep_paths
-        self._example: dict[str, np.ndarray] = {}
-        self._paths: dict[str, list[np.ndarray]] = {}
-
-    def add(self, series: dict[str, Rows]) -> None:
-        for name, rows in series.items():
-            if name not in _NO_FAN:
-                self._fans.setdefault(name, Quantiles(self._total)).add(rows)
-                self._example.setdefault(name, np.array(rows[:, 0]))
-            if name not in _NO_PATH and self._wanted > 0:
-                self._paths.setdefault(name, []).append(np.array(rows[:, : self._wanted].T))
-        self._wanted -= rows.shape[1]
-
-    def variables(self) -> Variables:
-        found: Variables = {}
-        for name, fan in self._fans.items():
-            axis, meaning = _SERIES[name]
-            found[name] = ("decile", axis), fan.at(DECILES), {"long_name": meaning}
-            found[f"example_{name}"] = axis, self._example[name], {"long_name": "the first scenario"}
-        for name in list(self._paths):
-            (axis, meaning) = _SERIES[name]
-            paths = np.concatenate(self._paths.pop(name))
-            found |= {f"path_{name}": (("path", axis), paths, {"long_name": meaning}), "path": np.arange(len(paths))}
-        return found
+def simulations(setups: Sequence[Setup]) -> list[xr.Dataset]:
+    """Summarise checked setups. Those that differ only in their schemes share the economy's work."""
+    panels: dict[Any, list[int]] = {}
+    for place, setup in enumerate(setups):
+        panels.setdefault((id(setup.economy), id(setup.members), setup.run), []).append(place)
+    summaries: dict[int, Summary] = {}
+    for places in panels.values():
+        panel = [setups[place] for place in places]
+        summaries.update(zip(places, summarise(panel, list(map(build, panel))), strict=True))
+    return [with_known_service(summaries[place].dataset, [setup]) for place, setup in enumerate(setups)]
 
 
-def _with_errors(estimates: dict[str, Estimate], errors: Independent) -> Variables:
-    return {
-        key: value
-        for name, part in estimates.items()
-        for key, value in zip((name, f"{name}_se"), errors.both(part), strict=True)
-    }
+def summarise(
+    setups: Sequence[Setup],
+    models: Sequence[Model],
+    contrast: Contrast | None = None,
+    about: Callable[[int], Any] = contextlib.nullcontext,
+) -> list[Summary]:
+    """Run designs side by side. Their setups may differ only in their schemes and retirement ages.
 
-
-def left_over_variables(left: Float[np.ndarray, " scenarios"], errors: Independent) -> Variables:
-    """What a design's rules leave at the end, in year-0 prices. A deficit is negative."""
-    return _with_errors({"median_left_over": median_of(left), "mean_left_over": mean_of(left)}, errors)
-
-
-class _Pensions:
-    """Replacement ratios, for one type of member or for the average one."""
-
-    def __init__(self, ages: np.ndarray, setup: Setup, *, is_scaled: bool) -> None:
-        run = setup.run
-        errors = setup.errors
-        total = scenario_count(setup)
-        self._is_scaled = is_scaled
-        self._ages = ages
-        self._generation = run.generation
-        self._errors = errors
-        self._means = errors.moments()
-        self._medians = errors.quantiles(total)
-        self._series = _Series(total, run.keep_paths, lifetime_replacement=self._medians)
-        self._headlines: list[Rows] = []  # Never summarised, so that the headline medians are exact.
-
-    def add(self, lifetime: Rows, replacement: Rows, earned: Float[np.ndarray, " scenarios"]) -> None:
-        """`earned` is the chosen generation's lifetime ratio before it is scaled to a full career."""
-        self._series.add({"lifetime_replacement": lifetime, "replacement": replacement})
-        self._means.add(lifetime)
-        self._headlines.append(np.stack([lifetime[self._generation], replacement[0], replacement[-1], earned]))
-
-    def estimates(self) -> dict[str, Estimate]:
-        lifetime, first, last, earned = np.concatenate(self._headlines, axis=1)
-        unscaled = {"median_lifetime_replacement_earned": median_of, "mean_lifetime_replacement_earned": mean_of}
-        return {name: find(earned) for name, find in unscaled.items() if self._is_scaled} | {
-            "median_lifetime_replacement": median_of(lifetime),
-            "mean_lifetime_replacement": mean_of(lifetime),
-            "median_pension_growth": growth_of_median(first, last, max(len(self._ages) - 1, 1)),
-        }
-
-    def variables(self) -> Variables:
-        found = _with_errors(self.estimates(), self._errors)
-        (medians, errors) = self._medians.median()
-        medians[self._generation], errors[self._generation] = (
-            found[f"median_lifetime_replacement{end}"] for end in ("", "_se")
-        )
-        if self._is_scaled:
-            earned = np.concatenate([rows[-1] for rows in self._headlines]).astype(float)
-            found["lifetime_replacement_earned"] = "decile", np.quantile(earned, DECILES)
-        add_estimate(found, "median_by_generation", "generation", medians, errors)
-        add_estimate(found, "mean_by_generation", "generation", self._means.mean, self._means.standard_error)
-        return (
-            found
-            | self._series.variables()
-            | {"decile": DECILES, "generation": np.arange(len(medians)), "age": self._ages}
-        )
-
-
-class _NoPensions:
-    """With no contributors there is no last salary, so no replacement ratio."""
-
-    def __init__(self, run: Run, errors: Independent) -> None:
-        self._generation = run.generation
-        self._errors = errors
-        self._seen = 0
-
-    def add(self, lifetime: Rows, replacement: Rows, earned: Float[np.ndarray, " scenarios"]) -> None:
-        self._seen += len(earned)
-
-    def estimates(self) -> dict[str, Estimate]:
-        names = "median_lifetime_replacement", "mean_lifetime_replacement", "median_pension_growth"
-        return dict.fromkeys(names, mean_of(np.full(self._seen, np.nan)))
-
-    def variables(self) -> Variables:
-        found = {name + end: np.nan for name in self.estimates() for end in ("", "_se")}
-        for name in ("median_by_generation", "mean_by_generation"):
-            add_estimate(found, name, "generation", [np.nan], [np.nan])
-        fan = ("decile", "generation"), np.full((len(DECILES), 1), np.nan)
-        return found | {"lifetime_replacement": fan, "decile": DECILES, "generation": [self._generation]}
+    `about` gives a context for the design at each place, which may reword an error that it causes.
+    """
+    run = setups[0].run
+    save = [_statistics(setup) for setup in setups], [contrast.save for _ in setups[1:]] if contrast else []
+    static = bool(run.keep_paths), contrast and contrast.observe
+    try:
+        saved, contrasts = simulate_designs(models, observed, np.int32(run.generation), static=static, save=save)
+    except ScenarioError as error:
+        with about(min(error.part, len(setups) - 1)):
+            raise
+    is_scaled = any(map(_is_part_career, setups))  # So that every design has its figures on both bases.
+    summaries = [_summary(*design, is_scaled) for design in zip(saved, setups, models, strict=True)]
+    for place, own in enumerate(contrasts, 1):
+        summaries[place] = summaries[place]._replace(contrast=own)
+    if run.keep_paths:
+        sizes = [summary.dataset.sizes for summary in summaries]
+        markets = market_paths(setups[0], max(size["year"] for size in sizes) - 1, sizes[0]["path"])
+        for summary, size in zip(summaries, sizes, strict=True):
+            paths = {name: rows[: size["year"]].T for name, rows in markets._asdict().items()}
+            summary.dataset.update({f"path_{name}": (("path", "year"), rows) for name, rows in paths.items()})
+    return summaries
 
 
 def rounding(dtype: Any) -> float:
@@ -178,7 +126,7 @@ def last_counted_year(population: Population) -> int:
     return min(last, max(population.paying_years - 1, 1))
 
 
-def is_part_career(setup: Setup) -> bool:
+def _is_part_career(setup: Setup) -> bool:
     """Whether the chosen generation's career is not known to be a full one."""
     population = setup.population
     generation = setup.run.generation if population.contributing_years else 0
@@ -186,140 +134,254 @@ def is_part_career(setup: Setup) -> bool:
     return not np.allclose(shares, 1) or generation in unknown_service([setup])
 
 
-class _Adjustments:
-    """How often cuts and bonuses come and how large they are. Each scenario counts as one observation."""
+def observed(
+    keeps_paths: bool, contrast: Any, together: Together, economy: Economy, scenario: Scenario, generation: Generation
+) -> tuple[list[Checked], list]:
+    """The task: what the summaries need of one scenario, and then each later design's contrast with the first."""
+    found = each_outcome(together.contracts, economy, scenario.shocks, generation, check=False)
+    designs = [
+        Checked(_of_design(contract.population, outcomes, generation, keeps_paths), outcomes.converged)
+        for contract, outcomes in zip(together.contracts, found, strict=True)
+    ]
+    return designs, [contrast(outcomes, found[0]) for outcomes in found[1:] if contrast]
 
-    def __init__(self, population: Population, errors: Independent) -> None:
-        self._last_year = last_counted_year(population)
-        self._errors = errors
-        self._horizons = [horizon for horizon in HORIZONS if horizon < population.paying_years]
-        self._by_year = {"cut": errors.moments(), "bonus": errors.moments()}
-        self._totals: dict[str, list[np.ndarray]] = {"cut": [], "bonus": [], "early": []}
 
-    def add(self, bonus: Rows, real_increase: Rows) -> None:
-        slack = rounding(bonus.dtype)
-        counted = slice(1, self._last_year + 1)
-        for kind, happened in (("cut", bonus < 1 - slack), ("bonus", bonus > 1 + slack)):
-            self._by_year[kind].add(happened)
-            sizes = namespace(bonus).einsum("ys,ys->s", bonus[counted] - 1, happened[counted])
-            self._totals[kind].append(np.stack([np.abs(sizes), happened[counted].sum(axis=0)]))
-        # Year 0 can have a cut or a bonus, from an opening valuation, but it has no increase.
-        early, increases = (np.asarray(rows[: HORIZONS[-1] + 1]) for rows in (bonus, real_increase))
-        left = np.cumprod(np.where(early < 1 - slack, early, 1), axis=0)[self._horizons]
-        level = np.cumprod(np.vstack([early[0], 1 + increases[1:]]), axis=0)[self._horizons]
-        self._totals["early"].append(np.stack([1 - left, level >= 1 - slack]).astype(np.float32))
+def _of_design(population: Population, outcomes: Outcomes, generation: Generation, keeps_paths: bool) -> dict[str, Any]:
+    years = slice(max(population.paying_years, 2))  # Once the last member has died there is no fund to describe.
+    fans = {"risky_share": outcomes.risky_share[years]}
+    paths = {"assets": outcomes.assets[years]}
+    happened = totals = None
+    if outcomes.bonus is not None and outcomes.indexation is not None:
+        paths["bonus"] = bonus = outcomes.bonus[years]
+        fans["indexation"] = outcomes.indexation[years]
+        fans["real_increase"] = bonus * (1 + fans["indexation"]) - 1
+        happened, totals = _adjustments(bonus, fans["real_increase"], last_counted_year(population))
+    return {
+        "pensions": _pensions(population, outcomes, generation) if population.contributing_years else {},
+        "fans": fans,
+        "paths": paths if keeps_paths else {},
+        "happened": happened,
+        "totals": totals,
+        "left_over": outcomes.left_over,
+    }
 
-    def estimates(self) -> dict[str, Estimate]:
-        found: dict[str, Estimate] = {}
-        for kind in self._by_year:
-            sizes, counts = np.concatenate(self._totals[kind], axis=1)
-            found |= {
-                f"{kind}_frequency": mean_of(counts / self._last_year),
-                f"mean_{kind}": ratio_of_means(sizes, counts),
-            }
-        return found
 
-    def by_horizon(self) -> dict[str, list[Estimate]]:
-        depth, keeps_up = np.concatenate(self._totals["early"], axis=-1)
-        return {
-            "cut_chance": list(map(mean_of, depth > 0)),
-            "cut_depth": list(map(ratio_of_means, depth, depth > 0)),
-            "keep_up_chance": list(map(mean_of, keeps_up)),
+def _pensions(population: Population, outcomes: Outcomes, generation: Generation) -> dict[str, Any]:
+    """Return the replacement ratios of the average member and of any types.
+
+    The `headline` has the chosen generation's lifetime ratio, its first and last pensions, and its lifetime ratio as
+    earned, which is before it is scaled to a full career.
+    """
+    ratios = {_AVERAGE: Pensions(outcomes.lifetime_replacement, outcomes.replacement)} | outcomes.by_type
+    earned = {
+        group.name: jnp.asarray(group.career_share)[generation] * ratios[group.name].lifetime_replacement[generation]
+        for group in population.types
+    }
+    earned[_AVERAGE] = sum(group.entrant_share * earned[group.name] for group in population.types)
+    return {
+        name: {
+            "lifetime_replacement": lifetime,
+            "replacement": by_age,
+            "headline": jnp.stack([lifetime[generation], by_age[0], by_age[-1], earned[name]]),
         }
-
-    def variables(self) -> Variables:
-        found = _with_errors(self.estimates(), self._errors)
-        for kind, by_year in self._by_year.items():
-            add_estimate(found, f"{kind}_probability", "year", by_year.mean, by_year.standard_error)
-        depth = np.concatenate([early[0] for early in self._totals["early"]], axis=-1)
-        for name, parts in self.by_horizon().items():
-            add_estimate(found, name, "horizon", *np.reshape(list(map(self._errors.both, parts)), (-1, 2)).T)
-        found["bad_cut_depth"] = "horizon", np.array([np.quantile(row, 0.95) for row in depth], float)
-        return found | {"horizon": np.array(self._horizons, int)}
+        for name, (lifetime, by_age) in ratios.items()
+    }
 
 
-class Summary:
-    """Feed it every scenario's outcomes in order, then ask for the dataset."""
+def _adjustments(
+    bonus: Float[Array, " years"], real_increase: Float[Array, " years"], last_year: int
+) -> tuple[Array, dict[str, Array]]:
+    """Return whether each year had a cut and whether it had a bonus, and the scenario's totals of them.
 
-    def __init__(self, setup: Setup, *, is_scaled: bool) -> None:
-        """With `is_scaled`, the chosen generation's pension is also given as earned."""
-        population = setup.population
-        run = setup.run
-        errors = setup.errors
-        self._years = max(population.paying_years, 2)
-        self._run = run
-        self._seen = 0
-        self._is_collective = False
-        self._fund = _Series(scenario_count(setup), run.keep_paths)
-        self._adjustments = _Adjustments(population, errors)
-        self._left_over = list[np.ndarray]()
-        self._errors = errors
-        self._generation = run.generation if population.contributing_years else 0
-        self._careers = [
-            (group.name, group.entrant_share, group.career_share[self._generation]) for group in population.types
-        ]
-        self._average: _Pensions | _NoPensions = _Pensions(population.retired_ages, setup, is_scaled=is_scaled)
-        groups = population.types if population.has_types else ()
-        if not population.contributing_years:
-            self._average = _NoPensions(run, errors)
-            groups = ()
-        self._types = {
-            group.name: _Pensions(group.ages[group.retirement], setup, is_scaled=is_scaled) for group in groups
-        }
+    `depth` is what the cuts up to each horizon took from a pension together, 1 - Π θ over the years with θ < 1.
+    `keeps_up` is whether a pension has kept up with CPI by then.
+    """
+    slack = rounding(bonus.dtype)
+    happened = jnp.stack([bonus < 1 - slack, bonus > 1 + slack])
+    counted = slice(1, last_year + 1)
+    cuts = jnp.where(happened[0], bonus, 1)
+    # Year 0 can have a cut or a bonus, from an opening valuation, but it has no increase.
+    levels = [bonus[0] * (1 + real_increase[1 : horizon + 1]).prod() for horizon in HORIZONS]
+    return happened, {
+        "sizes": jnp.where(happened, jnp.abs(bonus - 1), 0)[:, counted].sum(axis=1),
+        "counts": happened[:, counted].sum(axis=1, dtype=jnp.int32),
+        "depth": jnp.stack([1 - cuts[: horizon + 1].prod() for horizon in HORIZONS]).astype(jnp.float32),
+        "keeps_up": jnp.stack(levels) >= 1 - slack,
+    }
 
-    def add(self, outcomes: Outcomes) -> None:
-        series: dict[str, Any] = {name: getattr(outcomes, name, None) for name in _SERIES}
-        series = {name: rows for name, rows in series.items() if rows is not None}
-        # Once the last member has died there is no fund to describe.
-        series |= {name: rows[: self._years] for name, rows in series.items() if _SERIES[name][0] == "year"}
-        self._check(outcomes.converged, series)
-        parts: Any = outcomes.by_type or {"": outcomes}
-        earned = {
-            name: career * parts[name].lifetime_replacement[self._generation] for name, _, career in self._careers
-        }
-        average: Any = sum(share * earned[name] for name, share, _ in self._careers)
-        self._average.add(series.pop("lifetime_replacement"), series.pop("replacement"), average)
-        for name, pensions in self._types.items():
-            pensions.add(*parts[name], earned[name])  # type: ignore[call-arg]
-        if "bonus" in series:
-            series["real_increase"] = series["bonus"] * (1 + series["indexation"]) - 1
-            self._is_collective = True
-            self._adjustments.add(series["bonus"], series["real_increase"])
-        self._fund.add(series)
-        if outcomes.left_over is not None:
-            self._left_over.append(np.asarray(outcomes.left_over))
-        self._seen += outcomes.assets.shape[1]
 
-    def _check(self, converged: Any, series: dict[str, np.ndarray]) -> None:
-        in_float32 = self._run.precision == "float32"
-        if converged is not None and not converged.all():
-            year, scenario = np.argwhere(~converged)[0]
-            where = f"in year {year} of scenario {self._seen + scenario} (counting from 0)"
-            raise failure(
-                f"The indexation root did not converge {where}", in_float32=in_float32, solver=self._run.solver
-            )
-        for name, rows in series.items():
-            if not namespace(rows).isfinite(rows).all():
-                scenario = self._seen + np.argwhere(~np.isfinite(rows))[0, 1]
-                raise failure(f"{name} overflowed in scenario {scenario}", in_float32=in_float32)
+def _statistics(setup: Setup) -> dict[str, Any]:
+    """Say what to save of `_of_design`. Single numbers are kept for every scenario, so their medians are exact."""
+    population = setup.population
+    paths = Paths(max(setup.run.keep_paths, 1))
+    fan = Several(fan=Deciles(), paths=paths)
 
-    def estimates(self) -> dict[str, Estimate]:
-        """The headline figures, from which another scheme's on the same scenarios can be subtracted."""
-        return self._average.estimates() | (self._adjustments.estimates() if self._is_collective else {})
+    def pensions(**more: Any) -> dict[str, Any]:
+        lifetime = Several(fan=Deciles(median=True), paths=paths, mean=Mean(), **more)
+        return {"lifetime_replacement": lifetime, "replacement": fan, "headline": Paths()}
 
-    def estimates_by_horizon(self) -> dict[str, list[Estimate]]:
-        return self._adjustments.by_horizon() if self._is_collective else {}
+    members = {group.name: pensions() for group in population.types if population.has_types}
+    members[_AVERAGE] = pensions(first=Paths(_FIRST_LIFETIMES, to_host=False))
+    return {
+        "pensions": members if population.contributing_years else {},
+        "fans": fan,
+        "paths": Several(paths=paths),
+        "happened": Mean(),
+        "totals": Paths(),
+        "left_over": Paths(),
+    }
 
-    def estimates_by_type(self) -> dict[str, dict[str, Estimate]]:
-        return {name: part.estimates() for name, part in self._types.items()}
 
-    def dataset(self) -> xr.Dataset:
-        found = self._average.variables() | self._fund.variables() | {"year": np.arange(self._years)}
-        if self._left_over:
-            found |= left_over_variables(np.concatenate(self._left_over), self._errors)
-        if self._is_collective:
-            found |= self._adjustments.variables()
-        else:
-            for name in ("cut_frequency", "bonus_frequency", "mean_cut", "mean_bonus"):
-                add_estimate(found, name, (), np.nan, np.nan)
-        return by_type({name: xr.Dataset(part.variables()) for name, part in self._types.items()}, xr.Dataset(found))
+def _summary(saved: dict[str, Any], setup: Setup, model: Model, is_scaled: bool) -> Summary:
+    """With `is_scaled`, the chosen generation's pension is also given as earned."""
+    population = setup.population
+    pensions = saved["pensions"]
+    groups = [group for group in population.types if pensions and population.has_types]
+    types = {
+        group.name: _pension_figures(pensions[group.name], group.ages[group.retirement], setup, is_scaled)
+        for group in groups
+    }
+    if pensions:
+        estimates, found = _pension_figures(pensions[_AVERAGE], population.retired_ages, setup, is_scaled)
+    else:
+        estimates, found = _no_pensions(setup.run.generation)
+    found |= _series(saved["fans"] | saved["paths"], setup) | {"year": np.arange(max(population.paying_years, 2))}
+    if saved["left_over"] is not None:
+        found |= left_over_variables(saved["left_over"], setup.sampling)
+    adjustments, variables = _adjustment_figures(saved["happened"], saved["totals"], setup)
+    result = by_type({name: xr.Dataset(own) for name, (_, own) in types.items()}, xr.Dataset(found | variables))
+    result = result.assign(_rates(model.contract, result.sizes.get("type")))
+    return Summary(
+        dataset=result.assign_attrs(scenarios=model.scenarios, last_counted_year=last_counted_year(population)),
+        estimates=estimates | adjustments,
+        estimates_by_type={name: own for name, (own, _) in types.items()},
+        first_lifetimes=pensions[_AVERAGE]["lifetime_replacement"]["first"] if pensions else None,
+    )
+
+
+def headline_variables(estimates: dict[str, Estimate]) -> Variables:
+    """Return the variables for estimates that are single figures, or else are by horizon."""
+    found: Variables = {}
+    for name, estimate in estimates.items():
+        found |= estimate.variables(name, *["horizon"] * np.ndim(estimate.value))
+        if np.ndim(estimate.value):
+            found["horizon"] = np.array(HORIZONS[: len(estimate.value)], int)
+    return found
+
+
+def _series(saved: dict[str, Any], setup: Setup) -> Variables:
+    """Return the fans, the first scenario as an example, and any paths that were asked for."""
+    found: Variables = {}
+    for name, (axis, meaning) in _SERIES.items():
+        series = saved.get(name, {})
+        if "fan" in series:
+            found[name] = ("decile", axis), series["fan"].deciles, {"long_name": meaning}
+            found[f"example_{name}"] = axis, series["paths"][:, 0].copy(), {"long_name": "the first scenario"}
+        if series and setup.run.keep_paths and name != "real_increase":
+            found[f"path_{name}"] = ("path", axis), series["paths"].T, {"long_name": meaning}
+            found["path"] = np.arange(series["paths"].shape[1])
+    return found
+
+
+def median_growth(first: np.ndarray, last: np.ndarray, ages: int, sampling: Sampling) -> Estimate:
+    """Estimate the yearly growth of the median pension, from each scenario's pension at the first and last `ages`."""
+    start, end = median_of(first, sampling), median_of(last, sampling)
+    return ((end / start) ** (1 / max(ages - 1, 1)) - 1).where(start.value > 0 and end.value > 0)
+
+
+def _pension_figures(
+    saved: dict[str, Any], ages: np.ndarray, setup: Setup, is_scaled: bool
+) -> tuple[dict[str, Estimate], Variables]:
+    """Return the headline estimates and all the variables, for one type of member or for the average one."""
+    sampling = setup.sampling
+    lifetime, first, last, earned = saved["headline"].astype(float)
+    estimates = {}
+    if is_scaled:
+        estimates["median_lifetime_replacement_earned"] = median_of(earned, sampling)
+        estimates["mean_lifetime_replacement_earned"] = mean_of(earned, sampling)
+    estimates["median_lifetime_replacement"] = exact = median_of(lifetime, sampling)
+    estimates["mean_lifetime_replacement"] = mean_of(lifetime, sampling)
+    estimates["median_pension_growth"] = median_growth(first, last, len(ages), sampling)
+
+    found = headline_variables(estimates)
+    if is_scaled:
+        found["lifetime_replacement_earned"] = "decile", np.quantile(earned, DECILES)
+    rough = saved["lifetime_replacement"]["fan"].median
+    generations = np.arange(len(rough.value))
+    is_chosen = generations == setup.run.generation
+    medians = Estimate.alone(
+        np.where(is_chosen, exact.value, rough.value), np.where(is_chosen, exact.standard_error, rough.standard_error)
+    )
+    found |= medians.variables("median_by_generation", "generation")
+    found |= saved["lifetime_replacement"]["mean"].variables("mean_by_generation", "generation")
+    return estimates, found | _series(saved, setup) | {"decile": DECILES, "generation": generations, "age": ages}
+
+
+def _no_pensions(generation: int) -> tuple[dict[str, Estimate], Variables]:
+    """With no contributors there is no last salary, so no replacement ratio."""
+    names = "median_lifetime_replacement", "mean_lifetime_replacement", "median_pension_growth"
+    estimates = dict.fromkeys(names, _UNDEFINED)
+    found = headline_variables(estimates)
+    for name in ("median_by_generation", "mean_by_generation"):
+        found |= _UNDEFINED[None].variables(name, "generation")
+    found["lifetime_replacement"] = ("decile", "generation"), np.full((len(DECILES), 1), np.nan)
+    return estimates, found | {"decile": DECILES, "generation": [generation]}
+
+
+def _adjustment_figures(happened: Any, totals: Any, setup: Setup) -> tuple[dict[str, Estimate], Variables]:
+    """Estimate how often cuts and bonuses come and how large they are. Each scenario counts as one observation."""
+    if totals is None:
+        names = "cut_frequency", "bonus_frequency", "mean_cut", "mean_bonus"
+        return {}, headline_variables(dict.fromkeys(names, _UNDEFINED))
+    population = setup.population
+    sampling = setup.sampling
+    sizes, counts = mean_of(totals["sizes"], sampling), mean_of(totals["counts"], sampling)
+    estimates = {}
+    by_year: Variables = {}
+    for place, kind in enumerate(_KINDS):
+        estimates[f"{kind}_frequency"] = counts[place] / last_counted_year(population)
+        estimates[f"mean_{kind}"] = sizes[place] / counts[place]
+        by_year |= happened[place].variables(f"{kind}_probability", "year")
+    is_reached = np.array(HORIZONS) < population.paying_years
+    depth = totals["depth"][is_reached]
+    estimates["cut_chance"] = mean_of(depth > 0, sampling)
+    estimates["cut_depth"] = mean_of(depth, sampling) / estimates["cut_chance"]
+    estimates["keep_up_chance"] = mean_of(totals["keeps_up"][is_reached], sampling)
+    bad_depth = "horizon", np.array([np.quantile(row, 0.95) for row in depth], float)
+    return estimates, headline_variables(estimates) | by_year | {"bad_cut_depth": bad_depth}
+
+
+def left_over_variables(left: Float[np.ndarray, " scenarios"], sampling: Sampling) -> Variables:
+    """Estimate what a design's rules leave at the end, in year-0 prices. A deficit is negative."""
+    estimates = {"median_left_over": median_of(left, sampling), "mean_left_over": mean_of(left, sampling)}
+    return headline_variables(estimates)
+
+
+def _rates(contract: Contract, types: int | None) -> Variables:
+    """Return the contribution rate and, where accrual is fixed, its rate in the last working year."""
+    found = Estimate.alone(contract.contribution_rate, 0).variables("contribution_rate") | {"accrual_rate": np.nan}
+    rates = []
+    rule = getattr(getattr(contract, "contributions", None), "rule", None)
+    if isinstance(rule := rule.rule if isinstance(rule, OnPlainPay) else rule, FixedAccrual):
+        groups = contract.population.types
+        rates = [float(by_age[-1]) for by_age in rule.by_age[: len(groups)]]
+        found["accrual_rate"] = np.dot(rates, [group.pay_share for group in groups])
+    if types:
+        found["type_accrual_rate"] = "type", rates or [np.nan] * types
+    return found
+
+
+def by_type(results: dict[str, xr.Dataset], whole: xr.Dataset) -> xr.Dataset:
+    """Add each type's variables to the whole fund's, as `type_*`. Labels that only some types have are NaN."""
+    if not results:
+        return whole
+    joined = xr.concat(list(results.values()), "type", data_vars="all", join="outer").assign_coords(type=list(results))
+    return whole.merge(joined.rename({name: f"type_{name}" for name in joined}), join="outer")
+
+
+def stack(results: dict[Any, xr.Dataset], dimension: str) -> xr.Dataset:
+    """Join results along a new first dimension, labelled by their keys. A year that one never reaches is NaN."""
+    joined = xr.concat(
+        list(results.values()), dimension, data_vars="all", coords="minimal", compat="equals", join="outer"
+    )
+    return joined.assign_coords({dimension: list(results)})

@@ -1,7 +1,6 @@
 """The value tests of SI 2022/255 regulation 11 and SI 2025/1313 regulations 34 and 40(5)."""
 
 import dataclasses
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -11,11 +10,10 @@ from jaxtyping import Array, Float
 
 from cdcjax._backends.kernels import bisect, inverse, total
 from cdcjax.analysis.by_employer import Books, PerEmployer
-from cdcjax.analysis.sampling import Scenario
-from cdcjax.analysis.trust import poisoned
 from cdcjax.economies.base import Economy, Scalar
 from cdcjax.economies.foreseen import OnTrend
-from cdcjax.engine.recursion import begin, from_start
+from cdcjax.engine.recursion import begin, from_start, nan_if_failed
+from cdcjax.engine.simulate import each_year
 from cdcjax.fund.collective import Fund
 from cdcjax.fund.contract import Conditions, Report
 from cdcjax.fund.valuation import Basis
@@ -115,12 +113,12 @@ def tested(fund: Fund, books: Books, found: Measures) -> Tested:
     )
 
 
-def rolling_means(
-    values: Float[np.ndarray, "years *scenarios"], earlier: Sequence[float]
-) -> Float[np.ndarray, "years *scenarios"]:
+def rolling_means(values: Float[Array, " years"], earlier: Float[Array, " earlier"]) -> Float[Array, " years"]:
     """Each year's mean of the last five valuations' values, or of as many as there have been (regulation 11(9))."""
-    known = np.concatenate([np.multiply.outer(np.array(earlier, float), np.ones(values.shape[1:])), values])
-    return np.stack([known[max(end - PERIOD, 0) : end].mean(axis=0) for end in range(len(earlier) + 1, len(known) + 1)])
+    xp = values.__array_namespace__()
+    known = xp.concatenate([xp.zeros(PERIOD), earlier, values])[-len(values) - PERIOD + 1 :]
+    counts = np.minimum(len(earlier) + 1 + np.arange(len(values)), PERIOD)
+    return sum(known[first : first + len(values)] for first in range(PERIOD)) / counts
 
 
 def _net_rate(fund: Fund) -> Scalar:
@@ -138,13 +136,10 @@ def at_valuation(fund: Fund, books: Books, conditions: Conditions, report: Repor
     return tested(fund, books, measures(fund, books, conditions, report, 1 + report.indexation))
 
 
-def by_year(fund: Fund, economy: Economy, scenario: Scenario, books: Books) -> Tested:
-    """At each valuation from year 0."""
-
-    def observe(tally: tuple, conditions: Conditions, report: Report) -> tuple[tuple, Tested]:
-        return tally, poisoned(at_valuation(fund, books, conditions, report), report.converged)
-
-    return from_start(fund, economy, observe, (), scenario.shocks)
+@each_year
+def by_year(fund: Fund, conditions: Conditions, report: Report, books: Books) -> Tested:
+    """The task that gives the tests at each valuation from year 0."""
+    return at_valuation(fund, books, conditions, report)
 
 
 class Today(NamedTuple):
@@ -165,7 +160,7 @@ def today(parts: tuple[Fund, Economy, Books]) -> Today:
     growth = jnp.where(sum(accrued) > 0, snapshot.state.award.indexation_factor, affordable)
     found = measures(fund, books, conditions, report, growth)
     result = Today(affordable=affordable - 1, scheme=tested(fund, books, found), employers=found)
-    return poisoned(result, report.converged)
+    return nan_if_failed(result, report.converged)
 
 
 def _affordable_growth(fund: Fund, economy: Economy) -> Scalar:
@@ -178,7 +173,7 @@ def _affordable_growth(fund: Fund, economy: Economy) -> Scalar:
         seen = conditions.year, report.terms.basis, report.terms.accrual_rates, discount * conditions.salary
         return discount / _expected_return(fund, conditions, report), seen
 
-    *years, weights = from_start(fund, OnTrend(economy), observe, jnp.ones(()), shocks)
+    *years, weights = from_start(fund, OnTrend(economy), observe, jnp.ones(()), shocks, check=False)
 
     def surplus(growth: Scalar, year: Array, basis: Basis, rates: tuple[Array, ...]) -> Scalar:
         parts = zip(fund.population.groups, rates, basis.prices(growth), strict=True)

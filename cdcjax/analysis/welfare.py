@@ -6,16 +6,17 @@ The sum is called a utility here.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from cdcjax._backends.kernels import older
-from cdcjax.analysis.outcomes import Keeper
+from cdcjax.analysis.outcomes import Accumulator
 from cdcjax.analysis.setup import Setup
-from cdcjax.analysis.trust import poisoned
+from cdcjax.engine.statistics import Sample, Statistic, Values, where_they_are
 from cdcjax.fund.contract import Conditions, Contract, Report
 from cdcjax.membership.population import Group, Population
 from cdcjax.membership.records import ACTIVE, UNSTATED
@@ -50,27 +51,26 @@ def _raised(values: Array, powers: Sequence[Any]) -> list[Array]:
     ]
 
 
-def utilities(contract: Contract, powers: Sequence[Any]) -> Keeper:
-    """Keep the `Utilities` of the generations that every type has. They are in float64, whatever the run's
+def utilities(contract: Contract, powers: Sequence[Any]) -> Accumulator:
+    """Sum the `Utilities` of the generations that every type has. They are in float64, whatever the run's
     precision."""
     population = contract.population
     types = population.types
 
-    def observe(tally: list[list[Array]], conditions: Conditions, report: Report) -> tuple[Any, Any]:
-        """The tally is each retired generation's sums so far, by type and age: of its weights, and for each power."""
+    def observe(carry: list[list[Array]], conditions: Conditions, report: Report) -> tuple[Any, Any]:
+        """The carry is each retired generation's sums so far, by type and age: of its weights, and for each power."""
         totals = []
-        for group, before, pensions in zip(types, tally, report.own_pensions, strict=False):
+        for group, before, pensions in zip(types, carry, report.own_pensions, strict=False):
             real = jnp.maximum(pensions.astype(float) / conditions.cpi_index, _LEAST_PENSION)
             living = group.still_living(conditions.year).astype(float)
             terms = [1, *_raised(real, powers)]
             totals.append([older(own) + living * now for own, now in zip(before, terms, strict=True)])
         finished = [[by_age[-1] for by_age in by_power] for by_power in totals]
-        return totals, (finished, poisoned(conditions.salary / conditions.cpi_index, report.converged))
+        return totals, (finished, conditions.salary / conditions.cpi_index)
 
     def finish(years: Any) -> Utilities:
         finished, real_salary = years
-        found = jnp.stack([scaled(group, totals, real_salary) for group, totals in zip(types, finished, strict=True)])
-        return poisoned(found, jnp.isfinite(real_salary[: population.years]).all())
+        return jnp.stack([scaled(group, totals, real_salary) for group, totals in zip(types, finished, strict=True)])
 
     def scaled(group: Group, totals: list[Array], real_salary: Array) -> Array:
         """Generation g works its last year in year g, and is paid for the last time `retired_years` later."""
@@ -85,40 +85,41 @@ def utilities(contract: Contract, powers: Sequence[Any]) -> Keeper:
         return jnp.minimum(jnp.stack(means), _MOST_UTILITY)
 
     start = [[jnp.zeros(group.retired_years, float)] * (1 + len(powers)) for group in types]
-    return Keeper(start=start, observe=observe, finish=finish)
+    return Accumulator(start=start, observe=observe, finish=finish)
 
 
-class Concentration:
-    """How unevenly the scenarios share in some means of utilities.
+class Shares(NamedTuple):
+    """How unevenly the scenarios share in some means of utilities."""
 
-    If a few carry a mean, worse ones may not have been drawn, and its standard error is too small.
-    """
+    effective_scenarios: np.ndarray
+    """(Σ u)² / Σ u², which is the size of the sample if every scenario counts alike."""
+    worst_share: np.ndarray
+    rests_on_few: np.ndarray
+    """Whether under 150 scenarios count in effect, or one has over 5% of the total or half of the squares."""
 
-    def __init__(self) -> None:
-        self._count = 0
-        self._total = self._squares = self._worst = np.zeros(())
 
-    def add(self, values: Float[np.ndarray, "*rows scenarios"]) -> None:
-        self._count += values.shape[-1]
-        self._total = self._total + values.sum(axis=-1)
-        self._squares = self._squares + np.einsum("...s,...s->...", values, values)
-        self._worst = np.maximum(self._worst, values.max(axis=-1))
+class Concentration(Statistic):
+    """Save the `Shares`. If a few scenarios carry a mean, worse ones may not have been drawn, and its standard error is
+    too small."""
 
-    @property
-    def effective_scenarios(self) -> np.ndarray:
-        return self._total**2 / self._squares
+    def add(self, state: Any, values: Values, first: int, sample: Sample) -> tuple[np.ndarray, ...]:
+        total, squares, worst = jax.device_get(_sums_and_largest(values))
+        before = state or (0, 0, 0)
+        return before[0] + total, before[1] + squares, np.maximum(before[2], worst)
 
-    @property
-    def worst_share(self) -> np.ndarray:
-        return self._worst / self._total
-
-    @property
-    def rests_on_few(self) -> np.ndarray:
-        """Whether under 150 scenarios count in effect, or one has over 5% of the total or half of the squares."""
-        is_few = (self.effective_scenarios < _FEWEST_EFFECTIVE) | (self.worst_share > _MOST_OF_TOTAL)
-        is_few |= self._worst**2 > _MOST_OF_SQUARES * self._squares
+    def result(self, state: Any, sample: Sample) -> Shares:
+        total, squares, worst = state
+        with np.errstate(invalid="ignore"):  # A generation may have no members.
+            effective, worst_share = total**2 / squares, worst / total
+        is_few = (effective < _FEWEST_EFFECTIVE) | (worst_share > _MOST_OF_TOTAL)
+        is_few |= worst**2 > _MOST_OF_SQUARES * squares
         # A sample that is merely small, with every scenario counting about alike, has honest errors.
-        return is_few & (self.effective_scenarios < self._count / 2)
+        return Shares(effective, worst_share, is_few & (effective < sample.size / 2))
+
+
+@where_they_are
+def _sums_and_largest(xp: Any, values: Values) -> tuple[Any, Any, Any]:
+    return values.sum(axis=-1), xp.einsum("...s,...s", values, values), values.max(axis=-1)
 
 
 def has_unseen_falls(setup: Setup, risk_aversion: float) -> bool:

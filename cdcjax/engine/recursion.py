@@ -8,17 +8,16 @@ from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Int
 
 from cdcjax.economies.base import Scalar
+from cdcjax.engine.sampling import Shocks
 from cdcjax.fund.contract import Conditions, Contract, Report, World, opening_conditions
 from cdcjax.fund.indexation import SOLVED
 from cdcjax.membership.population import Population, Year
 from cdcjax.parameters import pytree
 
 T = TypeVar("T")
-
-Shocks = Float[Array, "years shocks"]
 
 Observer = Callable[[Any, Conditions, Report], tuple[Any, Any]]
 """Chooses what a run saves. From what it carries and one year, it gives its new carry and that year's output."""

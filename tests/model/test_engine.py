@@ -17,15 +17,15 @@ import xarray as xr
 
 import cdcjax
 from cdcjax._backends import lanes, on_lanes, on_xla
-from cdcjax._backends.batches import run_once
+from cdcjax._backends.batches import run_job, run_once
 from cdcjax._backends.cores import usable_cores
 from cdcjax._backends.devices import batch_for, share_accelerators
 from cdcjax._backends.jobs import using
 from cdcjax._backends.scenarios_last import over_last_axis
-from cdcjax.analysis import sampling
 from cdcjax.analysis.outcomes import outcomes
 from cdcjax.analysis.setup import Run, Setup, build
-from cdcjax.analysis.simulation import outcome_groups, simulations
+from cdcjax.analysis.summary import simulations, summarise
+from cdcjax.engine import simulate as engine
 
 MEMBERS = cdcjax.Members(entry_age=73, retirement_age=83, closure_year=12, mortality=42)
 CPUS = (SimpleNamespace(platform="cpu"),) * 2
@@ -74,7 +74,8 @@ def test_a_containers_quota_limits_the_cores(files, most, tmp_path, monkeypatch)
 @pytest.mark.slow
 def test_on_xla_the_designs_share_one_program_and_only_scenario_numbers_travel(monkeypatch):
     setup = Setup(cdcjax.FlatScheme(), cdcjax.BlackScholes(), MEMBERS, Run(scenarios=700, generation=9))
-    models = [build(setup.having(scheme=scheme)) for scheme in (cdcjax.FlatScheme(), cdcjax.PooledAnnuity())]
+    setups = [setup.having(scheme=scheme) for scheme in (cdcjax.FlatScheme(), cdcjax.PooledAnnuity())]
+    models = list(map(build, setups))
     sent, compiled = [], on_xla.on_each_device
 
     def counted(*job):
@@ -86,7 +87,7 @@ def test_on_xla_the_designs_share_one_program_and_only_scenario_numbers_travel(m
 
     monkeypatch.setattr(on_xla, "on_each_device", counted)
     with using("xla"), jax.transfer_guard_host_to_device("disallow"):
-        list(outcome_groups(models, setup))
+        summarise(setups, models)
     assert sent == [[("i", 240)]] * 3
 
 
@@ -99,20 +100,20 @@ def test_statistics_of_outcomes_that_stay_on_a_device_are_the_same(sampling_kind
         return cdcjax.compare(None, cdcjax.BlackScholes(), MEMBERS, **given)
 
     def on_device(*given, **options):
-        for group in outcome_groups(*given, **options):
+        for group in run_job(*given, **options):
             with jax.enable_x64(True):
                 moved = jax.device_put(group)
             yield moved
 
     on_host = compared()
-    monkeypatch.setattr("cdcjax.analysis.simulation.outcome_groups", on_device)
+    monkeypatch.setattr(engine, "run_job", on_device)
     xr.testing.assert_allclose(compared(), on_host, rtol=1e-9)
 
 
 @pytest.mark.parametrize("kind", [cdcjax.FlatScheme, cdcjax.CalibratedScheme, cdcjax.PooledAnnuity])
 def test_the_program_lowers_for_cuda_with_no_call_to_the_host(kind):
-    contract, economy, _ = build(Setup(kind(), cdcjax.UKVar(), MEMBERS, Run()))
-    task = functools.partial(sampling._one_scenario, outcomes, (), contract.population.years - 1, ())
+    contract, economy, *_ = build(Setup(kind(), cdcjax.UKVar(), MEMBERS, Run()))
+    task = functools.partial(engine._one_scenario, contract.population.years - 1, (), outcomes)
     arguments = contract, economy, np.int64(0), (np.int32(9),)
     with jax.enable_x64(True):
         mapped = jax.jit(lambda shared, numbers: over_last_axis(task, shared, (numbers, (None, None)), for_cpu=False))

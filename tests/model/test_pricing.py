@@ -10,10 +10,10 @@ import cdcjax
 import literal
 from cdcjax.analysis import nested
 from cdcjax.analysis import pricing as paths
-from cdcjax.analysis.sampling import Scenario
 from cdcjax.analysis.setup import Run, Setup, build
 from cdcjax.economies.risk_neutral import risk_neutral
-from cdcjax.engine import draws, recursion
+from cdcjax.engine import recursion
+from cdcjax.engine.sampling import Scenario, branch_shocks, scenario_shocks
 
 AGES = {"entry_age": 73, "retirement_age": 83, "closure_year": 12, "mortality": 42}
 SHORT, ECONOMY = cdcjax.Members(**AGES), cdcjax.BlackScholes()
@@ -79,7 +79,7 @@ def built(scheme):
 
 
 def real_world(number, years):
-    return Scenario(draws.normal_shocks(0, number, years, 1), number, 0)
+    return Scenario(scenario_shocks(0, number, years, 1), number, 0)
 
 
 @pytest.mark.slow
@@ -93,7 +93,7 @@ def test_all_benefits_are_worth_the_assets_plus_future_contributions():
         return index, index
 
     def one_path(start, path):
-        shocks = draws.branch_shocks(0, 0, path, 38, 1)
+        shocks = branch_shocks(0, 0, path, 38, 1)
         weighted = paths.discounted_increases(design, economy, start, year, shocks[:26], True).value
         plain = recursion.roll(design, risk_neutral(economy), observe, (start, jnp.ones(())), year + 1, shocks)
         return weighted, plain[1]
@@ -123,7 +123,7 @@ def test_durations_match_finite_differences_on_common_random_numbers():
         point = nested.branch_point(design, economy, real_world(outer, 6), windfall)
 
         def price(path):
-            shocks = draws.branch_shocks(0, outer, path, 26, 1)
+            shocks = branch_shocks(0, outer, path, 26, 1)
             return paths.unit_prices(
                 design, 6, paths.discounted_increases(design, economy, point.snapshot, 6, shocks, True).value
             )[0]

@@ -2,15 +2,13 @@
 
 import itertools
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import xarray as xr
 
 import cdcjax
-from cdcjax.engine.estimates import Independent
-from cdcjax.studies.compare.leads import Shortfalls
+from cdcjax.studies.compare.leads import shortfalls
 from cdcjax.studies.compare.view import view
 
 MEDIAN = "median_lifetime_replacement"
@@ -30,9 +28,6 @@ def test_the_error_of_a_shortfall_is_that_of_two_correlated_normal_medians():
     count, correlations = 20_000, np.array([-0.5, 0.0, 0.9])
     first, other = np.random.default_rng(0).standard_normal((2, 3, count))
     second = correlations[:, None] * first + np.sqrt(1 - correlations[:, None] ** 2) * other - 1
-    shortfalls = Shortfalls(Independent())
-    for group in np.array_split(np.arange(count), 7):
-        shortfalls.add([SimpleNamespace(lifetime_replacement=rows[:, group]) for rows in (first, second)])
     own_error, axes = np.sqrt(np.pi / 2 / count), ("scheme", "generation")
     medians = xr.Dataset(
         {
@@ -41,7 +36,7 @@ def test_the_error_of_a_shortfall_is_that_of_two_correlated_normal_medians():
         },
         {"scheme": ["first", "second"], "generation": range(3)},
     )
-    found = shortfalls.dataset(medians).shortfall_by_generation_se
+    found = shortfalls([first[:, :4096], second[:, :4096]], medians, "random").shortfall_by_generation_se
     opposite_sides = 0.5 - np.arcsin(correlations) / np.pi
     expected = 2 * own_error * np.sqrt(opposite_sides)
     relative_error = np.sqrt((1 - opposite_sides) / opposite_sides / 4096) / 2

@@ -11,10 +11,10 @@ import yaml
 
 import literal
 from cdcjax import load
-from cdcjax.analysis.outcomes import books
-from cdcjax.analysis.sampling import over_scenarios
+from cdcjax.analysis.outcomes import each_outcome
 from cdcjax.analysis.setup import build
 from cdcjax.command.settings import read_job
+from cdcjax.engine.simulate import simulate
 from cdcjax.reporting.view import settings_of
 from cdcjax.studies.simulate.restart import restart
 from command_line import cdcjax, refusal
@@ -103,7 +103,7 @@ EVERYTHING = REAL | PARTNERS | {"deaths": "random"}
 
 
 def outcomes_after(skipped, contract, economy, scenario):
-    return books([contract], economy, scenario.shocks[skipped:], 0)[0]
+    return each_outcome([contract], economy, scenario.shocks[skipped:], 0)[0]
 
 
 def saved_restart(scheme, members, risk, year):
@@ -141,7 +141,12 @@ def test_a_saved_state_continues_the_run(scheme, members, risk, year):
 
     def run(model, skipped):
         years = setup.population.years - 1
-        (found,) = over_scenarios(outcomes_after, model._replace(source=first.source), setup, years, static=(skipped,))
+        found = simulate(
+            first._replace(contract=model.contract, economy=model.economy),
+            outcomes_after,
+            years=years,
+            static=(skipped,),
+        )
         return jax.tree.map(lambda leaf: leaf[..., 0], found)
 
     whole = run(first, 0)

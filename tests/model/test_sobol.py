@@ -4,7 +4,7 @@ import xarray as xr
 from scipy import stats
 
 import cdcjax
-from cdcjax.engine.sobol import SobolShocks
+from cdcjax.engine.sampling import SobolShocks
 
 MEMBERS = cdcjax.Members(entry_age=73, retirement_age=83, closure_year=12, mortality=42)
 HEADLINES = (

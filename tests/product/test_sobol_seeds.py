@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.stats import qmc
 
-from cdcjax.engine.sobol import SobolShocks
+from cdcjax.engine.sampling import SobolShocks
 
 # From cdcjax 0.1.0.
 RELEASED = [-0.4507874055873051, -0.6180018458781452, 0.17108120855020834]

@@ -2,18 +2,19 @@
 
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 import xarray as xr
-from jaxtyping import Float
 
+from cdcjax.analysis.outcomes import Outcomes
 from cdcjax.analysis.setup import Setup
-from cdcjax.analysis.summary import HORIZONS, Summary, add_estimate, by_type, rounding
-from cdcjax.engine.estimates import Estimate, Independent, mean_of, ratio_of_means
+from cdcjax.analysis.summary import Contrast, Summary, by_type, headline_variables, rounding
+from cdcjax.engine.statistics import Estimate, Mean, Paths, mean_of
 
-Rows = Float[np.ndarray, "generations scenarios"]
+_SIDES = "gain", "better_off", "worse_off", "net_better_off"
 
 
-def _sides(own: np.ndarray, base: np.ndarray) -> dict[str, np.ndarray]:
+def _sides(own: Any, base: Any) -> dict[str, Any]:
     """Return each scenario's gain over the base, and whether it is better off or worse off.
 
     `net_better_off` is there for its standard error, which tells whether a gain is clearly likelier than a loss.
@@ -22,90 +23,68 @@ def _sides(own: np.ndarray, base: np.ndarray) -> dict[str, np.ndarray]:
     slack = rounding(own.dtype) * base
     better = gain > slack
     worse = gain < -slack
-    return {"gain": gain, "better_off": better, "worse_off": worse, "net_better_off": better.astype(np.int8) - worse}
+    net = better.astype(np.int8) - worse.astype(np.int8)
+    return dict(zip(_SIDES, (gain, better, worse, net), strict=True))
 
 
-class _Generations:
-    """Each generation's mean gain in lifetime replacement, and its chances of more and of less."""
+def _gains(own: Outcomes, base: Outcomes) -> dict[str, Any]:
+    """In one scenario: each generation's gain in lifetime replacement, and what each design pays today's pensioners."""
 
-    def __init__(self, errors: Independent) -> None:
-        self._errors = errors
-        self._moments = dict[str, Any]()
+    def by_generation(own: Any, base: Any) -> dict[str, Any]:
+        both = min(
+            len(own.lifetime_replacement), len(base.lifetime_replacement)
+        )  # A later retirement adds generations.
+        return _sides(own.lifetime_replacement[:both], base.lifetime_replacement[:both])
 
-    def add(self, own: Rows, base: Rows) -> None:
-        both = min(len(own), len(base))  # A later retirement age adds generations.
-        for name, values in _sides(own[:both], base[:both]).items():
-            self._moments.setdefault(name, self._errors.moments()).add(values)
-
-    def dataset(self) -> xr.Dataset:
-        found: dict[str, Any] = {}
-        for name, moments in self._moments.items():
-            add_estimate(found, f"{name}_by_generation", "generation", moments.mean, moments.standard_error)
-        return xr.Dataset(found, {"generation": np.arange(len(moments.mean))})
+    return {
+        "average": by_generation(own, base),
+        "types": {name: by_generation(pensions, base.by_type[name]) for name, pensions in own.by_type.items()},
+        "pensioners": [sum(map(jnp.sum, one.paid_to_pensioners)) for one in (own, base) if one.paid_to_pensioners],
+    }
 
 
-class Gains:
-    """A running estimate of who gains from a design. Give it every scenario's outcomes in order, with the base's."""
-
-    def __init__(self, setup: Setup, base: Setup) -> None:
-        groups = setup.population.groups
-        self._errors = setup.errors
-        self._average = _Generations(self._errors)
-        self._types = {group.name: _Generations(self._errors) for group in groups if group.name}
-        ages = [[group.retirement_age for group in part.population.groups] for part in (setup, base)]
-        self._has_same_pensioners = ages[0] == ages[1]
-        self._pensioners: list[np.ndarray] = []
-
-    def add(self, own: Any, base: Any) -> None:
-        """Add the next scenarios. `own` and `base` are the two designs' `Outcomes` for them."""
-        self._average.add(own.lifetime_replacement, base.lifetime_replacement)
-        for name, generations in self._types.items():
-            generations.add(own.by_type[name].lifetime_replacement, base.by_type[name].lifetime_replacement)
-        if own.paid_to_pensioners and self._has_same_pensioners:
-            self._pensioners.append(
-                np.array([sum(rows.sum(axis=0) for rows in part.paid_to_pensioners) for part in (own, base)])
-            )
-
-    def dataset(self) -> xr.Dataset:
-        result = by_type({name: part.dataset() for name, part in self._types.items()}, self._average.dataset())
-        if any(part.any() for part in self._pensioners):
-            own, base = np.hstack(self._pensioners)
-            for name, values in _sides(own, base).items():
-                estimate = ratio_of_means(values, base) if name == "gain" else mean_of(values)
-                add_estimate(result, f"pensioners_{name}", (), *self._errors.both(estimate))
-        return result
+GAINS = Contrast(_gains, {"average": Mean(), "types": Mean(), "pensioners": Paths()})
 
 
-class Differences:
-    """Other designs' headline figures less the base's, for those that both have."""
-
-    def __init__(self, base: Summary, errors: Independent) -> None:
-        self._errors = errors
-        self._whole = base.estimates()
-        self._by_horizon = base.estimates_by_horizon()
-        self._by_type = base.estimates_by_type()
-
-    def of(self, summary: Summary) -> xr.Dataset:
-        result = self._between(summary.estimates(), self._whole)
-        for name, own in summary.estimates_by_horizon().items() if self._by_horizon else ():
-            pairs = [
-                self._errors.both(mine.minus(base)) for mine, base in zip(own, self._by_horizon[name], strict=False)
-            ]
-            result.coords["horizon"] = np.array(HORIZONS[: len(pairs)], int)
-            add_estimate(result, f"difference_{name}", "horizon", *np.reshape(pairs, (-1, 2)).T)
-        types = {name: self._between(own, self._by_type[name]) for name, own in summary.estimates_by_type().items()}
-        return by_type(types, result)
-
-    def _between(self, own: dict[str, Estimate], base: dict[str, Estimate]) -> xr.Dataset:
-        found: dict[str, Any] = {}
-        for name in (name for name in own if name in base):
-            add_estimate(found, f"difference_{name}", (), *self._errors.both(own[name].minus(base[name])))
-        return xr.Dataset(found)
+def against_base(own: Summary, base: Summary, setup: Setup, base_setup: Setup) -> xr.Dataset:
+    """Return a design's headline figures less the base's and, if `GAINS` were saved, who gains from it."""
+    types = {name: _differences(one, base.estimates_by_type[name]) for name, one in own.estimates_by_type.items()}
+    parts = [by_type(types, _differences(own.estimates, base.estimates)), _rate_differences(own.dataset, base.dataset)]
+    if own.contrast:
+        parts.append(_who_gains(own.contrast, setup, base_setup))
+    return xr.merge(parts, join="outer", compat="no_conflicts")
 
 
-def exact_differences(own: xr.Dataset, base: xr.Dataset) -> xr.Dataset:
+def _differences(own: dict[str, Estimate], base: dict[str, Estimate]) -> xr.Dataset:
+    """Subtract the figures that both designs have, at the horizons that both reach."""
+    differences = {}
+    for name in (name for name in own if name in base):
+        both = slice(min(len(own[name].value), len(base[name].value))) if np.ndim(own[name].value) else ()
+        differences[f"difference_{name}"] = own[name][both] - base[name][both]
+    return xr.Dataset(headline_variables(differences))
+
+
+def _rate_differences(own: xr.Dataset, base: xr.Dataset) -> xr.Dataset:
     """Return the differences from the base in the contribution and accrual rates, which have no sampling error."""
     names = {name: f"difference_{name}" for name in ("contribution_rate", "accrual_rate")}
     names |= {"type_accrual_rate": "type_difference_accrual_rate"} if "type" in own.dims else {}
     changes = {new: own[name] - base[name] for name, new in names.items()}
     return xr.Dataset(changes | {f"{name}_se": abs(change) * 0 for name, change in changes.items()})
+
+
+def _who_gains(saved: dict[str, Any], setup: Setup, base: Setup) -> xr.Dataset:
+    def by_generation(means: dict[str, Estimate]) -> xr.Dataset:
+        result = xr.Dataset(coords={"generation": np.arange(len(means["gain"].value))})
+        for name in _SIDES:
+            result.update(means[name].variables(f"{name}_by_generation", "generation"))
+        return result
+
+    names = [group.name for group in setup.population.types if group.name]
+    result = by_type({name: by_generation(saved["types"][name]) for name in names}, by_generation(saved["average"]))
+    ages = [[group.retirement_age for group in one.population.groups] for one in (setup, base)]
+    if ages[0] == ages[1] and np.any(saved["pensioners"]):  # At other ages, the pensioners are not the same people.
+        paid, base_paid = saved["pensioners"]
+        means = {name: mean_of(values, setup.sampling) for name, values in _sides(paid, base_paid).items()}
+        means["gain"] = means["gain"] / mean_of(base_paid, setup.sampling)
+        result.update(headline_variables({f"pensioners_{name}": mean for name, mean in means.items()}))
+    return result

@@ -2,12 +2,9 @@
 
 import json
 
-import numpy as np
 import xarray as xr
 
-from cdcjax.analysis.setup import Setup, scenario_count
-from cdcjax.analysis.summary import add_estimate
-from cdcjax.engine.estimates import Estimate
+from cdcjax.analysis.setup import MOST_SCENARIOS, Setup, scenario_count
 from cdcjax.parameters import describe
 from cdcjax.schemes import Scheme
 
@@ -21,10 +18,12 @@ def sample_problems(setup: Setup) -> list[str]:
     return []
 
 
-def add_estimates(result: xr.Dataset, name: str, axis: str | None, *estimates: Estimate) -> None:
-    """Along `axis`, or as a scalar. One scenario means that nothing was sampled, so there is no error."""
-    rows = np.array([(part.value, part.standard_error if len(part.influence) > 1 else 0) for part in estimates])
-    add_estimate(result, name, axis or (), *(rows.T if axis else rows[0]))
+def held_out(setup: Setup, training: int) -> tuple[range, range]:
+    """Scenarios to fit on, and fresh ones to report on. The fresh ones are those that every other study sees."""
+    count = scenario_count(setup)
+    if setup.economy.detach()[1] is not None:
+        return range(count // 2, count)[:training], range(count // 2)
+    return range(MOST_SCENARIOS, MOST_SCENARIOS + (training if setup.is_random else 1)), range(count)
 
 
 def with_schemes(result: xr.Dataset, start: Scheme, designed: Scheme, *, converged: bool) -> xr.Dataset:

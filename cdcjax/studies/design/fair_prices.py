@@ -13,14 +13,15 @@ from cdcjax.analysis.nested import NestedPricing, price_spread
 from cdcjax.analysis.regression import TERMS
 from cdcjax.analysis.rivals import rivals, unused_among
 from cdcjax.analysis.setup import Setup
-from cdcjax.analysis.simulation import stack
 from cdcjax.analysis.study import Study
+from cdcjax.analysis.summary import stack
 from cdcjax.analysis.unused import Unused
+from cdcjax.engine.statistics import stack_estimates
 from cdcjax.errors import SettingsError
 from cdcjax.fund.accrual import SURFACE_SHAPE, surface_age, surface_rate
 from cdcjax.parameters import checked_fields, setting, whole
 from cdcjax.schemes import CalibratedScheme, DynamicScheme
-from cdcjax.studies.design.base import VARIANTS, add_estimates, with_schemes
+from cdcjax.studies.design.base import VARIANTS, with_schemes
 
 _SETTLED = 0.001
 """Prices have settled when a round moves them, across ages, by less than this."""
@@ -76,7 +77,7 @@ class FairPrices(Study):
             charged = np.log(prices.market_price / (1 + prices.profit)).values
             scheme = CalibratedScheme(**terms, **fit)
             spreads.append(float(prices.spread))
-            moves.append(price_spread(np.expm1(fitted - charged)).value)
+            moves.append(price_spread(np.expm1(fitted - charged), setup.sampling).value)
         if moves[-1] > _SETTLED:
             warnings.warn(
                 f"Prices did not converge: round {len(moves)} still moved them by {moves[-1]:.2%}. Raise study.rounds.",
@@ -86,9 +87,9 @@ class FairPrices(Study):
         tests = [self._nested(self.inner).compute(setup.having(scheme=tested)) for tested in (start, scheme)]
         kept = (test[["profit", "profit_se", "indexation"]] for test in tests)
         result = stack(dict(zip(VARIANTS, kept, strict=True)), "variant")
-        before, after = map(price_spread, result.profit.values)
-        add_estimates(result, "spread", "variant", before, after)
-        add_estimates(result, "gain", None, before.minus(after))
+        before, after = (price_spread(profits, setup.sampling) for profits in result.profit.values)
+        result.update(stack_estimates([before, after]).variables("spread", "variant"))
+        result.update((before - after).variables("gain"))
         result = result.assign_coords(round=1 + np.arange(len(moves)))
         result = result.assign(spread_by_round=("round", spreads), price_move=("round", moves))
         return with_schemes(result, start, scheme, converged=moves[-1] <= _SETTLED)

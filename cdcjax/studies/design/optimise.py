@@ -11,7 +11,6 @@ from tqdm.auto import tqdm
 
 from cdcjax.analysis import needs, unused
 from cdcjax.analysis.rivals import rivals
-from cdcjax.analysis.sampling import held_out
 from cdcjax.analysis.setup import Setup
 from cdcjax.analysis.study import Study
 from cdcjax.analysis.welfare import full_careers, has_members, lacks_service
@@ -20,7 +19,7 @@ from cdcjax.membership.population import Population
 from cdcjax.parameters import choice, number, numbers, optional, rate, setting, several, whole
 from cdcjax.reporting.prices.names import NO_SERVICE
 from cdcjax.schemes import CollectiveDrawdown, CollectiveScheme
-from cdcjax.studies.design.base import sample_problems, with_schemes
+from cdcjax.studies.design.base import held_out, sample_problems, with_schemes
 from cdcjax.studies.design.choices import CHOICES, Choices, available
 from cdcjax.studies.design.comparison import compare_on, frontier_on
 from cdcjax.studies.design.scores import Judge, cohorts

@@ -12,21 +12,19 @@ from jaxtyping import Array, Float
 from tqdm.auto import tqdm
 
 from cdcjax.analysis import needs, unused
-from cdcjax.analysis.outcomes import kept
-from cdcjax.analysis.sampling import Scenario, held_out, over_scenarios
-from cdcjax.analysis.setup import Model, Setup, build
-from cdcjax.analysis.simulation import exact_unless_random
+from cdcjax.analysis.outcomes import accumulate
+from cdcjax.analysis.setup import Setup, build
 from cdcjax.analysis.study import Study
-from cdcjax.analysis.summary import add_estimate
-from cdcjax.analysis.trust import trusted
 from cdcjax.analysis.welfare import Concentration, full_careers, power_of, type_weights, utilities
 from cdcjax.economies.base import Economy
-from cdcjax.engine.jackknife import BlockMeans, jackknifed
+from cdcjax.engine.sampling import Scenario
+from cdcjax.engine.simulate import Model, simulate
+from cdcjax.engine.statistics import Estimate, Jackknife, Mean, Several, stack_estimates
 from cdcjax.fund.drawdown import ADJUSTMENTS_SHAPE, FEATURES, KNOTS, adjustments_by_age
 from cdcjax.fund.pots import IndividualAccounts
 from cdcjax.parameters import number, setting, whole
 from cdcjax.schemes import CollectiveDrawdown
-from cdcjax.studies.design.base import VARIANTS, sample_problems, with_schemes
+from cdcjax.studies.design.base import VARIANTS, held_out, sample_problems, with_schemes
 
 Adjustments = Float[np.ndarray, "2 features knots"]
 
@@ -84,33 +82,28 @@ class Policy(Study):
         training, fresh = held_out(setup, (self.updates + _CHECKING_BATCHES) * self.batch)
         weights = _weights(setup)
 
-        def equivalents(adjustments: Adjustments, sample: range) -> Float[np.ndarray, "1+generations replicates"]:
-            """The objective's and then each generation's, by the replicates of `BlockMeans`."""
-            means = BlockMeans(is_sobol=False)
-            concentration = Concentration()
-            for group in _over(_expected, model, setup, power, adjustments, weights, sample=sample):
-                means.add(group)
-                concentration.add(group)
-            replicates = means.replicates() ** (1 / power)
-            replicates[concentration.rests_on_few, 1:] = np.nan  # Their errors would be too small.
-            return replicates
+        def equivalents(adjustments: Adjustments, sample: range) -> Estimate:
+            """The objective's certainty equivalent, and then each generation's."""
+            save = Several(mean=Jackknife(), shares=Concentration())
+            utility = simulate(model, _expected, adjustments, weights, save=save, static=(power,), sample=sample)
+            return (utility["mean"] ** (1 / power)).without_error(utility["shares"].rests_on_few)
 
         learned = self._learned(model, setup, power, start, weights, training)
         checking = training[-_CHECKING_BATCHES * self.batch :]
-        is_better = equivalents(learned, checking)[0, 0] > equivalents(start, checking)[0, 0]
+        is_better = equivalents(learned, checking).value[0] > equivalents(start, checking).value[0]
         before = equivalents(start, fresh)
         after = equivalents(learned, fresh) if is_better else before
         designed = _adjusted(setup, learned if is_better else start)
 
-        axes = {"variant": list(VARIANTS), "generation": np.arange(len(before) - 1)}
+        axes = {"variant": list(VARIANTS), "generation": np.arange(len(before.value) - 1)}
         result = xr.Dataset(
             coords=axes | {"choice": ["stock", "payout"], "feature": list(FEATURES), "knot": list(KNOTS)}
         )
-        add_estimate(result, "certainty_equivalent", "variant", *jackknifed(np.stack([before[0], after[0]])))
-        add_estimate(result, "gain", (), *jackknifed(after[0] / before[0] - 1))
-        add_estimate(result, "gain_by_generation", "generation", *jackknifed(after[1:] / before[1:] - 1))
+        gains = after / before - 1
+        result.update(stack_estimates([before[0], after[0]]).variables("certainty_equivalent", "variant"))
+        result.update(gains[0].variables("gain") | gains[1:].variables("gain_by_generation", "generation"))
         result["adjustments"] = ("choice", "feature", "knot"), np.array(designed.adjustments)
-        result = exact_unless_random(result.assign(is_improved=int(is_better)), setup)
+        result = result.assign(is_improved=int(is_better))
         return with_schemes(result.assign_attrs(scenarios=len(fresh)), setup.scheme, designed, converged=True)
 
     def _learned(
@@ -129,9 +122,10 @@ class Policy(Study):
             sample = [
                 training[(step * self.batch + at) % len(training)] for at in range(min(self.batch, len(training)))
             ]
-            groups = _over(_gradient, model, setup, power, adjustments, weights, sample=sample)
-            utility, slopes = (np.concatenate(part, axis=-1).mean(axis=-1) for part in zip(*groups, strict=True))
-            change, state = update((-slopes / (power * utility)).astype(np.float32), state)
+            utility, slopes = simulate(
+                model, _gradient, adjustments, weights, save=Mean(), static=(power,), sample=sample
+            )
+            change, state = update((-slopes.value / (power * utility.value)).astype(np.float32), state)
             adjustments = adjustments + np.asarray(change, float)
         return adjustments
 
@@ -153,11 +147,6 @@ def _weights(setup: Setup) -> tuple[Float[np.ndarray, "types generations"], Floa
     return type_weights(population), is_counted / is_counted.sum()
 
 
-def _over(task: Any, model: Model, setup: Setup, power: float, *extra: Any, sample: Sequence[int]) -> Any:
-    years = setup.population.years - 1
-    return map(trusted, over_scenarios(task, model, setup, years, *extra, static=(power,), sample=sample))
-
-
 def _expected(
     power: float, contract: IndividualAccounts, economy: Economy, scenario: Scenario, adjustments: Array, weights: tuple
 ) -> Float[Array, " 1+generations"]:
@@ -165,7 +154,7 @@ def _expected(
     adjustments = adjustments.astype(scenario.shocks.dtype)
     by_age = tuple(adjustments_by_age(adjustments, group) for group in contract.population.groups)
     contract = dataclasses.replace(contract, policy=dataclasses.replace(contract.policy, adjustments=by_age))  # type: ignore[type-var]
-    ((found,),) = kept([contract], economy, scenario.shocks, [[utilities(contract, [power])]])
+    ((found,),) = accumulate([contract], economy, scenario.shocks, [[utilities(contract, [power])]])
     by_type, by_generation = weights
     each = (by_type * found[:, 0]).sum(axis=0)
     return jnp.append(by_generation @ each, each)

@@ -10,13 +10,15 @@ from jaxtyping import Array, Float
 
 from cdcjax.analysis.gradients import scenario_gradients
 from cdcjax.analysis.lifetime import paid_by_year, path_values, salary_values
-from cdcjax.analysis.outcomes import kept, outcomes_keeper
-from cdcjax.analysis.sampling import Scenario, over_scenarios
+from cdcjax.analysis.outcomes import accumulate, outcomes_accumulator
 from cdcjax.analysis.setup import Setup, build
 from cdcjax.analysis.summary import rounding
-from cdcjax.analysis.trust import poisoned, trusted
 from cdcjax.analysis.welfare import power_of, utilities
 from cdcjax.economies.base import Economy, Scalar
+from cdcjax.engine.recursion import nan_if_failed
+from cdcjax.engine.sampling import Scenario
+from cdcjax.engine.simulate import in_groups
+from cdcjax.engine.statistics import Mean, Sample, collect
 from cdcjax.fund.contract import Contract
 from cdcjax.membership.population import Population
 from cdcjax.schemes import Scheme
@@ -77,32 +79,28 @@ class Judge:
     def _power(self) -> float:
         return power_of(self.risk_aversion)
 
-    def _parts(self) -> tuple:
-        return (
-            _Measure(is_yearly=self.is_yearly, is_priced=self.paid is not None),
-            self.setup.population.years - 1,
-            np.float64(self._power),
-        )
+    @property
+    def _measure(self) -> "_Measure":
+        return _Measure(is_yearly=self.is_yearly, is_priced=self.paid is not None)
 
-    def rows(
-        self, scheme: Scheme, sample: range, label: str | None = None
-    ) -> Iterator[Float[np.ndarray, "rows scenarios"]]:
-        setup = self.setup.having(scheme=scheme)
-        (measure, years, power) = self._parts()
-        return map(trusted, over_scenarios(measure, build(setup), setup, years, power, label=label, sample=sample))
+    def rows(self, scheme: Scheme, sample: range, label: str | None = None) -> Iterator[Float[Array, "rows scenarios"]]:
+        """Yield the terms of the means for a group of scenarios at a time. An accelerator's stay on it."""
+        model = build(self.setup.having(scheme=scheme))
+        return in_groups(model, self._measure, np.float64(self._power), label=label, sample=sample, to_host=False)
 
     def means(self, scheme: Scheme, sample: range) -> np.ndarray:
-        return np.sum([group.sum(axis=1) for group in self.rows(scheme, sample)], axis=0) / len(sample)
+        return collect(self.rows(scheme, sample), Mean(), Sample(len(sample), self.setup.sampling)).value
 
     def gradient(self, scheme: Scheme, sample: range, slopes: Means) -> list[np.ndarray]:
         """Differentiate a function of the means with respect to each of the scheme's numbers.
 
         `slopes` are the function's derivatives with respect to the means.
         """
-        measure, years, power = self._parts()
-        weights = np.asarray(slopes) / len(sample)
-        groups = scenario_gradients(measure, weights, self.setup.having(scheme=scheme), years, power, sample=sample)
-        return list(np.sum([group.derivatives.sum(axis=1) for group in groups], axis=0))
+        setup = self.setup.having(scheme=scheme)
+        terms = setup.population.years - 1, np.float64(self._power)
+        return list(
+            scenario_gradients(self._measure, np.asarray(slopes), setup, *terms, save=Mean(), sample=sample).value[1:]
+        )
 
     def scores(self, means: Means) -> Scores:
         expected, (cuts, smooth_cuts), received = jnp.split(means, [len(self.weights), len(self.weights) + 2])
@@ -131,8 +129,8 @@ def _real_world(
     contract: Contract, economy: Economy, scenario: Scenario, power: Scalar, is_yearly: bool
 ) -> Float[Array, " cohorts+2"]:
     """Each cohort's utility, then the share of years with a cut, then a smooth stand-in for that share."""
-    keepers = [outcomes_keeper(contract, 0), utilities(contract, [power])]
-    ((result, yearly),) = kept([contract], economy, scenario.shocks, [keepers])
+    accumulators = [outcomes_accumulator(contract, 0), utilities(contract, [power])]
+    ((result, yearly),) = accumulate([contract], economy, scenario.shocks, [accumulators])
 
     def raised(pensions: Array) -> Array:
         return jnp.where(pensions > 0, pensions, 1).astype(power.dtype) ** power  # A file can leave a generation empty.
@@ -145,7 +143,9 @@ def _real_world(
             shared = len(yearly[place, 0])
             own = own.at[:shared].set(jnp.where(lifetime[:shared] > 0, yearly[place, 0], 1))
         rows += [*map(raised, result.paid_to_pensioners[place : place + 1]), own]
-    by_cohort = poisoned(jnp.concatenate(rows), None if result.converged is None else result.converged.all())
+    by_cohort = jnp.concatenate(rows)
+    if result.converged is not None:  # `raised` takes the NaN of a failed year for an empty generation.
+        by_cohort = nan_if_failed(by_cohort, result.converged.all())
     if result.bonus is None:
         return jnp.pad(by_cohort, (0, 2))
     depth = 1 - result.bonus[1 : contract.population.closure_year]

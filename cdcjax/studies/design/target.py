@@ -6,24 +6,24 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 from jaxtyping import Array, Float, Int
 
 from cdcjax.analysis import needs, unused
 from cdcjax.analysis.outcomes import outcomes, years_to_follow
-from cdcjax.analysis.sampling import Scenario, held_out, over_scenarios
 from cdcjax.analysis.setup import Setup, accrual_rate_of, build, contribution_rate_of
 from cdcjax.analysis.study import Study
-from cdcjax.analysis.summary import add_estimate
-from cdcjax.analysis.trust import poisoned, trusted
+from cdcjax.analysis.summary import median_growth
 from cdcjax.economies.base import Economy
-from cdcjax.engine.estimates import Estimate, growth_of_median
-from cdcjax.engine.statistics import Quantiles
+from cdcjax.engine.sampling import Scenario
+from cdcjax.engine.simulate import simulate
+from cdcjax.engine.statistics import Deciles, Estimate, Paths, stack_estimates
 from cdcjax.errors import SettingsError
 from cdcjax.fund.contract import Contract
 from cdcjax.parameters import rate, setting
-from cdcjax.studies.design.base import VARIANTS, add_estimates, sample_problems, with_schemes
+from cdcjax.studies.design.base import VARIANTS, held_out, sample_problems, with_schemes
 
 _LOWEST = 0.001
 _HIGHEST = 0.9
@@ -83,10 +83,10 @@ class Target(Study):
         growths, medians = zip(*(_pensions(paying(value), fresh) for value in rates), strict=True)
 
         result = xr.Dataset(coords={"variant": list(VARIANTS), "age": setup.members.population().retired_ages})
-        add_estimate(result, "contribution_rate", "variant", list(rates), [0, error])
-        add_estimates(result, "median_pension_growth", "variant", *growths)
-        add_estimates(result, "gain", None, growths[1].minus(growths[0]))
-        add_estimate(result, "median_replacement", ("variant", "age"), *np.stack(medians, axis=1))
+        result.update(Estimate.alone(rates, [0, error]).variables("contribution_rate", "variant"))
+        result.update(stack_estimates(growths).variables("median_pension_growth", "variant"))
+        result.update((growths[1] - growths[0]).variables("gain"))
+        result.update(stack_estimates(medians).variables("median_replacement", "variant", "age"))
         result = result.assign(growth=float(scheme.target)).assign_attrs(scenarios=len(fresh))
         return with_schemes(result, scheme, designed, converged=True)
 
@@ -109,24 +109,24 @@ def _solve(growth_at: Callable[[float], float], wanted: float, heuristic: float,
         near = far
 
 
-def _pensions(setup: Setup, sample: range) -> tuple[Estimate, Float[np.ndarray, "2 ages"]]:
-    """The growth of the median real pension, and the median at each age with its error."""
+def _pensions(setup: Setup, sample: range) -> tuple[Estimate, Estimate]:
+    """The growth of the median real pension, and the median at each age."""
     model = build(setup)
-    generation = setup.run.generation
-    fan = Quantiles(len(sample))
-    ends = []
-    years = years_to_follow(model.contract.population, generation)
-    label = f"contribution {setup.scheme.contribution_rate:.3%}"
-    for group in over_scenarios(_replacement, model, setup, years, np.int32(generation), label=label, sample=sample):
-        fan.add(trusted(group))
-        ends.append(group[[0, -1]])
-    first, last = np.hstack(ends)
-    return growth_of_median(first, last, max(len(group) - 1, 1)), np.nan_to_num(np.stack(fan.median()))
+    fan, (first, last) = simulate(
+        model,
+        _replacement,
+        np.int32(setup.run.generation),
+        save=(Deciles(median=True), Paths()),
+        years=years_to_follow(model.contract.population, setup.run.generation),
+        sample=sample,
+        label=f"contribution {setup.scheme.contribution_rate:.3%}",
+    )
+    return median_growth(first, last, len(fan.median.value), model.sampling), fan.median
 
 
 def _replacement(
     contract: Contract, economy: Economy, scenario: Scenario, generation: Int[Array, ""]
-) -> Float[Array, " ages"]:
-    result = outcomes(contract, economy, scenario, generation)
-    assert result.converged is not None
-    return poisoned(result.replacement, result.converged.all())
+) -> tuple[Float[Array, " ages"], Float[Array, " 2"]]:
+    """A generation's real pension at every age, and at the first and the last."""
+    by_age = outcomes(contract, economy, scenario, generation).replacement
+    return by_age, jnp.stack([by_age[0], by_age[-1]])

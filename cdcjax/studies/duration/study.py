@@ -12,10 +12,10 @@ from jaxtyping import Float
 
 from cdcjax.analysis.needs import GRADIENTS
 from cdcjax.analysis.nested import BranchPoint, NestedPricing, branch_point
-from cdcjax.analysis.sampling import Scenario
 from cdcjax.analysis.setup import Setup, build, place_of_type
 from cdcjax.economies.base import Economy
-from cdcjax.engine.statistics import GroupedMoments
+from cdcjax.engine.sampling import Scenario
+from cdcjax.engine.statistics import mean_of
 from cdcjax.fund.collective import Fund
 from cdcjax.parameters import with_default
 
@@ -31,25 +31,17 @@ class Duration(NestedPricing):
 
     def compute(self, setup: Setup) -> xr.Dataset:
         model = build(setup)
-        point, change = self._outer(_shocked, model, setup)
-        both = GroupedMoments(self.outer, self._draws)
-        for group in self._inner(model, setup, point.snapshot, change.snapshot):
-            both.add(group)
-        prices, price_change = both.mean
-        result = self._dataset(model, setup, point, prices, both.standard_error(np.array([1.0, 0.0])))
+        point, change = self._outer(_shocked, model)
+        both = self._inner(model, point.snapshot, change.snapshot)
+        prices, price_change = both[:, 0], both[:, 1]
+        result = self._dataset(model, point, prices)
 
-        moved = np.asarray(change.indexation, float)
+        moved = np.asarray(change.indexation, float)[:, None]
         per_unit = 1 / np.where(moved > 0, moved, np.nan)  # On a bound h does not move, and durations are undefined.
-        relative = price_change / prices
-        errors = both.standard_error(np.stack([-relative, np.ones_like(relative)])) / prices
         place = place_of_type(self.type, model.contract.population)
         formula = np.asarray(change.formula_price[place], float) / np.asarray(point.formula_price[place])
-        for name, values in (
-            ("market_duration", relative),
-            ("market_duration_se", errors),
-            ("formula_duration", formula),
-        ):
-            result[name] = ("scenario", "age"), (values * per_unit).T
+        result.update((price_change / prices * per_unit).variables("market_duration", "scenario", "age"))
+        result["formula_duration"] = ("scenario", "age"), formula.T * per_unit
         if (count := int((moved > 0).sum())) < 2:
             warnings.warn(
                 f"h is off its bounds in {count} of the scenarios. Raise study.outer, or the cap.", stacklevel=2
@@ -73,7 +65,7 @@ def _error_of_mean(durations: Float[np.ndarray, "ages scenarios"], setup: Setup)
         return np.full(len(durations), np.nan)
     deviations = np.where(is_known, durations - np.nanmean(durations, axis=1, keepdims=True), 0)
     # The scenarios that are left out have zeros, which must not count as evidence.
-    return setup.errors.of_mean(deviations) * np.sqrt(outer * (outer - 1) / (count * (count - 1)))
+    return mean_of(deviations, setup.sampling).standard_error * np.sqrt(outer * (outer - 1) / (count * (count - 1)))
 
 
 def _shocked(contract: Fund, economy: Economy, scenario: Scenario) -> tuple[BranchPoint, BranchPoint]:

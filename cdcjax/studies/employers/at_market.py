@@ -15,10 +15,10 @@ from jaxtyping import Array, Float, Int
 from cdcjax._backends.kernels import total
 from cdcjax.analysis.by_employer import Books, Offer, PerEmployer
 from cdcjax.analysis.pricing import towards_the_fund
-from cdcjax.analysis.sampling import Scenario
 from cdcjax.economies.base import Economy, Scalar
 from cdcjax.economies.risk_neutral import risk_neutral
 from cdcjax.engine.recursion import begin, nan_if_failed, roll
+from cdcjax.engine.sampling import Scenario
 from cdcjax.fund.benefits import ByWorkingAge, Ledger, ValuationTable
 from cdcjax.fund.collective import Fund
 from cdcjax.fund.contract import Conditions, Report, amount, together

@@ -6,10 +6,11 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from cdcjax.analysis.by_employer import Books, Offer, PerEmployer
-from cdcjax.analysis.sampling import Scenario
-from cdcjax.analysis.trust import poisoned
+from cdcjax.analysis.summary import rounding
 from cdcjax.economies.base import Economy, Scalar
-from cdcjax.engine.recursion import begin, from_start
+from cdcjax.engine.recursion import begin, from_start, nan_if_failed
+from cdcjax.engine.sampling import Scenario
+from cdcjax.engine.simulate import Checked, each_year
 from cdcjax.fund.collective import Fund
 from cdcjax.fund.contract import Conditions, Report
 
@@ -28,7 +29,7 @@ def today(parts: tuple[Fund, Economy, Books]) -> Today:
     _, conditions, report = begin(fund, economy)
     assert report.terms is not None and report.indexation is not None
     found = Today(books.offer(fund, report, conditions.year), report.terms.prices, report.indexation)
-    return poisoned(found, report.converged)
+    return nan_if_failed(found, report.converged)
 
 
 class Accounts(NamedTuple):
@@ -38,19 +39,29 @@ class Accounts(NamedTuple):
     accrual_value: PerEmployer
 
 
-def accounts(fund: Fund, economy: Economy, scenario: Scenario, books: Books) -> Accounts:
-    def observe(carry: tuple, conditions: Conditions, report: Report) -> tuple[tuple, Accounts]:
-        assert report.terms is not None
-        year = conditions.year
-        offer = books.offer(fund, report, year)
-        worth = conditions.salary * conditions.deflator
-        seen = Accounts(
-            contributions=worth * books.rates * books.over_pay(offer, year),
-            accrual_value=worth * books.accrual_value(offer, year, report.terms.prices),
-        )
-        return carry, seen
+@each_year
+def accounts(fund: Fund, conditions: Conditions, report: Report, books: Books) -> Accounts:
+    assert report.terms is not None
+    year = conditions.year
+    offer = books.offer(fund, report, year)
+    worth = conditions.salary * conditions.deflator
+    return Accounts(
+        contributions=worth * books.rates * books.over_pay(offer, year),
+        accrual_value=worth * books.accrual_value(offer, year, report.terms.prices),
+    )
 
-    return from_start(fund, economy, observe, (), scenario.shocks)
+
+def over_period(
+    period: int, held: int, fund: Fund, economy: Economy, scenario: Scenario, books: Books, tolerance: Scalar
+) -> Checked:
+    """Each employer's totals over the `period`, and whether equivalence fails in the years that rates are `held`."""
+    (paid, value), converged = accounts(fund, economy, scenario, books)
+    net = (1 - fund.charges.on_contributions) * paid
+    has_drifted = (jnp.abs(value - net) > (tolerance + 10 * rounding(paid.dtype)) * net)[:held].any(axis=0)
+    amounts = {"contributions": paid, "gain": value - paid, "charges": paid - net, "cross_subsidy": value - net}
+    found = {f"period_{name}": amount[:period].sum(axis=0) for name, amount in amounts.items()}
+    found |= {"drift_probability": has_drifted, "any_drift_probability": has_drifted.any()}
+    return Checked(found, converged & jnp.isfinite(value).all(axis=1))
 
 
 def real_pension(fund: Fund, economy: Economy, scenario: Scenario) -> Float[Array, " years"]:
@@ -58,6 +69,6 @@ def real_pension(fund: Fund, economy: Economy, scenario: Scenario) -> Float[Arra
 
     def observe(tally: tuple, conditions: Conditions, report: Report) -> tuple[tuple, Scalar]:
         assert report.real_increase is not None
-        return tally, poisoned(jnp.where(conditions.year > 0, report.real_increase, 1), report.converged)
+        return tally, jnp.where(conditions.year > 0, report.real_increase, 1)
 
     return jnp.cumprod(from_start(fund, economy, observe, (), scenario.shocks))

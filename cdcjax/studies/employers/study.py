@@ -8,27 +8,23 @@ import jax
 import numpy as np
 import xarray as xr
 
-from cdcjax._backends.batches import run_once
 from cdcjax.analysis import needs, unused
 from cdcjax.analysis.by_employer import books_of
 from cdcjax.analysis.opening import check_file_start
 from cdcjax.analysis.privacy import private_cells
-from cdcjax.analysis.sampling import over_scenarios
-from cdcjax.analysis.setup import Model, Setup, build, scenario_count
+from cdcjax.analysis.setup import Setup, build, scenario_count
 from cdcjax.analysis.study import Study
-from cdcjax.analysis.summary import add_estimate, rounding
-from cdcjax.analysis.trust import trusted
 from cdcjax.analysis.unused import FIXED_RATES, Unused
-from cdcjax.engine.estimates import median_of
+from cdcjax.engine.simulate import Model, evaluate, simulate
+from cdcjax.engine.statistics import Mean, mean_of, median_of
 from cdcjax.parameters import optional_text, rate, setting, whole
 from cdcjax.studies.employers.at_market import Gains, market_gains
-from cdcjax.studies.employers.on_basis import accounts, real_pension, today
+from cdcjax.studies.employers.on_basis import over_period, real_pension, today
 from cdcjax.studies.employers.what_if import Event, changed, event_for, event_problems
 
 _YEARS_AFTER = 25
 """How long pensions are followed after an employer joins or leaves."""
 _PARTS = ("employers", "later", "opening", "charges", "left_over")
-_BYTES_AT_ONCE = 100_000_000
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -76,27 +72,14 @@ class Employers(Study):
 
     def _on_basis(self, setup: Setup, model: Model, period: int) -> xr.Dataset:
         """Gains over the period, and the chance that equivalence fails before rates are next set."""
-        fund: Any = model.contract
         held = min(int(setup.scheme.review_years), setup.population.contributing_years)  # type: ignore[attr-defined]
         years = max(period, held)
         books = books_of(setup, model.contract, years)
-        totals = setup.errors.moments()
-        net_share = 1 - float(fund.charges.on_contributions)
-        count = len(books.rates)
-        group = int(np.clip(_BYTES_AT_ONCE // (16 * years * count), 256, 4096)) // 256 * 256
-        for found in over_scenarios(accounts, model, setup, years - 1, books, label="employers", group=group):
-            paid, value = trusted(found)
-            slack = (self.tolerance + 10 * rounding(paid.dtype)) * net_share * paid
-            has_drifted = (np.abs(value - net_share * paid) > slack)[:held].any(axis=0)
-            any_employer = np.broadcast_to(has_drifted.any(axis=0), has_drifted.shape)
-            amounts = np.stack([paid, value - paid, (1 - net_share) * paid, value - net_share * paid])
-            totals.add(np.stack([*amounts[:, :period].sum(axis=1), has_drifted, any_employer]))
-        errors = totals.standard_error if setup.is_random else 0 * totals.mean
+        options: Any = {"years": years - 1, "static": (period, held), "label": "employers"}
+        means = simulate(model, over_period, books, np.float64(self.tolerance), save=Mean(), **options)
         result = xr.Dataset()
-        names = ["period_contributions", "period_gain", "period_charges", "period_cross_subsidy", "drift_probability"]
-        for row, name in enumerate(names):
-            add_estimate(result, name, "employer", totals.mean[row], errors[row])
-        add_estimate(result, "any_drift_probability", (), totals.mean[-1, 0], errors[-1, 0])
+        for name, mean in means.items():
+            result.update(mean.variables(name, *["employer"] * np.ndim(mean.value)))
         return result
 
 
@@ -104,7 +87,7 @@ def _today(setup: Setup, model: Model) -> xr.Dataset:
     """Each employer's totals in year 0, and its accrual rates for every group of members at every age."""
     books = books_of(setup, model.contract, 1)
     fund = model.contract
-    offer, prices, indexation = trusted(run_once(today, (fund, model.economy, books)))
+    offer, prices, indexation = evaluate(today, (fund, model.economy, books))
     roster = setup.members.roster
     population = fund.population
     places = [place for place, group in enumerate(population.groups) if place == group.type or books.pay[place].any()]
@@ -155,16 +138,11 @@ def _gains(setup: Setup, model: Model, period: int, event: Event | None) -> Gain
     books = books_of(setup, model.contract, period)
     watched = books_of(setup, model.contract, population.closure_year, [event.employer if event else 0])
     static = period, bool(setup.scheme.asset_charge)
-    groups = over_scenarios(
-        market_gains, model, setup, population.years - 1, books, watched, static=static, label="market prices"
-    )
-    return trusted(jax.tree.map(lambda *parts: np.concatenate(parts, axis=-1), *groups))
+    return simulate(model, market_gains, books, watched, static=static, label="market prices")
 
 
-def _add_mean(result: xr.Dataset, name: str, axes: Any, values: Any, setup: Setup) -> None:
-    values = np.asarray(values, float)
-    mean = values.mean(axis=-1)
-    add_estimate(result, name, axes, mean, setup.errors.of_mean(values) if setup.is_random else 0 * mean)
+def _add_mean(result: xr.Dataset, name: str, axis: Any, values: Any, setup: Setup) -> None:
+    result.update(mean_of(values, setup.sampling).variables(name, *filter(None, [axis])))
 
 
 def _at_market(gains: Gains, setup: Setup) -> xr.Dataset:
@@ -193,14 +171,11 @@ def _what_if(setup: Setup, model: Model, period: int, event: Event, market: Gain
         setups = [changed(setup, model, event.employer, terms) for terms in (event.happens, event.otherwise)]
         runs = [(own, model if own is setup else build(own)) for own in setups]
     years = min(event.year + _YEARS_AFTER, *(own.population.paying_years - 1 for own in setups))
-    happens, otherwise = (
-        trusted(np.hstack(list(over_scenarios(real_pension, built, own, years)))) for own, built in runs
-    )
+    happens, otherwise = (simulate(built, real_pension, years=years) for _, built in runs)
     result = xr.Dataset(coords={"year": np.arange(years + 1)})
     change = happens / otherwise - 1
     # A mean would rest on the few scenarios in which a small fund's last members share what is left.
-    medians, errors = np.transpose([setup.errors.both(median_of(row)) for row in change])
-    add_estimate(result, "pension_change", "year", medians, errors if setup.is_random else 0 * medians)
+    result.update(median_of(change, setup.sampling).variables("pension_change", "year"))
     result["pension_change_low"], result["pension_change_high"] = (
         ("year", values) for values in np.quantile(change, [0.1, 0.9], axis=1)
     )

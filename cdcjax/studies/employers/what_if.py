@@ -3,7 +3,8 @@
 import dataclasses
 from typing import Any, NamedTuple
 
-from cdcjax.analysis.setup import Model, Setup
+from cdcjax.analysis.setup import Setup
+from cdcjax.engine.simulate import Model
 from cdcjax.errors import suggestion
 from cdcjax.membership.employers import Roster, tidy
 from cdcjax.schemes import DynamicScheme

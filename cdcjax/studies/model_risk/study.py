@@ -15,7 +15,7 @@ from cdcjax.analysis.rivals import (
     unused_among,
 )
 from cdcjax.analysis.setup import Setup
-from cdcjax.analysis.simulation import stack
+from cdcjax.analysis.summary import stack
 from cdcjax.analysis.unused import Unused
 from cdcjax.parameters import choice, rate, setting, several
 

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from cdcjax.analysis.setup import Setup
-from cdcjax.engine.estimates import ratio_of_means
+from cdcjax.engine.statistics import mean_of
 from cdcjax.studies.paper.verdicts import Figure
 
 NAMES = {
@@ -143,7 +143,7 @@ def squares(years: xr.Dataset, name: str) -> np.ndarray:
 
 def root_ratio(top: np.ndarray, bottom: np.ndarray, less: float = 0) -> Figure:
     """Estimate the ratio of two root mean squares over the same scenarios, and subtract `less` from it."""
-    ratio = ratio_of_means(top, bottom)
+    ratio = (mean_of(top, "random") / mean_of(bottom, "random")).where(bottom.any())
     root = np.sqrt(max(ratio.value, 1e-30))
     return Figure(root - less, ratio.standard_error / (2 * root))
 

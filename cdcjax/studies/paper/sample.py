@@ -6,11 +6,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cdcjax.analysis.markets import market_groups
+from cdcjax.analysis.markets import market_paths
+from cdcjax.analysis.outcomes import Generation, outcomes
 from cdcjax.analysis.rivals import rivals, stacked
-from cdcjax.analysis.setup import Setup, build, contribution_rate_of
-from cdcjax.analysis.simulation import outcome_groups, simulations
+from cdcjax.analysis.setup import Setup, build, contribution_rate_of, scenario_count
 from cdcjax.analysis.study import Study
+from cdcjax.analysis.summary import simulations
+from cdcjax.economies.base import Economy
+from cdcjax.engine.sampling import Scenario
+from cdcjax.engine.simulate import simulate
+from cdcjax.fund.contract import Contract
 from cdcjax.studies.compare.study import Compare
 from cdcjax.studies.paper.evidence import COLLECTIVE
 
@@ -31,8 +36,8 @@ class Sample(Study):
         funds = [_fund(runs.sel(scheme=name), setup, floor).expand_dims(scheme=[name]) for name in COLLECTIVE]
         result = result.merge(xr.concat(funds, "scheme").reindex(scheme=runs.scheme.values))
         pooled = setup.having(scheme=rivals(setup)["pooled_annuity"])
-        pensions = np.hstack([group[0].replacement for group in outcome_groups([build(pooled)], pooled)])
-        result.squared_change.loc["pooled_annuity"] = ((pensions[1:] / pensions[:-1] - 1) ** 2).mean(axis=0)
+        changes = simulate(build(pooled), _squared_change, np.int32(setup.run.generation))
+        result.squared_change.loc["pooled_annuity"] = changes
         return result
 
 
@@ -46,6 +51,12 @@ class AgainstDC(Sample):
         return _medians(stacked(simulations, setup.having(keep_paths=setup.run.scenarios), schemes))
 
 
+def _squared_change(contract: Contract, economy: Economy, scenario: Scenario, generation: Generation) -> Any:
+    """The mean square of the real yearly change in a generation's pension."""
+    pensions = outcomes(contract, economy, scenario, generation).replacement
+    return ((pensions[1:] / pensions[:-1] - 1) ** 2).mean()
+
+
 def _medians(runs: xr.Dataset) -> xr.Dataset:
     """Keep the medians, and whether each scenario lies above each. That is enough to pair the medians' errors."""
     is_above = (runs.path_lifetime_replacement > runs.median_by_generation).astype("int8")
@@ -54,8 +65,7 @@ def _medians(runs: xr.Dataset) -> xr.Dataset:
 
 def floors(setup: Setup) -> np.ndarray:
     """Return the floor on h by scenario and by year until closure. It moves with each year's CPI growth."""
-    groups = market_groups(setup, setup.members.closure_year - 1)
-    cpi_growth = np.hstack([market["cpi_growth"] for market in groups]).T
+    cpi_growth = market_paths(setup, setup.members.closure_year - 1, scenario_count(setup)).cpi_growth.T
     return -cpi_growth / (1 + cpi_growth if getattr(setup.scheme, "exact_floor", False) else 1)
 
 

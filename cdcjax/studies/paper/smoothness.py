@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from cdcjax.engine.estimates import ratio_of_means
+from cdcjax.engine.statistics import mean_of
 from cdcjax.studies.paper import verdicts as words
 from cdcjax.studies.paper.evidence import COLLECTIVE, NAMES, PAIR, Evidence, root_ratio, squares
 from cdcjax.studies.paper.verdicts import Figure, Row, about, claim_row, figure_row
@@ -16,8 +16,11 @@ def _slope(years: xr.Dataset) -> Figure:
 
     Each scenario counts as one observation.
     """
-    sums = ((years.excess_return * years[name]).sum("age") for name in ("projected_benefit_change", "excess_return"))
-    ratio = ratio_of_means(*(part.values for part in sums))
+    products, squared = (
+        mean_of((years.excess_return * years[name]).sum("age"), "random")
+        for name in ("projected_benefit_change", "excess_return")
+    )
+    ratio = products / squared
     return Figure(ratio.value, ratio.standard_error)
 
 

@@ -19,8 +19,8 @@ from cdcjax.analysis import needs, unused
 from cdcjax.analysis.gradients import inputs_of
 from cdcjax.analysis.rivals import Simulations, rivals, with_rivals_rates
 from cdcjax.analysis.setup import Run, Setup, contribution_rate_of
-from cdcjax.analysis.simulation import simulations
 from cdcjax.analysis.study import Study
+from cdcjax.analysis.summary import simulations
 from cdcjax.analysis.unused import Unused
 from cdcjax.economies.base import Economy
 from cdcjax.economies.black_scholes import BlackScholes

@@ -1,24 +1,21 @@
 """How much of a fund's risk comes from markets, from systematic longevity, and from having few members."""
 
 import dataclasses
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-import jax
 import numpy as np
 import xarray as xr
-from jaxtyping import Array, Float
+from jaxtyping import Float
 
 from cdcjax.analysis import needs, unused
-from cdcjax.analysis.sampling import Scenario, over_scenarios
-from cdcjax.analysis.setup import Model, Setup, build, scenario_count
+from cdcjax.analysis.setup import Setup, build, scenario_count
 from cdcjax.analysis.study import Study
-from cdcjax.analysis.summary import add_estimate, rounding
-from cdcjax.analysis.trust import poisoned, trusted
-from cdcjax.economies.base import Economy
-from cdcjax.engine.estimates import Estimate, mean_of
-from cdcjax.engine.recursion import from_start
-from cdcjax.fund.contract import Contract
+from cdcjax.analysis.summary import rounding
+from cdcjax.engine.simulate import Model, each_year, in_groups
+from cdcjax.engine.statistics import Estimate, mean_of, stack_estimates, where_they_are
+from cdcjax.fund.collective import Fund
+from cdcjax.fund.contract import Conditions, Report
 from cdcjax.membership.members import Members
 from cdcjax.membership.mortality import as_mortality
 from cdcjax.parameters import numbers, optional, rate, setting, several, whole
@@ -30,6 +27,7 @@ _MANY_ENTRANTS = 1e6
 _YEARS_OF_A_REAL_FUND = 20
 _Z95 = 1.96
 _AT_ONCE = 2048
+_NO_VARIANCE = 1e-20
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -94,16 +92,15 @@ class Pooling(Study):
         by_lives = {expected_lives(resized(population, factor), years): factor for factor in factors}
         lives = sorted(by_lives)  # Sizes that round to the same lives are one.
         models = [markets, longevity, *(finite._replace(contract=resized(finite.contract, by_lives[n])) for n in lives)]
-        sums = np.concatenate(list(_by_scenario(models, layers[-1], years)), axis=-1)
+        sums = _by_scenario(models, years)
 
         members, pensioners = np.round(lives).T
         result = xr.Dataset({"pensioners": ("members", pensioners)}, {"members": members.astype(int)})
         result = result.assign_coords(source=list(SOURCES))
-        by_size = [_split(sums[[0, 1, place]]) for place in range(2, len(models))]
-        for name, first in by_size[0].items():
-            pairs = np.array([list(map(setup.errors.both, size[name])) for size in by_size])
-            axes = ("members", "source") if len(first) > 1 else ("members",)
-            add_estimate(result, name, axes, *np.moveaxis(pairs if len(first) > 1 else pairs[:, 0], -1, 0))
+        by_size = [_split(mean_of(sums[[0, 1, place]], finite.sampling)) for place in range(2, len(models))]
+        for name in by_size[0]:
+            figures = stack_estimates(size[name] for size in by_size)
+            result.update(figures.variables(name, *("members", "source")[: figures.value.ndim]))
         result["is_large_enough"] = self._large_enough(result.sel(source="chance_deaths", drop=True))
         result["own_members"] = round(own) if _has_own_size(setup.members) else np.nan
         result["longevity_risk"] = as_mortality(layers[-1].members.mortality).risk
@@ -137,58 +134,47 @@ def _layers(setup: Setup) -> list[Setup]:
     return [setup.having(members=layer) for layer in (certain, moving, finite)]
 
 
-def _awards(contract: Contract, economy: Economy, scenario: Scenario) -> Float[Array, "2 years"]:
+@each_year
+def _awards(fund: Fund, conditions: Conditions, report: Report) -> tuple[Any, Any]:
     """The factor by which pensions grew over CPI, and the one-off part of it."""
-
-    def observe(tally: Any, _: Any, report: Any) -> tuple[Any, Any]:
-        return tally, poisoned((report.real_increase, report.bonus), report.converged)
-
-    return jax.numpy.stack(from_start(contract, economy, observe, (), scenario.shocks))
+    return report.real_increase, report.bonus
 
 
-def _by_scenario(models: Sequence[Model], setup: Setup, years: range) -> Iterator[Float[np.ndarray, "models 4 group"]]:
-    """Means over the years: of the increase, its square, cuts, and the squared move from the layer beneath."""
-    sample = range(scenario_count(setup))
+def _by_scenario(models: Sequence[Model], years: range) -> Float[np.ndarray, "models 4 scenarios"]:
+    """Run every model on the last one's scenarios, and return their `_means_over_years`."""
+    options: Any = {"years": years.stop - 1, "sample": range(models[-1].scenarios), "group": _AT_ONCE, "to_host": False}
     labels = [None] * (len(models) - 1) + ["pooling"]
-    runs = [
-        over_scenarios(_awards, model, setup, years.stop - 1, label=label, sample=sample, group=_AT_ONCE)
-        for model, label in zip(models, labels, strict=True)
-    ]
-    for group in zip(*runs, strict=True):
-        growth, bonus = trusted(np.stack(group, axis=1)[:, :, years.start :])
-        increase = growth.astype(float) - 1
-        move = increase - increase[np.minimum(np.arange(len(models)) - 1, 1).clip(0)]
-        parts = increase, increase**2, bonus < 1 - rounding(bonus.dtype), move**2
-        yield np.stack([part.mean(axis=1) for part in parts], axis=1)
+    runs = [in_groups(model, _awards, label=label, **options) for model, label in zip(models, labels, strict=True)]
+    return np.concatenate([_means_over_years(awards, first=years.start) for awards in zip(*runs, strict=True)], axis=-1)
 
 
-def _split(layers: Float[np.ndarray, "3 4 scenarios"]) -> dict[str, list[Estimate]]:
-    """Each source's part is what it adds to those before it, so the parts add up to the whole."""
+@where_they_are
+def _means_over_years(xp: Any, awards: Sequence[tuple], *, first: int) -> Float[np.ndarray, "models 4 scenarios"]:
+    """Average the increase, its square, cuts, and the squared move from the layer beneath."""
+    growth, bonus = (xp.stack(by_model)[:, first:] for by_model in zip(*awards, strict=True))
+    increase = growth.astype(float) - 1
+    move = increase - increase[np.minimum(np.arange(len(awards)) - 1, 1).clip(0)]
+    parts = increase, increase**2, bonus < 1 - rounding(bonus.dtype), move**2
+    return xp.stack([part.mean(axis=1, dtype=float) for part in parts], axis=1)
 
-    def added(totals: list[Estimate]) -> list[Estimate]:
-        return [totals[0], totals[1].minus(totals[0]), totals[2].minus(totals[1])]
 
-    variances = [
-        Estimate(float(square.mean() - first.mean() ** 2), square - 2 * first.mean() * first)
-        for first, square in layers[:, :2]
-    ]
-    cuts = list(map(mean_of, layers[:, 2]))
+def _split(layers: Estimate) -> dict[str, Estimate]:
+    """Split the three layers' means by source. Each part is what it adds to those before it, so the parts add up."""
+
+    def added(totals: Estimate) -> Estimate:
+        return totals - totals[[0, 0, 1]] * np.array([0, 1, 1])
+
+    def root(square: Estimate) -> Estimate:
+        return (square**0.5).where(square.value > _NO_VARIANCE, 0)
+
+    increase, square, cuts, squared_move = (layers[:, part] for part in range(4))
+    variances = square - increase * increase
     total = variances[-1]
-    whole = total.value if total.value > 1e-20 else np.nan
-    shares = [
-        Estimate(part.value / whole, (part.influence - part.value / whole * total.influence) / whole)
-        for part in added(variances)
-    ]
     return {
         "variance": added(variances),
-        "variance_share": shares,
+        "variance_share": (added(variances) / total).where(total.value > _NO_VARIANCE),
         "cut_chance": added(cuts),
-        "typical_move": list(map(_root, [variances[0], *map(mean_of, layers[1:, 3])])),
-        "total_spread": [_root(total)],
-        "total_cut_chance": [cuts[-1]],
+        "typical_move": stack_estimates(map(root, [variances[0], squared_move[1], squared_move[2]])),
+        "total_spread": root(total),
+        "total_cut_chance": cuts[-1],
     }
-
-
-def _root(square: Estimate) -> Estimate:
-    root = np.sqrt(square.value) if square.value > 1e-20 else 0.0
-    return Estimate(float(root), square.influence / (2 * root or np.inf))

@@ -11,15 +11,15 @@ from jaxtyping import Array, Float
 
 from cdcjax.analysis import pricing as paths
 from cdcjax.analysis.lifetime import salary_values
-from cdcjax.analysis.sampling import Scenario, over_scenarios
-from cdcjax.analysis.setup import Model, Setup, build, scenario_count
-from cdcjax.analysis.summary import add_estimate, by_type
-from cdcjax.analysis.trust import poisoned, trusted
+from cdcjax.analysis.setup import Setup, build, scenario_count
+from cdcjax.analysis.summary import by_type
 from cdcjax.economies.base import Economy
-from cdcjax.engine.recursion import Snapshot, begin, from_start, roll
-from cdcjax.engine.statistics import Moments
+from cdcjax.engine.recursion import Snapshot, begin, roll
+from cdcjax.engine.sampling import Scenario
+from cdcjax.engine.simulate import Model, each_year, simulate
+from cdcjax.engine.statistics import Estimate, Mean, mean_of
 from cdcjax.fund.collective import Fund
-from cdcjax.fund.contract import Conditions, Contract, Report
+from cdcjax.fund.contract import Conditions, Report
 from cdcjax.parameters import comparable, setting, whole
 from cdcjax.schemes import FlatScheme
 
@@ -65,9 +65,9 @@ class Profit(paths.Pricing):
         # With these shares of 100,000 scenarios, no cell's error is over that of the paper's sample.
         one_in = (30 if isinstance(setup.scheme, FlatScheme) else 60) if self.weighted else 5
         branches = self.branches or min(max(scenarios // one_in, 240), scenarios, _MOST_BRANCHES)
-        profits, drivers = self._branch(model, setup, branches)
+        profits, drivers = self._branch(model, branches)
         controlled = self.weighted and branches >= _FEWEST_FOR_CONTROLS
-        known = _known_means(model, setup) if controlled else None
+        known = _known_means(model) if controlled else None
 
         salaries = salary_values(model, setup)
         mean_salaries = salaries.mean(axis=1, dtype=float)
@@ -104,40 +104,25 @@ class Profit(paths.Pricing):
             result = xr.Dataset(
                 coords={"year": np.arange(surface.shape[2]), "age": ages, "generation": np.arange(generations)}
             )
-            add_estimate(result, "profit", ("year", "age"), *surface[:, row])
-            add_estimate(result, "profit_by_age", "age", *surface[:, row, self.year])
+            result.update(Estimate.alone(*surface[:, row]).variables("profit", "year", "age"))
+            result.update(Estimate.alone(*surface[:, row, self.year]).variables("profit_by_age", "age"))
             lifetime, error = _estimate(totals[:, row, :generations], setup)
             if setup.economy.has_curve:  # The values of the contributions, which weight the years, are estimates too.
-                error = np.hypot(error, setup.errors.of_mean(mean_totals[row, :generations] / mean_salaries @ salaries))
-            add_estimate(result, "lifetime_profit", "generation", lifetime, error)
+                weighted = mean_of(mean_totals[row, :generations] / mean_salaries @ salaries, setup.sampling)
+                error = np.hypot(error, weighted.standard_error)
+            result.update(Estimate.alone(lifetime, error).variables("lifetime_profit", "generation"))
             return result
 
         types = {group.name: dataset(row) for row, group in enumerate(population.types, 1) if population.has_types}
         result = by_type(types, dataset(0)).assign(contribution_rate=float(model.contract.contribution_rate))
         return result.assign_attrs(scenarios=scenarios if controlled else branches, branches=branches)
 
-    def _branch(self, model: Model, setup: Setup, branches: int) -> tuple[np.ndarray, np.ndarray]:
+    def _branch(self, model: Model, branches: int) -> tuple[np.ndarray, np.ndarray]:
         """Each branch's profit and its control, by year and by age for each type in turn, and its `_drivers`."""
-        population = model.contract.population
-        cells = sum(group.working_years for group in population.groups)
-        profits = np.empty((population.closure_year, 2, cells, branches), np.float32)
-        drivers = []
-        first = 0
-        groups = over_scenarios(
-            _profits,
-            model,
-            setup,
-            population.closure_year,
-            static=(self.weighted,),
-            sample=range(branches),
-            label="pricing",
-            group=_BRANCHES_AT_ONCE,
+        options: Any = {"sample": range(branches), "label": "pricing", "group": _BRANCHES_AT_ONCE}
+        return simulate(
+            model, _profits, years=model.contract.population.closure_year, static=(self.weighted,), **options
         )
-        for profit, rates in map(trusted, groups):
-            profits[..., first : first + profit.shape[-1]] = profit
-            drivers.append(rates)
-            first += profit.shape[-1]
-        return profits, np.concatenate(drivers, axis=-1, dtype=float)
 
 
 def _profits(weighted: bool, contract: Fund, economy: Economy, scenario: Scenario) -> tuple[Array, Array]:
@@ -153,7 +138,7 @@ def _profits(weighted: bool, contract: Fund, economy: Economy, scenario: Scenari
         (year, shock) = this
         inner = scenario.branch(year, scenario.number, population.terms - 1)
         prices, controls = map(jnp.concatenate, paths.market_prices(contract, economy, snapshot, year, inner, weighted))
-        seen = jnp.stack([bought * prices - 1, bought * controls]), drivers
+        seen = jnp.stack([bought * prices - 1, bought * controls]).astype(jnp.float32), drivers.astype(float)
         return roll(contract, economy, observe, carried, year + 1, shock[None])[0], seen
 
     snapshot, conditions, report = begin(contract, economy)
@@ -165,29 +150,27 @@ def _drivers(conditions: Conditions, report: Report) -> Float[Array, " drivers"]
     """What a year's profits depend on most: h, and the yield where there is a curve."""
     assert report.indexation is not None
     real_yield = [] if conditions.outlook.curve is None else [conditions.market.real_yield]
-    return poisoned(jnp.stack([report.indexation, *real_yield]), report.converged)
+    return jnp.stack([report.indexation, *real_yield])
 
 
-def _drivers_by_year(contract: Contract, economy: Economy, scenario: Scenario) -> Float[Array, "years drivers"]:
-    return from_start(contract, economy, lambda tally, *year: (tally, _drivers(*year)), (), scenario.shocks)
+@each_year
+def _controls_by_year(fund: Fund, conditions: Conditions, report: Report) -> Float[Array, " controls"]:
+    return _controls(_drivers(conditions, report))
 
 
-def _controls(drivers: Float[np.ndarray, "drivers *shape"]) -> Float[np.ndarray, "controls *shape"]:
+def _controls(drivers: Float[Any, "drivers *shape"]) -> Float[Any, "controls *shape"]:
     """The first powers of h and, with a curve, the other terms of a quadratic in h and the yield."""
     indexation, *yields = 20 * drivers.astype(float)
-    controls = list(np.cumprod([indexation] * _DEGREE, axis=0))
+    controls = [indexation**power for power in range(1, _DEGREE + 1)]
     for real_yield in yields:
         controls += [real_yield, real_yield**2, real_yield * indexation]
-    return np.stack(controls)
+    return drivers.__array_namespace__().stack(controls)
 
 
-def _known_means(model: Model, setup: Setup) -> Float[np.ndarray, "controls years"]:
+def _known_means(model: Model) -> Float[np.ndarray, "controls years"]:
     """Most of a profit's real-world variance is that of its drivers, whose moments are cheap to find."""
-    moments = Moments()
     last_year = model.contract.population.closure_year - 1
-    for group in over_scenarios(_drivers_by_year, model, setup, last_year, label="real world"):
-        moments.add(_controls(trusted(group).swapaxes(0, 1)))
-    return moments.mean
+    return simulate(model, _controls_by_year, save=Mean(), years=last_year, label="real world").value.T
 
 
 def _split(
@@ -216,4 +199,5 @@ def _estimate(parts: Float[np.ndarray, "2 rows branches"], setup: Setup) -> Floa
     """The mean, and its error from both the branches and the larger real-world sample."""
     left, explained = parts
     from_real_world = explained.var(axis=-1, ddof=1) / scenario_count(setup)
-    return np.stack([left.mean(axis=-1), np.sqrt(setup.errors.of_mean(left) ** 2 + from_real_world)])
+    mean = mean_of(left, setup.sampling)
+    return np.stack([mean.value, np.sqrt(mean.standard_error**2 + from_real_world)])

@@ -14,12 +14,12 @@ from cdcjax._backends.batches import run_once
 from cdcjax.analysis import needs, unused
 from cdcjax.analysis.gradients import Inputs, inputs_of, scenario_gradients, zero_for_integers
 from cdcjax.analysis.outcomes import outcomes, years_to_follow
-from cdcjax.analysis.sampling import Scenario, over_scenarios
 from cdcjax.analysis.setup import Setup, build, check_opening_assets, scenario_count, solve
 from cdcjax.analysis.study import Study
-from cdcjax.analysis.summary import add_estimate
-from cdcjax.analysis.trust import poisoned
 from cdcjax.economies.base import Economy
+from cdcjax.engine.sampling import Scenario
+from cdcjax.engine.simulate import simulate
+from cdcjax.engine.statistics import Estimate, Mean, Paths, Several, mean_of, stack_estimates
 from cdcjax.errors import NumericalError, SettingsError
 from cdcjax.fund.contract import Contract
 from cdcjax.membership.mortality import as_mortality
@@ -56,35 +56,28 @@ class Sensitivity(Study):
         moving = {dial: tangent for dial, tangent in tangents.items() if tangent is not None}
         directions = np.stack(list(moving.values()))
         rate, gradient = run_once(_contribution_rate, inputs_of(setup), setup.run.solver)
-        exact = np.append(rate, directions @ _flat(gradient))
-        means, errors, slopes = _pension(setup, directions)
-        checks = {}
+        exact = Estimate.alone(np.append(rate, directions @ _flat(gradient)), 0)
+        pension, slopes = _pension(setup, directions)
+        derivatives, checks = pension[1:], dict[str, Any]()
         if _may_jump(setup):
-            means[1:], errors[1:], checks = _checked(setup, list(moving), means[1:], errors[1:], slopes)
+            derivatives, checks = _checked(setup, list(moving), derivatives, slopes)
 
         result = xr.Dataset(coords={"outcome": list(OUTCOMES), "setting": [dial.key for dial in moving]})
-        values = np.stack([exact, means])
-        errors = np.stack([0 * exact, errors])
-        add_estimate(result, "level", "outcome", values[:, 0], errors[:, 0])
-        add_estimate(result, "derivative", ("outcome", "setting"), values[:, 1:], errors[:, 1:])
+        result.update(stack_estimates([exact[0], pension[0]]).variables("level", "outcome"))
+        result.update(stack_estimates([exact[1:], derivatives]).variables("derivative", "outcome", "setting"))
         result["value"] = "setting", [dial.value for dial in moving]
         switched_off = " ".join(dial.key for dial in tangents if dial not in moving)
         return result.assign_attrs(scenarios=scenario_count(setup), switched_off=switched_off, **checks)
 
 
-def _pension(setup: Setup, directions: Float[np.ndarray, "settings inputs"]) -> tuple[np.ndarray, ...]:
-    """The mean pension and then its derivatives, their standard errors, and the derivatives in scenarios to check."""
+def _pension(setup: Setup, directions: Float[np.ndarray, "settings inputs"]) -> tuple[Estimate, np.ndarray]:
+    """The mean pension and then its derivatives, and the derivatives in each of the scenarios to check."""
     generation = setup.run.generation
-    moments = setup.errors.moments()
     years = years_to_follow(setup.members.population(), generation)
-    to_check = max(_FEWEST_CHECKED, scenario_count(setup) // 10)
-    slopes = np.empty((len(directions), 0))
-    for group in scenario_gradients(
-        lifetime_replacement, np.ones(1), setup, years, np.int32(generation), directions=directions, label="gradient"
-    ):
-        moments.add(np.vstack(group))
-        slopes = np.hstack([slopes, group.derivatives[:, : to_check - slopes.shape[1]]])
-    return moments.mean, moments.standard_error if setup.is_random else np.zeros_like(moments.mean), slopes
+    save = Several(mean=Mean(), to_check=Paths(max(_FEWEST_CHECKED, scenario_count(setup) // 10)))
+    options: Any = {"directions": directions, "save": save, "label": "gradient"}
+    saved = scenario_gradients(lifetime_replacement, np.ones(1), setup, years, np.int32(generation), **options)
+    return saved["mean"], saved["to_check"][1:]
 
 
 def _may_jump(setup: Setup) -> bool:
@@ -93,31 +86,31 @@ def _may_jump(setup: Setup) -> bool:
 
 
 def _checked(
-    setup: Setup, dials: list[Dial], means: np.ndarray, errors: np.ndarray, slopes: Float[np.ndarray, "dials scenarios"]
-) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
-    """The pension's slopes and their errors after a check by differences, and attributes that say what it changed.
+    setup: Setup, dials: list[Dial], derivatives: Estimate, slopes: Float[np.ndarray, "dials scenarios"]
+) -> tuple[Estimate, dict[str, Any]]:
+    """The pension's derivatives after a check by differences, and attributes that say what it changed.
 
     Autodiff misses the scenarios that a setting moves across a jump, such as into another regime. So its figure stays
     only if the difference is within its error, or 2%, of it. If not, the difference takes its place.
     """
-    means, errors = means.copy(), errors.copy()
+    checked = [derivatives[place] for place in range(len(dials))]
     by_differences, not_measured = [], []
     for place, dial in enumerate(dials):
         differences = _differences(setup, dial, slopes.shape[1])
-        gaps = differences - slopes[place]
-        widest_gap = abs(gaps.mean()) + (Z95 * setup.errors.of_mean(gaps) if setup.is_random else 0)
-        agrees = widest_gap <= max(errors[place], 0.02 * abs(means[place]), 1e-6)
+        gap = mean_of(differences - slopes[place], setup.sampling)
+        widest_gap = abs(gap.value) + Z95 * gap.standard_error
+        agrees = widest_gap <= max(checked[place].standard_error, 0.02 * abs(checked[place].value), 1e-6)
         # If a field moves nothing, its jumps may only be too rare for this sample.
         if agrees and (differences.any() or not _is_own(dial, setup)):
             continue
         if np.isfinite(differences).all() and np.count_nonzero(differences) >= _FEWEST_MOVED:
-            means[place], errors[place] = differences.mean(), setup.errors.of_mean(differences)
+            checked[place] = mean_of(differences, setup.sampling)
             by_differences.append(dial.key)
         else:
-            means[place] = errors[place] = np.nan
+            checked[place] = Estimate.alone(np.nan, np.nan)
             not_measured.append(dial.key)
     listed = {"by_differences": " ".join(by_differences), "not_measured": " ".join(not_measured)}
-    return means, errors, listed | {"difference_scenarios": slopes.shape[1]}
+    return stack_estimates(checked), listed | {"difference_scenarios": slopes.shape[1]}
 
 
 def _differences(setup: Setup, dial: Dial, count: int) -> Float[np.ndarray, " scenarios"]:
@@ -133,8 +126,7 @@ def _differences(setup: Setup, dial: Dial, count: int) -> Float[np.ndarray, " sc
     def pensions(steps: int) -> Float[np.ndarray, " scenarios"]:
         moved = dial.turned(dial.value + steps * step).having(precision="float64")
         generation = np.int32(setup.run.generation)
-        groups = over_scenarios(lifetime_replacement, build(moved), moved, years, generation, sample=range(count))
-        return np.hstack(list(groups))[0]
+        return simulate(build(moved), lifetime_replacement, generation, years=years, sample=range(count))[0]
 
     try:
         runs = np.stack([pensions(steps) for steps in weights])
@@ -152,9 +144,7 @@ def _is_own(dial: Dial, setup: Setup) -> bool:
 def lifetime_replacement(
     contract: Contract, economy: Economy, scenario: Scenario, generation: Int[Array, ""]
 ) -> Float[Array, " 1"]:
-    result = outcomes(contract, economy, scenario, generation)
-    converged = None if result.converged is None else result.converged.all()
-    return poisoned(result.lifetime_replacement[generation], converged)[None]
+    return outcomes(contract, economy, scenario, generation).lifetime_replacement[generation][None]
 
 
 def _contribution_rate(solver: str, inputs: Inputs) -> tuple[Array, Inputs]:

@@ -15,14 +15,14 @@ import numpy as np
 
 from cdcjax._backends.kernels import inverse
 from cdcjax.analysis.by_employer import Books, books_by_type
-from cdcjax.analysis.sampling import Scenario, over_scenarios
-from cdcjax.analysis.setup import Model, Setup, accrual_rate_of
-from cdcjax.analysis.trust import poisoned, trusted
+from cdcjax.analysis.setup import Setup, accrual_rate_of
 from cdcjax.analysis.value_tests import PERIOD, at_valuation, today
 from cdcjax.economies.base import Economy, Scalar
 from cdcjax.economies.file import FileEconomy
 from cdcjax.economies.uk_curve import UKCurve
-from cdcjax.engine.recursion import advance, begin, roll
+from cdcjax.engine.recursion import advance, begin, nan_if_failed, roll
+from cdcjax.engine.sampling import Scenario
+from cdcjax.engine.simulate import Model, simulate
 from cdcjax.fund.collective import Fund, Valued
 from cdcjax.fund.contract import Conditions, Report
 from cdcjax.fund.investment import Schedule
@@ -83,7 +83,7 @@ def _at_midyear(fund: Fund, economy: Economy, scenario: Scenario, books: Books) 
     valued = fund.valued(snapshot.state, fund.charges.net(conditions))
     return _Midyear(
         conditions=conditions,
-        assets=poisoned(valued.assets, report.converged),
+        assets=nan_if_failed(valued.assets, report.converged),
         planned=valued.award.planned,
         level=valued.ledger.cohorts.level if valued.ledger.cohorts else (),
         types=tuple(_holdings(fund, valued, conditions, place) for place in range(len(fund.population.groups))),
@@ -115,8 +115,8 @@ def restart(model: Model, setup: Setup, year: int) -> dict[str, Any]:
     """The `rows` of the membership file and the `config` that continue the first scenario from this year."""
     fund = model.contract
     assert isinstance(fund, Fund)
-    (found,) = over_scenarios(_at_midyear, model, setup, year, books_by_type(setup, fund), sample=range(1))
-    midyear = trusted(jax.tree.map(lambda leaf: leaf[..., 0], found))
+    found = simulate(model, _at_midyear, books_by_type(setup, fund), years=year, sample=range(1))
+    midyear = jax.tree.map(lambda leaf: leaf[..., 0], found)
     salary = float(midyear.conditions.salary)
     rows: list[Row] = []
     saved = {}

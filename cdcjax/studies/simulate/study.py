@@ -6,8 +6,8 @@ import json
 import xarray as xr
 
 from cdcjax.analysis.setup import Setup, build
-from cdcjax.analysis.simulation import simulations
 from cdcjax.analysis.study import Study
+from cdcjax.analysis.summary import simulations
 from cdcjax.analysis.unused import VIABILITY_TERMS
 from cdcjax.economies.file import FileEconomy
 from cdcjax.parameters import setting, whole

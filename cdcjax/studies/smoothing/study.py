@@ -10,15 +10,16 @@ from jaxtyping import Array, Float, Int
 from cdcjax.analysis import needs, unused
 from cdcjax.analysis import pricing as paths
 from cdcjax.analysis.rivals import NAMED_DESIGNS, named_rivals, rival_problems, unused_among
-from cdcjax.analysis.sampling import Scenario, over_scenarios
-from cdcjax.analysis.setup import MOST_SCENARIOS, Model, Setup, build, place_of_type, type_problems
-from cdcjax.analysis.simulation import stack
+from cdcjax.analysis.setup import MOST_SCENARIOS, Setup, build, place_of_type, type_problems
 from cdcjax.analysis.study import Study
-from cdcjax.analysis.trust import poisoned, trusted
+from cdcjax.analysis.summary import stack
 from cdcjax.analysis.unused import Unused
 from cdcjax.analysis.welfare import lacks_service
 from cdcjax.economies.base import Economy, Scalar
-from cdcjax.engine.recursion import Shocks, from_start
+from cdcjax.engine.recursion import from_start
+from cdcjax.engine.sampling import Scenario, Shocks
+from cdcjax.engine.simulate import Model, simulate
+from cdcjax.engine.statistics import mean_of
 from cdcjax.fund.contract import Conditions, Contract, Report
 from cdcjax.parameters import choice, optional_text, setting, several, whole
 
@@ -64,20 +65,19 @@ class Smoothing(Study):
         joined = max(generation + 1 - group.working_years, 0)
         last = generation + group.retired_years
         years = np.arange(joined, (last if for_life else generation + 1) + 1)
-        (followed,) = over_scenarios(_shocks, model, setup, last, sample=[scenario])
-        groups = over_scenarios(
-            _projection,
+        followed = simulate(model, _shocks, years=last, sample=[scenario])
+        values = simulate(
             model,
-            setup,
-            0,
+            _projection,
             followed[..., 0],
             np.int64(scenario),
             np.int64(pairs),
+            years=0,
             static=(generation, place),
             sample=range(len(years) * pairs),
             label=setup.scheme.name,
         )
-        values = trusted(np.concatenate(list(groups), axis=-1)).astype(float).reshape(-1, len(years), pairs)
+        values = values.astype(float).reshape(-1, len(years), pairs)
         result = xr.Dataset(coords={"age": years - generation - 1 + group.retirement_age, "year": ("age", years)})
         result["excess_return"] = "age", np.append(np.nan, values[1, 1:, 0])
         _add(result, "projected_replacement", values[0], values[0])
@@ -111,13 +111,10 @@ class Roughness(Smoothing):
 
 def _add(result: xr.Dataset, name: str, values: Float[np.ndarray, "years pairs"], moving: np.ndarray) -> None:
     """A mean by age, and the yearly change in `moving`. Years share their draws, so changes have small errors."""
-    relative = moving / moving.mean(axis=1, keepdims=True)
-    root = np.sqrt(values.shape[1])
-    ratio = moving[1:].mean(axis=1) / moving[:-1].mean(axis=1)
-    result[name] = ("age", values.mean(axis=1))
-    result[f"{name}_se"] = ("age", values.std(axis=1, ddof=1) / root)
-    result[f"{name}_change"] = "age", np.append(np.nan, ratio - 1)
-    result[f"{name}_change_se"] = "age", np.append(np.nan, ratio * np.diff(relative, axis=0).std(axis=1, ddof=1) / root)
+    means = mean_of(moving, "random")  # Futures are drawn at random, however the scenario was.
+    years = np.arange(len(moving))
+    result.update(mean_of(values, "random").variables(name, "age"))
+    result.update((means / means[years - 1] - 1).where(years > 0).variables(f"{name}_change", "age"))
 
 
 def _shocks(contract: Contract, economy: Economy, scenario: Scenario) -> Shocks:
@@ -151,7 +148,7 @@ def _projection(
         expected = outlook.stock if outlook.curve is None else last_expected * (1 + market.cpi_growth)
         excess = (1 + market.stock_return) / expected - 1
         tally = outlook.coming_year().stock / outlook.cpi
-        seen = poisoned(pension * deflator, report.converged), conditions.salary * deflator, excess
+        seen = pension * deflator, conditions.salary * deflator, excess
         if report.terms is None or not report.terms.accrual_rates:
             return tally, seen
         earned = report.terms.accrual_rates[type_place] * group.own_pay(conditions.year)

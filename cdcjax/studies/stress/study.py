@@ -12,9 +12,10 @@ import xarray as xr
 from cdcjax.analysis import unused
 from cdcjax.analysis.labels import reworded
 from cdcjax.analysis.rivals import rivals
-from cdcjax.analysis.setup import Model, Setup, build, place_of_type, type_problems
+from cdcjax.analysis.setup import Setup, build, place_of_type, type_problems
 from cdcjax.analysis.study import Study
 from cdcjax.analysis.summary import rounding
+from cdcjax.engine.simulate import Model
 from cdcjax.errors import NumericalError, SettingsError, refuse
 from cdcjax.fund.accrual import Accruing
 from cdcjax.parameters import choice, field_problems, flag, optional, optional_text, setting, several, whole
@@ -143,7 +144,7 @@ class Stress(Study):
 
         def run(models: list[Model], stresses: Any) -> list[Years]:
             lanes = [shocks_of(stress, first, population.years - 1, population.risk) for stress in stresses]
-            return along(models, setup, lanes, kind, retired)
+            return along(models, lanes, kind, retired)
 
         runs = run(models, stresses.values())
         for years in runs:

@@ -9,11 +9,12 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from cdcjax._backends.kernels import older
-from cdcjax.analysis.sampling import Scenario, over_scenarios
-from cdcjax.analysis.setup import Model, Setup
+from cdcjax.analysis.setup import Setup
 from cdcjax.economies.base import QUOTED_TERM, Economy, Market, Outlook, Scalar
 from cdcjax.economies.foreseen import AsForeseen, expected_stock_return, quoted_yield
 from cdcjax.engine.recursion import from_start
+from cdcjax.engine.sampling import Scenario
+from cdcjax.engine.simulate import Model, simulate
 from cdcjax.fund.contract import Conditions, Contract, Report
 from cdcjax.membership.members import Members
 from cdcjax.membership.mortality import Mortality, as_mortality
@@ -135,7 +136,7 @@ class Years(NamedTuple):
 
 
 def along(
-    models: Sequence[Model], setup: Setup, lanes: Sequence[np.ndarray], kind: int, retired: Int[np.ndarray, " people"]
+    models: Sequence[Model], lanes: Sequence[np.ndarray], kind: int, retired: Int[np.ndarray, " people"]
 ) -> list[Years]:
     """Run each model on each lane's shocks.
 
@@ -143,7 +144,8 @@ def along(
     """
     shocks = np.stack(lanes, axis=-1)
     options: Any = {"static": (kind,), "sample": range(len(lanes)), "given": lambda numbers: shocks[..., numbers]}
-    return [next(over_scenarios(_years, model, setup, 0, retired, **options)) for model in models]
+    # The study checks the results itself, so that it can name the stress that fails.
+    return [simulate(model, _years, retired, years=0, check=False, **options) for model in models]
 
 
 def _years(

@@ -7,8 +7,8 @@ import xarray as xr
 from jaxtyping import Array, Float
 
 from cdcjax._backends.batches import run_once
-from cdcjax.analysis.setup import Model
 from cdcjax.economies.base import Economy, Scalar
+from cdcjax.engine.simulate import Model
 from cdcjax.fund.collective import Fund
 from cdcjax.fund.valuation import TermBasis
 from cdcjax.membership.population import Population

@@ -13,7 +13,8 @@ from jaxtyping import Array, Float
 from cdcjax.analysis.by_employer import Books
 from cdcjax.economies.base import Economy, Scalar
 from cdcjax.economies.foreseen import AsForeseen
-from cdcjax.engine.recursion import Shocks, from_start
+from cdcjax.engine.recursion import from_start
+from cdcjax.engine.sampling import Shocks
 from cdcjax.fund.benefits import ByWorkingAge, Ledger
 from cdcjax.fund.collective import Fund
 from cdcjax.fund.contract import Award, Conditions, Report, World, opening_conditions

@@ -8,8 +8,8 @@ from jaxtyping import Array, Float
 
 from cdcjax._backends.kernels import inverse, powers
 from cdcjax.analysis.by_employer import Books
-from cdcjax.analysis.trust import poisoned
 from cdcjax.economies.base import Economy, Scalar
+from cdcjax.engine.recursion import nan_if_failed
 from cdcjax.fund.benefits import ByAge, ByTerm, ValuationTable, projected
 from cdcjax.fund.collective import Fund
 from cdcjax.fund.contract import Award, Conditions, opening_conditions
@@ -76,7 +76,7 @@ class Position(NamedTuple):
 
 def _verdict(award: Award, conditions: Conditions) -> Verdict:
     planned = jnp.stack(award.planned) if award.planned else jnp.ones(2)
-    return poisoned(
+    return nan_if_failed(
         Verdict(award.indexation_factor - 1, award.adjustment, planned, conditions.outlook.cpi - 1), award.converged
     )
 

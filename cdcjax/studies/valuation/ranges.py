@@ -5,18 +5,16 @@ employer, group and age share those two random amounts, and differ only in how t
 over the scenarios, and the others are interpolated.
 """
 
-from typing import NamedTuple
-
 import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 from jaxtyping import Array, Float, Int
 
 from cdcjax.analysis.by_employer import Books, books_of
-from cdcjax.analysis.sampling import Scenario, over_scenarios
-from cdcjax.analysis.setup import Setup, build, scenario_count
-from cdcjax.analysis.trust import poisoned, trusted
+from cdcjax.analysis.setup import Setup, build
 from cdcjax.economies.base import Economy
+from cdcjax.engine.sampling import Scenario
+from cdcjax.engine.simulate import simulate
 from cdcjax.errors import SettingsError
 from cdcjax.fund.collective import Fund
 from cdcjax.studies.valuation.illustration import retiring
@@ -29,24 +27,17 @@ _MOST_NUMBERS = 250_000_000
 _NUMBERS_AT_ONCE = 20_000_000
 
 
-class _Cells(NamedTuple):
-    """The distinct kinds of member. Those who do not contribute all count as being of the first group and employer."""
-
-    wait: Int[np.ndarray, " cells"]
-    group: Int[np.ndarray, " cells"]
-    employer: Int[np.ndarray, " cells"]
-
-
 def ranges(setup: Setup, rows: Rows, pensions: Float[np.ndarray, " rows"]) -> xr.Dataset:
     """Each row's pensions in today's prices, before any cash. `pensions` are those that it has earned so far."""
     model = build(setup)
     books = books_of(setup, model.contract, 0)
     wait = rows.years_to_retirement(setup.population)
     shape = wait.max() + 1, len(setup.population.groups), len(books.rates)
+    # A cell is a distinct kind of member. Those who do not contribute count as being of the first group and employer.
     codes = np.ravel_multi_index((wait, rows.group * rows.works, rows.employer * rows.works), shape)
     distinct, cell_of_row = np.unique(codes, return_inverse=True)
-    cells = _Cells(*np.unravel_index(distinct, shape))
-    count = scenario_count(setup)
+    cell_wait = np.unravel_index(distinct, shape)[0]
+    count = model.scenarios
     if count * len(distinct) > _MOST_NUMBERS:
         raise SettingsError(
             f"study.ranges must follow {len(distinct):,} combinations of employer, type and age, which is too many for "
@@ -54,22 +45,14 @@ def ranges(setup: Setup, rows: Rows, pensions: Float[np.ndarray, " rows"]) -> xr
         )
 
     years = max(int(wait.max()), 1)
-    growth = np.empty((years + 1, count), np.float32)
-    earned = np.empty((len(distinct), count), np.float32)
-    at_once = int(np.clip(_NUMBERS_AT_ONCE // np.prod(shape), 256, 4096)) // 256 * 256
-    first = 0
-    for found in over_scenarios(_at_retirement, model, setup, years, books, label="ranges", group=at_once):
-        some_growth, some_earned = trusted(found)
-        sample = slice(first, first + some_growth.shape[-1])
-        growth[:, sample] = some_growth
-        earned[:, sample] = some_earned[cells.group, cells.wait, cells.employer]
-        first = sample.stop
+    at_once = int(np.clip(_NUMBERS_AT_ONCE // len(distinct), 256, 4096)) // 256 * 256
+    growth, earned = simulate(model, _at_retirement, books, distinct, years=years, label="ranges", group=at_once)
 
     pay = rows.relative_pay(books.scales, setup.population)
     quantiles = np.empty((2, len(CHANCES), len(wait)))
     by_cell = np.split(np.argsort(cell_of_row, kind="stable"), np.cumsum(np.bincount(cell_of_row))[:-1])
     for cell, members in enumerate(by_cell):
-        parts = pensions[members], growth[cells.wait[cell]], pay[members], earned[cell]
+        parts = pensions[members], growth[cell_wait[cell]], pay[members], earned[cell]
         quantiles[..., members] = _quantiles(*parts)
     values, errors = quantiles
     result = xr.Dataset({f"member_pension_{name}": ("row", row) for name, row in zip(CHANCES, values, strict=True)})
@@ -77,10 +60,11 @@ def ranges(setup: Setup, rows: Rows, pensions: Float[np.ndarray, " rows"]) -> xr
 
 
 def _at_retirement(
-    fund: Fund, economy: Economy, scenario: Scenario, books: Books
-) -> tuple[Float[Array, " years"], Float[Array, "groups years employers"]]:
+    fund: Fund, economy: Economy, scenario: Scenario, books: Books, cells: Int[Array, " cells"]
+) -> tuple[Float[Array, " years"], Float[Array, " cells"]]:
+    """The growth of a pension to each year, and what staying earns in each cell. They are float32 to save memory."""
     found = retiring(fund, economy, scenario.shocks, books)
-    return poisoned((found.growth, jnp.stack(found.earned)), found.converged.all())
+    return found.growth.astype(jnp.float32), jnp.stack(found.earned, axis=1).ravel()[cells].astype(jnp.float32)
 
 
 def _quantiles(

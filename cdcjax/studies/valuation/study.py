@@ -12,10 +12,11 @@ from cdcjax._backends.batches import run_once
 from cdcjax.analysis import needs, unused
 from cdcjax.analysis.by_employer import books_of
 from cdcjax.analysis.opening import check_file_start
-from cdcjax.analysis.setup import Model, Setup, as_floats, build, scenario_count
+from cdcjax.analysis.setup import Setup, as_floats, build, scenario_count
 from cdcjax.analysis.study import Study
 from cdcjax.analysis.unused import Unused
 from cdcjax.economies.uk_curve import UKCurve
+from cdcjax.engine.simulate import Model
 from cdcjax.errors import NumericalError
 from cdcjax.fund.collective import Fund
 from cdcjax.membership.population import Population

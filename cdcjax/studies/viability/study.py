@@ -4,20 +4,23 @@ import dataclasses
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 
-from cdcjax._backends.batches import run_once
 from cdcjax.analysis import needs, unused
 from cdcjax.analysis.by_employer import Books, books_by_type, books_of
 from cdcjax.analysis.opening import check_file_start
-from cdcjax.analysis.sampling import over_scenarios
-from cdcjax.analysis.setup import Model, Setup, build, scenario_count
+from cdcjax.analysis.setup import Setup, build, scenario_count
 from cdcjax.analysis.study import Study
-from cdcjax.analysis.summary import add_estimate, rounding
-from cdcjax.analysis.trust import trusted
-from cdcjax.analysis.value_tests import Measures, Tested, by_year, rolling_means, today
+from cdcjax.analysis.summary import rounding
+from cdcjax.analysis.value_tests import Measures, by_year, rolling_means, today
+from cdcjax.economies.base import Economy
+from cdcjax.engine.sampling import Scenario
+from cdcjax.engine.simulate import Checked, Model, evaluate, simulate
+from cdcjax.engine.statistics import Mean
 from cdcjax.errors import refuse
+from cdcjax.fund.collective import Fund
 from cdcjax.membership.employers import MOST_NAMED
 from cdcjax.parameters import rate, setting
 from cdcjax.reporting.formats import listing
@@ -55,9 +58,9 @@ class Viability(Study):
         exact = build(setup.having(precision="float64"))
         books = _books(setup, exact)
         refuse(_member_rate_problems(setup, books))
-        now = trusted(run_once(today, (exact.contract, exact.economy, books)))
+        now = evaluate(today, (exact.contract, exact.economy, books))
         earlier = [] if scheme.earlier_values is None else list(scheme.earlier_values)
-        live = self._live_tests(scheme, now.scheme, earlier)
+        live = _live_tests(scheme.multi_employer, now.scheme, self.tolerance, np.array(earlier, float))
         tests = {"gateway_1": (now.affordable, now.affordable), "gateway_2": live["live_running_1"], **live}
         if scheme.multi_employer:
             tests["equivalence_before_charges"] = now.scheme.gross_gap, self.tolerance - now.scheme.gross_gap
@@ -90,30 +93,19 @@ class Viability(Study):
             scenarios=scenario_count(setup), differing_terms=listing(differences) if differences else ""
         )
 
-    def _live_tests(self, scheme: Any, found: Tested, earlier: list[float]) -> dict[str, tuple[Any, Any]]:
-        """Each test's measure, and its margin, which is negative for a failure. `found` is one year's, or by year."""
-        tests = {"live_running_1": (found.least_value, found.least_value - found.member_rate)}
-        if scheme.multi_employer:
-            return tests | {"actuarial_equivalence": (found.gap, self.tolerance - found.gap)}
-        mean_value = rolling_means(np.atleast_1d(found.year_value), earlier).reshape(np.shape(found.year_value))
-        ratio = mean_value / found.contribution_rate
-        return tests | {"live_running_2": (ratio, np.minimum(ratio - 0.5, 2 - ratio))}
-
     def _later(self, setup: Setup, earlier: list[float]) -> xr.Dataset:
         """The chance of failing each live test at each valuation from year 1, and that of any failure so far."""
         model = build(setup)
         last_year = max(model.contract.population.contributing_years - 1, 1)
-        failures = setup.errors.moments()
-        for group in over_scenarios(by_year, model, setup, last_year, _books(setup, model), label="viability"):
-            later = jax.tree.map(lambda rows: rows[1:], trusted(group))
-            tests = self._live_tests(setup.scheme, later, earlier)
-            failed = np.stack([margin < -10 * rounding(later.year_value.dtype) for _, margin in tests.values()])
-            failures.add(np.concatenate([failed, np.logical_or.accumulate(failed.any(axis=0))[None]]))
-        result = xr.Dataset(coords={"year": np.arange(1, last_year + 1)})
-        errors = failures.standard_error if setup.is_random else 0 * failures.mean
-        add_estimate(result, "failure_probability", ("live_test", "year"), failures.mean[:-1], errors[:-1])
-        add_estimate(result, "any_failure_by", "year", failures.mean[-1], errors[-1])
-        return result
+        terms = _books(setup, model), np.float64(self.tolerance), np.array(earlier, float)
+        static = (setup.scheme.multi_employer,)  # type: ignore[attr-defined]
+        each, so_far = simulate(
+            model, _failures, *terms, save=Mean(), years=last_year, static=static, label="viability"
+        )
+        variables = each.variables("failure_probability", "live_test", "year") | so_far.variables(
+            "any_failure_by", "year"
+        )
+        return xr.Dataset(variables, {"year": np.arange(1, last_year + 1)})
 
     def _by_employer(self, found: Measures, books: Books, tests: list[str]) -> dict[str, Any]:
         """Today's measures and margins. They are NaN for a test of the whole scheme, or where nobody contributes."""
@@ -127,6 +119,27 @@ class Viability(Study):
         nothing = np.full((2, len(found.pay)), np.nan)
         values, margins = np.where(found.pay > 0, [own.get(test, nothing) for test in tests], np.nan).swapaxes(0, 1)
         return {"employer_value": (("test", "employer"), values), "employer_margin": (("test", "employer"), margins)}
+
+
+def _live_tests(multi_employer: bool, found: Any, tolerance: Any, earlier: Any) -> dict[str, tuple[Any, Any]]:
+    """Each test's measure and its margin, which is negative for a failure, from one year's `Tested` or from many."""
+    tests = {"live_running_1": (found.least_value, found.least_value - found.member_rate)}
+    if multi_employer:
+        return tests | {"actuarial_equivalence": (found.gap, tolerance - found.gap)}
+    ratio = rolling_means(found.year_value.ravel(), earlier).reshape(found.year_value.shape) / found.contribution_rate
+    return tests | {"live_running_2": (ratio, (ratio - 0.5).clip(max=2 - ratio))}
+
+
+def _failures(
+    multi_employer: bool, fund: Fund, economy: Economy, scenario: Scenario, books: Books, tolerance: Any, earlier: Any
+) -> Checked:
+    """Whether each live test fails at each valuation from year 1, and whether any has failed so far."""
+    tested, converged = by_year(fund, economy, scenario, books)
+    later = jax.tree.map(lambda years: years[1:], tested)
+    tests = _live_tests(multi_employer, later, tolerance, earlier)
+    failed = jnp.stack([margin < -10 * rounding(later.year_value.dtype) for _, margin in tests.values()])
+    is_finite = jnp.isfinite(jnp.stack(tested)).all(axis=0)
+    return Checked((failed, jnp.cumsum(failed.sum(axis=0)) > 0), converged & is_finite)
 
 
 def _charge_test(scheme: CollectiveScheme) -> tuple[float, float]:

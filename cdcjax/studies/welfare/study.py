@@ -1,26 +1,23 @@
 """Which design is best, allowing for risk."""
 
 import dataclasses
+import operator
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 import xarray as xr
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Int
 
 from cdcjax.analysis import needs, unused
 from cdcjax.analysis.of_designs import OfDesigns
-from cdcjax.analysis.outcomes import kept, outcomes_keeper
-from cdcjax.analysis.sampling import Scenario
-from cdcjax.analysis.setup import Model, Setup, scenario_count
-from cdcjax.analysis.simulation import exact_unless_random, over_designs, stack
-from cdcjax.analysis.summary import add_estimate, left_over_variables
-from cdcjax.analysis.trust import trusted
+from cdcjax.analysis.outcomes import accumulate, outcomes_accumulator, simulate_designs
+from cdcjax.analysis.setup import Setup, scenario_count
+from cdcjax.analysis.summary import left_over_variables, stack
 from cdcjax.analysis.welfare import (
     Concentration,
-    Utilities,
+    Shares,
     has_members,
     has_unseen_falls,
     lacks_service,
@@ -30,9 +27,10 @@ from cdcjax.analysis.welfare import (
 )
 from cdcjax.economies.base import Economy
 from cdcjax.economies.black_scholes import is_black_scholes
-from cdcjax.engine.estimates import median_of
-from cdcjax.engine.jackknife import BlockMeans, jackknifed
 from cdcjax.engine.recursion import Together
+from cdcjax.engine.sampling import Scenario
+from cdcjax.engine.simulate import Model
+from cdcjax.engine.statistics import Estimate, Jackknife, Paths, Several, median_of, stack_estimates
 from cdcjax.parameters import number, setting, several
 from cdcjax.studies.welfare.bound import fair_bound
 from cdcjax.studies.welfare.view import few_scenarios
@@ -60,149 +58,125 @@ class Welfare(OfDesigns):
     def compared(self, setups: dict[str, Setup], models: list[Model]) -> xr.Dataset:
         first = next(iter(setups.values()))
         powers = tuple(map(power_of, self.risk_aversions))
-        tallies = [_Tally(setup, powers) for setup in setups.values()]
-        for group in over_designs(_seen, models, first, np.int32(first.run.generation), static=(powers,)):
-            for tally, seen in zip(tallies, trusted(group), strict=True):
-                tally.add(seen)
+        weights = [np.nan_to_num(type_weights(setup.population)) for setup in setups.values()]
+        save = {
+            "utilities": Several(mean=Jackknife(), shares=Concentration()),
+            "over_types": Concentration(),
+            "lifetime_replacement": Paths(),
+            "left_over": Paths(),
+        }
+        generation = np.int32(first.run.generation)
+        saved = simulate_designs(models, _observed, generation, weights, static=(powers,), save=[save] * len(models))
 
+        designs = [_equivalents(own, setup, powers) for own, setup in zip(saved, setups.values(), strict=True)]
         rates = [float(model.contract.contribution_rate) for model in models]
-        parts = zip(setups.items(), tallies, rates, strict=True)
-        result = stack({label: self._dataset(setup, tally, rate) for (label, setup), tally, rate in parts}, "scheme")
-        result = result.assign(_pairs(result, tallies, is_scalable=not first.population.has_opening))
-        result = exact_unless_random(result, first).assign_attrs(scenarios=scenario_count(first))
+        result = stack(
+            dict(zip(setups, map(self._dataset, setups.values(), saved, designs, rates), strict=True)), "scheme"
+        )
+        result = result.assign(_pairs(result, designs, is_scalable=not first.population.has_opening))
+        result = result.assign_attrs(scenarios=scenario_count(first))
         if caution := few_scenarios(result, first.run.generation):
             warnings.warn(caution, stacklevel=3)
         if any(has_unseen_falls(setup, max(self.risk_aversions)) for setup in setups.values()):
             warnings.warn(_UNSEEN_FALLS, stacklevel=3)
         return result
 
-    def _dataset(self, setup: Setup, tally: "_Tally", contribution_rate: float) -> xr.Dataset:
+    def _dataset(self, setup: Setup, saved: dict[str, Any], found: "_Equivalents", rate: float) -> xr.Dataset:
         population = setup.population
-        coordinates = {
-            "risk_aversion": list(map(float, self.risk_aversions)),
-            "generation": np.arange(population.generations),
+        unscaled = lacks_service(setup).any(axis=0)
+        median = median_of(saved["lifetime_replacement"], setup.sampling).where(~unscaled[setup.run.generation])
+        variables = {
+            "contribution_rate": rate,
+            **found.whole.variables("certainty_equivalent", *_AXES),
+            **median.variables("median_lifetime_replacement"),
+            **({} if saved["left_over"] is None else left_over_variables(saved["left_over"], setup.sampling)),
+            "effective_scenarios": (_AXES, found.shares.effective_scenarios),
+            "worst_scenario_share": (_AXES, found.shares.worst_share),
+            "rests_on_few": (_AXES, found.shares.rests_on_few.astype(np.int8)),
         }
-        result = xr.Dataset({"contribution_rate": contribution_rate, **tally.variables()}, coordinates)
-        if (unscaled := lacks_service(setup).any(axis=0)).any():
+        aversions = np.array(self.risk_aversions, float)
+        result = xr.Dataset(variables, {"risk_aversion": aversions, "generation": np.arange(population.generations)})
+        if unscaled.any():
             result["lacks_service"] = "generation", unscaled.astype(np.int8)
         if population.has_types:
             result = result.assign_coords(type=[group.name for group in population.types])
-            add_estimate(result, "type_certainty_equivalent", ("type", *_AXES), *jackknifed(tally.by_type()))
+            result.update(found.by_type.variables("type_certainty_equivalent", "type", *_AXES))
         if not is_black_scholes(setup.economy) or needs.market_problem(setup.economy):
             return result
-        bounds = np.stack(
-            [fair_bound(population, setup.economy, contribution_rate, own) for own in self.risk_aversions], 1
-        )
-        result["fair_bound"] = _AXES, tally.over_types(bounds[..., None] ** tally.powers)[..., 0]
+        bounds = np.stack([fair_bound(population, setup.economy, rate, own) for own in self.risk_aversions], 1)
+        powers = np.array(list(map(power_of, aversions)), float)[:, None]
+        weights = type_weights(population)[:, None]
+        bound = np.where(weights == 0, 0, weights * bounds**powers).sum(axis=0) ** (1 / powers)
+        result["fair_bound"] = _AXES, bound
         if population.has_types:
             result["type_fair_bound"] = ("type", *_AXES), bounds
-        shares = (result[f"certainty_equivalent{end}"].values / result.fair_bound.values for end in ("", "_se"))
-        add_estimate(result, "share_of_bound", _AXES, *shares)
-        return result
+        return result.assign((found.whole / bound).variables("share_of_bound", *_AXES))
 
 
-class _Seen(NamedTuple):
-    """What is kept of one design in one scenario."""
-
-    utilities: Utilities
-    lifetime_replacement: Float[Array, ""]
-    """That of the chosen generation."""
-    left_over: Float[Array, ""] | None
-
-
-def _seen(
-    powers: tuple, together: Together, economy: Economy, scenario: Scenario, generation: Int[Array, ""]
-) -> list[_Seen]:
-    keepers = [(outcomes_keeper(contract, generation), utilities(contract, powers)) for contract in together.contracts]
+def _observed(
+    powers: tuple, together: Together, economy: Economy, scenario: Scenario, generation: Int[Array, ""], weights: list
+) -> list[dict[str, Any]]:
+    """The task. For each design it gives each type's utilities, and with several types their weighted sum."""
+    accumulators = [(outcomes_accumulator(one, generation), utilities(one, powers)) for one in together.contracts]
+    designs = accumulate(together.contracts, economy, scenario.shocks, accumulators)
     return [
-        _Seen(found, jnp.asarray(outcomes.lifetime_replacement[generation]), outcomes.left_over)
-        for outcomes, found in kept(together.contracts, economy, scenario.shocks, keepers)
-    ]
-
-
-class _Tally:
-    """One design's utilities over the scenarios. An array's last axis holds the replicates of `BlockMeans`."""
-
-    def __init__(self, setup: Setup, powers: Sequence[float]) -> None:
-        self.powers = np.array(powers, float)[:, None, None]
-        self._setup = setup
-        self._weights = type_weights(setup.population)[:, None, :, None]
-        self._means = BlockMeans(is_sobol=setup.run.sampling == "sobol")
-        self._whole = Concentration()
-        self._by_type = Concentration()
-        self._lifetimes: list[np.ndarray] = []
-        self._left_over: list[np.ndarray] = []
-
-    def add(self, seen: Any) -> None:
-        self._means.add(seen.utilities)
-        self._whole.add(seen.utilities[0] if len(seen.utilities) == 1 else self._mixed(seen.utilities))
-        if self._setup.population.has_types:
-            self._by_type.add(seen.utilities)
-        self._lifetimes.append(seen.lifetime_replacement)
-        self._left_over += [] if seen.left_over is None else [seen.left_over]
-
-    def _mixed(self, by_type: Float[np.ndarray, "types powers generations last"]) -> np.ndarray:
-        return np.where(self._weights == 0, 0, self._weights * by_type).sum(axis=0)
-
-    def over_types(self, by_type: Float[np.ndarray, "types powers generations last"]) -> np.ndarray:
-        """The certainty equivalent of a member who does not yet know their type, from each type's expected utility."""
-        return self._mixed(by_type) ** (1 / self.powers)
-
-    def whole(self) -> Float[np.ndarray, "powers generations replicates"]:
-        return self._without_false_errors(self.over_types(self._expected()), self._whole)
-
-    def by_type(self) -> Float[np.ndarray, "types powers generations replicates"]:
-        is_held = has_members(self._setup.population)[:, None, :, None]
-        found = np.where(is_held, self._expected(), np.nan) ** (1 / self.powers)
-        return self._without_false_errors(found, self._by_type)
-
-    def _expected(self) -> Float[np.ndarray, "types powers generations replicates"]:
-        """Expected utilities. There is none for members whose pensions cannot be scaled to a full career."""
-        return np.where(lacks_service(self._setup)[:, None, :, None], np.nan, self._means.replicates())
-
-    def _without_false_errors(self, replicates: np.ndarray, concentration: Concentration) -> np.ndarray:
-        """Keep only the figure itself where its error would be too small, so that nothing made of it has an error."""
-        is_unseen = np.array([[has_unseen_falls(self._setup, 1 - power)] for power in self.powers.ravel()])
-        replicates[concentration.rests_on_few | is_unseen, 1:] = np.nan
-        return replicates
-
-    def variables(self) -> dict[str, Any]:
-        errors = self._setup.errors
-        found: dict[str, Any] = {}
-        add_estimate(found, "certainty_equivalent", _AXES, *jackknifed(self.whole()))
-        median = errors.both(median_of(np.concatenate(self._lifetimes)))
-        if lacks_service(self._setup)[:, self._setup.run.generation].any():
-            median = np.nan, np.nan
-        add_estimate(found, "median_lifetime_replacement", (), *median)
-        if self._left_over:
-            found |= left_over_variables(np.concatenate(self._left_over), errors)
-        return found | {
-            "effective_scenarios": (_AXES, self._whole.effective_scenarios),
-            "worst_scenario_share": (_AXES, self._whole.worst_share),
-            "rests_on_few": (_AXES, self._whole.rests_on_few.astype(np.int8)),
+        {
+            "utilities": by_type,
+            "over_types": (own_weights[:, None] * by_type).sum(axis=0) if len(by_type) > 1 else None,
+            "lifetime_replacement": outcomes.lifetime_replacement[generation],
+            "left_over": outcomes.left_over,
         }
-
-
-def _pairs(result: xr.Dataset, tallies: Sequence[_Tally], *, is_scalable: bool) -> xr.Dataset:
-    """For each design and each rival: the lead, and the contribution at which the design would equal the rival."""
-    count = result.sizes["generation"]
-    replicates = [tally.whole() for tally in tallies]
-    replicates = [
-        np.pad(part, [(0, 0), (0, count - part.shape[1]), (0, 0)], constant_values=np.nan) for part in replicates
+        for (outcomes, by_type), own_weights in zip(designs, weights, strict=True)
     ]
-    found = xr.Dataset(coords={"rival": result.scheme.values})
-    axes = ("scheme", "rival", *_AXES)
-    leads = np.array([[jackknifed(own - rival) for rival in replicates] for own in replicates])
-    add_estimate(found, "lead_certainty_equivalent", axes, leads[:, :, 0], leads[:, :, 1])
+
+
+class _Equivalents(NamedTuple):
+    """One design's certainty equivalents, by risk aversion and generation."""
+
+    whole: Estimate
+    """For a member who does not yet know their type."""
+    by_type: Estimate
+    shares: Shares
+    """How the scenarios share in the expected utilities behind `whole`."""
+
+
+def _equivalents(saved: dict[str, Any], setup: Setup, powers: Sequence[float]) -> _Equivalents:
+    """Turn expected utilities into certainty equivalents, with no error where it would be too small."""
+    roots = 1 / np.array(powers, float)[:, None]
+    # There is none for members whose pensions cannot be scaled to a full career.
+    expected = saved["utilities"]["mean"].where(~lacks_service(setup)[:, None])
+    weights = type_weights(setup.population)[:, None]
+    whole = (weights * expected).where(weights != 0, 0).sum() ** roots
+    by_type = expected.where(has_members(setup.population)[:, None]) ** roots
+
+    type_shares = saved["utilities"]["shares"]
+    shares = saved["over_types"] or Shares(*(part[0] for part in type_shares))
+    is_unseen = np.array([[has_unseen_falls(setup, 1 - power)] for power in powers])
+    return _Equivalents(
+        whole=whole.without_error(shares.rests_on_few | is_unseen),
+        by_type=by_type.without_error(type_shares.rests_on_few | is_unseen),
+        shares=shares,
+    )
+
+
+def _pairs(result: xr.Dataset, designs: Sequence[_Equivalents], *, is_scalable: bool) -> xr.Dataset:
+    """For each design and each rival: the lead, and the contribution at which the design would equal the rival."""
+
+    def each_pair(name: str, figures: list[Estimate], compare: Callable[..., Estimate], *axes: str) -> dict[str, Any]:
+        pairs = stack_estimates(stack_estimates(compare(own, rival) for rival in figures) for own in figures)
+        return pairs.variables(name, "scheme", "rival", *axes, *_AXES)
+
+    def padded(whole: Estimate) -> Estimate:
+        """A design with a later retirement age has more generations than the others."""
+        generations, last = np.arange(result.sizes["generation"]), whole.value.shape[1] - 1
+        return whole[:, generations.clip(max=last)].where(generations <= last)
+
+    wholes = [padded(design.whole) for design in designs]
+    found = each_pair("lead_certainty_equivalent", wholes, operator.sub)
     if is_scalable:  # In a fund that starts empty, every pension is in proportion to the contribution rate.
-        rates = result.contribution_rate.values
-        pairs = zip(rates, replicates, strict=True)
-        equal = np.array([[jackknifed(rate * rival / own) for rival in replicates] for rate, own in pairs])
-        add_estimate(found, "equivalent_contribution", axes, equal[:, :, 0], equal[:, :, 1])
-    if "type" in result.dims and len({tally.by_type().shape for tally in tallies}) == 1:
-        by_type = [tally.by_type() for tally in tallies]
-        leads = np.array([[jackknifed(own - rival) for rival in by_type] for own in by_type])
-        add_estimate(
-            found, "type_lead_certainty_equivalent", ("scheme", "rival", "type", *_AXES), leads[:, :, 0], leads[:, :, 1]
-        )
-    return found
+        ratios = xr.Dataset(each_pair("equivalent_contribution", wholes, lambda own, rival: rival / own))
+        found |= (ratios * result.contribution_rate).data_vars
+    if "type" in result.dims and len({design.by_type.value.shape for design in designs}) == 1:
+        by_type = [design.by_type for design in designs]
+        found |= each_pair("type_lead_certainty_equivalent", by_type, operator.sub, "type")
+    return xr.Dataset(found, {"rival": result.scheme.values})
