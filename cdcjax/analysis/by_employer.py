@@ -22,7 +22,7 @@ from cdcjax.parameters import pytree
 PerEmployer = Float[Array, " employers"]
 
 
-class Offer(NamedTuple):
+class AccrualRates(NamedTuple):
     """A year's accrual rates. An employer's rate at an age is its `multiple` of the rate `by_age`."""
 
     by_age: ByWorkingAge
@@ -32,7 +32,7 @@ class Offer(NamedTuple):
 
 
 @pytree
-class Books:
+class EmployerPayroll:
     """Some employers' expected pay and their terms."""
 
     pay: tuple[Float[Array, "years employers working"], ...]
@@ -51,8 +51,11 @@ class Books:
     def has_left(self, year: Year) -> Bool[Array, " employers"]:
         return year >= self.leaves
 
-    def offer(self, fund: Fund, report: Report, year: Year) -> Offer:
-        """The fund's own rates are for pay that is weighted by contribution rates, as `schemes/employers.py` says."""
+    def accrual_rates(self, fund: Fund, report: Report, year: Year) -> AccrualRates:
+        """The year's rates for these employers.
+
+        The fund's own are for pay that is weighted by contribution rates, as `schemes/employers.py` says.
+        """
         assert report.terms is not None
         contributions: Any = fund.contributions
         by_age = report.terms.accrual_rates
@@ -65,24 +68,24 @@ class Books:
             by_age = tuple(map(jnp.ones_like, by_age))
             multiple *= report.terms.reviewed_rates[np.array(self.classes)]
         pairs = zip(fund.members.payrolls(report.terms.cohorts, year), fund.population.groups, strict=True)
-        staying = tuple(payroll * inverse(group.payroll(year)) for payroll, group in pairs)
-        return Offer(by_age=by_age, multiple=multiple, staying=staying)
+        staying = tuple(pay * inverse(group.payroll(year)) for pay, group in pairs)
+        return AccrualRates(by_age=by_age, multiple=multiple, staying=staying)
 
     def pay_in(self, year: Year) -> tuple[Float[Array, "employers working"], ...]:
         return tuple(in_year(table, year) for table in self.pay)
 
-    def over_pay(self, offer: Offer, year: Year, by_age: Sequence[Any] | None = None) -> PerEmployer:
+    def over_pay(self, accrual: AccrualRates, year: Year, by_age: Sequence[Any] | None = None) -> PerEmployer:
         """Each employer's pay, over the salary index, or the sum over its members of their pay times `by_age`."""
-        weights = offer.staying if by_age is None else map(jnp.multiply, offer.staying, by_age)
+        weights = accrual.staying if by_age is None else map(jnp.multiply, accrual.staying, by_age)
         return total(map(jnp.dot, self.pay_in(year), weights))
 
-    def accrual_value(self, offer: Offer, year: Year, prices: Sequence[Any]) -> PerEmployer:
+    def accrual_value(self, accrual: AccrualRates, year: Year, prices: Sequence[Any]) -> PerEmployer:
         """What each employer's members earn, over the salary index, at these prices for a unit of pension."""
-        return offer.multiple * self.over_pay(offer, year, list(map(jnp.multiply, offer.by_age, prices)))
+        return accrual.multiple * self.over_pay(accrual, year, list(map(jnp.multiply, accrual.by_age, prices)))
 
 
-def books_of(setup: Setup, fund: Any, years: int, only: Any = slice(None)) -> Books:
-    """The books of every employer, or of `only` some, for the first `years` and in the fund's precision."""
+def payroll_of(setup: Setup, fund: Any, years: int, only: Any = slice(None)) -> EmployerPayroll:
+    """The payroll of every employer, or of `only` some, for the first `years` and in the fund's precision."""
     members = setup.members
     forces = members.workforces
     rates = members.roster.column("contribution_rate", float(fund.usual_rate))
@@ -97,7 +100,7 @@ def books_of(setup: Setup, fund: Any, years: int, only: Any = slice(None)) -> Bo
         for year, staff in zip(range(years), force.by_employer(), strict=False):
             table[year] = staff.pay[only]
     is_by_employer = isinstance(getattr(fund.contributions, "review", None), ReviewByEmployer)
-    books = Books(
+    payroll = EmployerPayroll(
         pay=pay,
         scales=tuple(force.careers.scale[only] for force in forces),
         rates=rates[only],
@@ -105,16 +108,16 @@ def books_of(setup: Setup, fund: Any, years: int, only: Any = slice(None)) -> Bo
         leaves=members.roster.column("leaves", np.inf).clip(max=fund.population.closure_year)[only],
         classes=tuple(class_of_each_employer(forces)[only].tolist()) if is_by_employer else (),
     )
-    return as_floats(books, fund.contribution_rate.dtype)
+    return as_floats(payroll, fund.contribution_rate.dtype)
 
 
-def books_by_type(setup: Setup, fund: Any) -> Books:
-    """For a fund that lists no employers: books in which each type of member stands for one."""
+def payroll_by_type(setup: Setup, fund: Any) -> EmployerPayroll:
+    """For a fund that lists no employers: a payroll in which each type of member stands for one."""
     population = fund.population
     is_type = np.eye(len(population.types))
     pay = [np.ones((1, group.working_years)) if group.pay is None else group.pay.total for group in population.groups]
     rates = np.full(len(is_type), float(fund.contribution_rate))
-    books: Any = {
+    payroll: Any = {
         "pay": tuple(
             table[:, None] * is_type[group.type, :, None] for table, group in zip(pay, population.groups, strict=True)
         ),
@@ -123,7 +126,7 @@ def books_by_type(setup: Setup, fund: Any) -> Books:
         "member_rates": _member_rate(setup, rates),
         "leaves": np.full(len(rates), population.closure_year),
     }
-    return as_floats(Books(**books, classes=()), fund.contribution_rate.dtype)
+    return as_floats(EmployerPayroll(**payroll, classes=()), fund.contribution_rate.dtype)
 
 
 def _member_rate(setup: Setup, rates: Float[np.ndarray, " employers"]) -> Float[np.ndarray, " employers"]:

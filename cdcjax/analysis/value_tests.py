@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from cdcjax._backends.kernels import bisect, inverse, total
-from cdcjax.analysis.by_employer import Books, PerEmployer
+from cdcjax.analysis.by_employer import EmployerPayroll, PerEmployer
 from cdcjax.economies.base import Economy, Scalar
 from cdcjax.economies.foreseen import OnTrend
 from cdcjax.engine.recursion import begin, from_start, nan_if_failed
@@ -56,12 +56,12 @@ class Tested(NamedTuple):
     gross_gap: Scalar
 
 
-def measures(fund: Fund, books: Books, conditions: Conditions, report: Report, growth: Scalar) -> Measures:
+def measures(fund: Fund, payroll: EmployerPayroll, conditions: Conditions, report: Report, growth: Scalar) -> Measures:
     """Accrual is valued on the valuation's own basis, with increases of `growth` - 1 over CPI."""
     assert report.terms is not None
     year = conditions.year
     yearly_weight = (1 + conditions.market.wage_growth) / _expected_return(fund, conditions, report)
-    offer = books.offer(fund, report, year)
+    accrual = payroll.accrual_rates(fund, report, year)
     prices = report.terms.basis.prices(growth)
 
     def five_years(values: Float[Array, "employers working"]) -> Float[Array, "employers working"]:
@@ -70,14 +70,14 @@ def measures(fund: Fund, books: Books, conditions: Conditions, report: Report, g
             for ahead in range(min(PERIOD, values.shape[1]))
         )
 
-    works = [pay * staying > 0 for pay, staying in zip(books.pay_in(year), offer.staying, strict=True)]
-    values = [offer.multiple[:, None] * rates * price for rates, price in zip(offer.by_age, prices, strict=True)]
+    works = [pay * staying > 0 for pay, staying in zip(payroll.pay_in(year), accrual.staying, strict=True)]
+    values = [accrual.multiple[:, None] * rates * price for rates, price in zip(accrual.by_age, prices, strict=True)]
     per_member = [
-        five_years(value * scale) / five_years(scale) for value, scale in zip(values, books.scales, strict=True)
+        five_years(value * scale) / five_years(scale) for value, scale in zip(values, payroll.scales, strict=True)
     ]
     is_working = jnp.hstack(works)
-    pay = books.over_pay(offer, year)
-    accrual_value = books.accrual_value(offer, year, prices)
+    pay = payroll.over_pay(accrual, year)
+    accrual_value = payroll.accrual_value(accrual, year, prices)
 
     def member_gap(rates: PerEmployer) -> PerEmployer:
         return jnp.where(is_working, jnp.abs(jnp.hstack(values) / rates[:, None] - 1), 0).max(axis=1)
@@ -85,29 +85,29 @@ def measures(fund: Fund, books: Books, conditions: Conditions, report: Report, g
     def employer_gap(rates: PerEmployer) -> PerEmployer:
         return jnp.abs(accrual_value / rates - pay) * inverse(pay)
 
-    net_rates = books.rates * (1 - fund.charges.on_contributions)
+    net_rates = payroll.rates * (1 - fund.charges.on_contributions)
     least_value = jnp.where(is_working, jnp.hstack(per_member), jnp.inf).min(axis=1)
     return Measures(
         pay=pay,
         accrual_value=accrual_value,
-        least_value=jnp.where(pay > 0, least_value, books.rates),
+        least_value=jnp.where(pay > 0, least_value, payroll.rates),
         member_gap=member_gap(net_rates),
         employer_gap=employer_gap(net_rates),
-        gross_member_gap=member_gap(books.rates),
-        gross_employer_gap=employer_gap(books.rates),
+        gross_member_gap=member_gap(payroll.rates),
+        gross_employer_gap=employer_gap(payroll.rates),
     )
 
 
-def tested(fund: Fund, books: Books, found: Measures) -> Tested:
+def tested(fund: Fund, payroll: EmployerPayroll, found: Measures) -> Tested:
     """A year in which nobody contributes has no accrual to fail a test, so it is valued at the contribution rate."""
     pay = found.pay.sum()
-    margins = jnp.where((found.pay > 0) | (pay == 0), found.least_value - books.member_rates, jnp.inf)
+    margins = jnp.where((found.pay > 0) | (pay == 0), found.least_value - payroll.member_rates, jnp.inf)
     is_worst = margins == margins.min()
     return Tested(
         least_value=jnp.where(is_worst, found.least_value, jnp.inf).min(),
-        member_rate=jnp.where(is_worst, books.member_rates, jnp.inf).min(),
+        member_rate=jnp.where(is_worst, payroll.member_rates, jnp.inf).min(),
         year_value=jnp.where(pay > 0, found.accrual_value.sum() * inverse(pay), fund.contribution_rate),
-        contribution_rate=jnp.where(pay > 0, books.rates @ found.pay * inverse(pay), fund.contribution_rate),
+        contribution_rate=jnp.where(pay > 0, payroll.rates @ found.pay * inverse(pay), fund.contribution_rate),
         gap=jnp.minimum(found.member_gap.max(), found.employer_gap.max()),
         gross_gap=jnp.minimum(found.gross_member_gap.max(), found.gross_employer_gap.max()),
     )
@@ -130,16 +130,16 @@ def _expected_return(fund: Fund, conditions: Conditions, report: Report) -> Scal
     return report.position.risky_share * outlook.stock + (1 - report.position.risky_share) * outlook.bond
 
 
-def at_valuation(fund: Fund, books: Books, conditions: Conditions, report: Report) -> Tested:
+def at_valuation(fund: Fund, payroll: EmployerPayroll, conditions: Conditions, report: Report) -> Tested:
     """One year's tests, with accrual valued at that year's h."""
     assert report.indexation is not None
-    return tested(fund, books, measures(fund, books, conditions, report, 1 + report.indexation))
+    return tested(fund, payroll, measures(fund, payroll, conditions, report, 1 + report.indexation))
 
 
 @each_year
-def by_year(fund: Fund, conditions: Conditions, report: Report, books: Books) -> Tested:
+def by_year(fund: Fund, conditions: Conditions, report: Report, payroll: EmployerPayroll) -> Tested:
     """The task that gives the tests at each valuation from year 0."""
-    return at_valuation(fund, books, conditions, report)
+    return at_valuation(fund, payroll, conditions, report)
 
 
 class Today(NamedTuple):
@@ -151,15 +151,15 @@ class Today(NamedTuple):
     employers: Measures
 
 
-def today(parts: tuple[Fund, Economy, Books]) -> Today:
+def today(parts: tuple[Fund, Economy, EmployerPayroll]) -> Today:
     """Accrual is valued at today's h. A scheme with no pensions yet has none, and uses what it can afford."""
-    fund, economy, books = parts
+    fund, economy, payroll = parts
     affordable = _affordable_growth(fund, economy)
     snapshot, conditions, report = begin(fund, economy)
     accrued = [group.opening.total.sum() for group in fund.population.groups if group.opening is not None]
     growth = jnp.where(sum(accrued) > 0, snapshot.state.award.indexation_factor, affordable)
-    found = measures(fund, books, conditions, report, growth)
-    result = Today(affordable=affordable - 1, scheme=tested(fund, books, found), employers=found)
+    found = measures(fund, payroll, conditions, report, growth)
+    result = Today(affordable=affordable - 1, scheme=tested(fund, payroll, found), employers=found)
     return nan_if_failed(result, report.converged)
 
 

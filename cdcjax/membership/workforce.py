@@ -87,7 +87,7 @@ class Staff(NamedTuple):
     """Those of them who are new to the fund."""
 
 
-class Workers(NamedTuple):
+class StaffTotals(NamedTuple):
     """The sums of `Staff` over the employers, which are all that the fund needs of them."""
 
     number: ByYearAndAge
@@ -217,15 +217,15 @@ class Workforce:
             last_number, last_pay = number[:, :-1] * staying, pay[:, :-1] * staying * rise
 
     @functools.cached_property
-    def _workers(self) -> Workers:
+    def _workers(self) -> StaffTotals:
         rates = self.roster.column("contribution_rate", 0)
         by_year = [
             [number.sum(axis=0), pay.sum(axis=0), joining.sum(axis=0), (rates == 0) @ pay, rates @ pay]
             for number, pay, joining in self.by_employer()
         ]
-        return Workers(*np.swapaxes(by_year, 0, 1))
+        return StaffTotals(*np.swapaxes(by_year, 0, 1))
 
-    def workers(self) -> Workers:
+    def workers(self) -> StaffTotals:
         """All employers' contributors, by year and age."""
         return self._workers
 

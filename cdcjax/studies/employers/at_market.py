@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from cdcjax._backends.kernels import total
-from cdcjax.analysis.by_employer import Books, Offer, PerEmployer
+from cdcjax.analysis.by_employer import AccrualRates, EmployerPayroll, PerEmployer
 from cdcjax.analysis.pricing import towards_the_fund
 from cdcjax.economies.base import Economy, Scalar
 from cdcjax.economies.risk_neutral import risk_neutral
@@ -86,29 +86,40 @@ class _Seen(NamedTuple):
 
 
 def market_gains(
-    period: int, charges_assets: bool, fund: Fund, economy: Economy, scenario: Scenario, books: Books, watched: Books
+    period: int,
+    charges_assets: bool,
+    fund: Fund,
+    economy: Economy,
+    scenario: Scenario,
+    payroll: EmployerPayroll,
+    watched: EmployerPayroll,
 ) -> Gains:
-    """`books` must cover the `period`, and `watched` every year in which there are contributions."""
+    """`payroll` must cover the `period`, and `watched` every year in which there are contributions."""
     one = jnp.ones_like(fund.contribution_rate)
     in_period = tuple(jnp.zeros((period, group.working_years), one.dtype) for group in fund.population.groups)
     nothing = _Holdings(opening=0 * one, in_period=in_period, later=0 * one, watched_later=0 * one)
 
     def followed(holdings: _Holdings) -> Any:
-        return _followed(holdings, charges_assets, fund, economy, scenario.shocks, books, watched)
+        return _followed(holdings, charges_assets, fund, economy, scenario.shocks, payroll, watched)
 
-    _, slopes, (assets, (early, salaries, offers), (later, watched_paid)) = jax.vjp(followed, nothing, has_aux=True)
+    _, slopes, (assets, (early, salaries, accruals), (later, watched_paid)) = jax.vjp(followed, nothing, has_aux=True)
     (values,) = slopes((one, 0 * one if charges_assets else None))
     (charged,) = slopes((0 * one, one)) if charges_assets else (nothing,)
 
     def gain(
-        year: Int[Array, ""], offer: Offer, prices: ByWorkingAge, charges: ByWorkingAge, worth: Scalar, salary: Scalar
+        year: Int[Array, ""],
+        accrual: AccrualRates,
+        prices: ByWorkingAge,
+        charges: ByWorkingAge,
+        worth: Scalar,
+        salary: Scalar,
     ) -> Array:
-        paid = worth * salary * books.rates * books.over_pay(offer, year)
-        borne = fund.charges.on_contributions * paid + salary * books.accrual_value(offer, year, charges)
-        return jnp.stack([salary * books.accrual_value(offer, year, prices) - paid, paid, borne])
+        paid = worth * salary * payroll.rates * payroll.over_pay(accrual, year)
+        borne = fund.charges.on_contributions * paid + salary * payroll.accrual_value(accrual, year, charges)
+        return jnp.stack([salary * payroll.accrual_value(accrual, year, prices) - paid, paid, borne])
 
     years = jnp.arange(period, dtype=jnp.int32)
-    rows = years, offers, values.in_period, charged.in_period, early.worth, salaries
+    rows = years, accruals, values.in_period, charged.in_period, early.worth, salaries
     by_year = jax.lax.map(lambda row: gain(*row), rows)
     return Gains(
         in_period=by_year[:, 0].sum(axis=0),
@@ -129,7 +140,13 @@ def market_gains(
 
 
 def _followed(
-    holdings: _Holdings, charges_assets: bool, fund: Fund, economy: Economy, shocks: Array, books: Books, watched: Books
+    holdings: _Holdings,
+    charges_assets: bool,
+    fund: Fund,
+    economy: Economy,
+    shocks: Array,
+    payroll: EmployerPayroll,
+    watched: EmployerPayroll,
 ) -> Any:
     """The value of what these holdings pay and are charged along the path, and what was seen on the way."""
     world = risk_neutral(economy)
@@ -141,21 +158,21 @@ def _followed(
 
     def in_period(path: _Path, conditions: Conditions, report: Report, buying: ByWorkingAge) -> tuple[_Path, Any]:
         path, seen = _paid(fund, brought_forward(path, conditions, report), buying, conditions, report)
-        return path, (seen, conditions.salary, books.offer(fund, report, conditions.year))
+        return path, (seen, conditions.salary, payroll.accrual_rates(fund, report, conditions.year))
 
     def later(path: _Path, conditions: Conditions, report: Report) -> tuple[_Path, Any]:
         assert report.terms is not None
         year = conditions.year
-        offer = watched.offer(fund, report, year)
+        accrual = watched.accrual_rates(fund, report, year)
         everyones = map(jnp.multiply, report.terms.accrual_rates, fund.members.payrolls(report.terms.cohorts, year))
-        parts = zip(watched.pay_in(year), offer.by_age, offer.staying, everyones, strict=True)
+        parts = zip(watched.pay_in(year), accrual.by_age, accrual.staying, everyones, strict=True)
         buying = tuple(
             conditions.salary
-            * (holdings.later * accrued + holdings.watched_later * (offer.multiple @ pay) * rates * staying)
+            * (holdings.later * accrued + holdings.watched_later * (accrual.multiple @ pay) * rates * staying)
             for pay, rates, staying, accrued in parts
         )
         path, seen = _paid(fund, brought_forward(path, conditions, report), buying, conditions, report)
-        return path, (seen, seen.worth * conditions.salary * watched.rates @ watched.over_pay(offer, year))
+        return path, (seen, seen.worth * conditions.salary * watched.rates @ watched.over_pay(accrual, year))
 
     snapshot, conditions, report = begin(fund, world)
     valued = fund.opening(fund.charges.net(conditions))
@@ -163,7 +180,11 @@ def _followed(
     one = jnp.ones_like(holdings.opening)
     path = _Path(ledger, received=0 * one, charged=0 * one if charges_assets else None, weight=one, risky_share=one)
     path, seen = _paid(fund, path, tuple(rows[0] for rows in holdings.in_period), conditions, report)
-    first = nan_if_failed(seen, snapshot.converged), conditions.salary, books.offer(fund, report, conditions.year)
+    first = (
+        nan_if_failed(seen, snapshot.converged),
+        conditions.salary,
+        payroll.accrual_rates(fund, report, conditions.year),
+    )
     buying = tuple(rows[1:] for rows in holdings.in_period)
     reached, early = roll(fund, world, in_period, (snapshot, path), 1, shocks[: period - 1], steer, given=(buying,))
     (_, path), after = roll(fund, world, later, reached, period, shocks[period - 1 :], steer)

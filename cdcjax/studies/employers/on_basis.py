@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from cdcjax.analysis.by_employer import Books, Offer, PerEmployer
+from cdcjax.analysis.by_employer import AccrualRates, EmployerPayroll, PerEmployer
 from cdcjax.analysis.summary import rounding
 from cdcjax.economies.base import Economy, Scalar
 from cdcjax.engine.recursion import begin, from_start, nan_if_failed
@@ -18,17 +18,17 @@ from cdcjax.fund.contract import Conditions, Report
 class Today(NamedTuple):
     """Year 0, which is certain."""
 
-    offer: Offer
+    accrual: AccrualRates
     prices: tuple[Float[Array, " working"], ...]
     """V̂ of paper equation 11."""
     indexation: Scalar
 
 
-def today(parts: tuple[Fund, Economy, Books]) -> Today:
-    fund, economy, books = parts
+def today(parts: tuple[Fund, Economy, EmployerPayroll]) -> Today:
+    fund, economy, payroll = parts
     _, conditions, report = begin(fund, economy)
     assert report.terms is not None and report.indexation is not None
-    found = Today(books.offer(fund, report, conditions.year), report.terms.prices, report.indexation)
+    found = Today(payroll.accrual_rates(fund, report, conditions.year), report.terms.prices, report.indexation)
     return nan_if_failed(found, report.converged)
 
 
@@ -40,22 +40,28 @@ class Accounts(NamedTuple):
 
 
 @each_year
-def accounts(fund: Fund, conditions: Conditions, report: Report, books: Books) -> Accounts:
+def accounts(fund: Fund, conditions: Conditions, report: Report, payroll: EmployerPayroll) -> Accounts:
     assert report.terms is not None
     year = conditions.year
-    offer = books.offer(fund, report, year)
+    accrual = payroll.accrual_rates(fund, report, year)
     worth = conditions.salary * conditions.deflator
     return Accounts(
-        contributions=worth * books.rates * books.over_pay(offer, year),
-        accrual_value=worth * books.accrual_value(offer, year, report.terms.prices),
+        contributions=worth * payroll.rates * payroll.over_pay(accrual, year),
+        accrual_value=worth * payroll.accrual_value(accrual, year, report.terms.prices),
     )
 
 
 def over_period(
-    period: int, held: int, fund: Fund, economy: Economy, scenario: Scenario, books: Books, tolerance: Scalar
+    period: int,
+    held: int,
+    fund: Fund,
+    economy: Economy,
+    scenario: Scenario,
+    payroll: EmployerPayroll,
+    tolerance: Scalar,
 ) -> Checked:
     """Each employer's totals over the `period`, and whether equivalence fails in the years that rates are `held`."""
-    (paid, value), converged = accounts(fund, economy, scenario, books)
+    (paid, value), converged = accounts(fund, economy, scenario, payroll)
     net = (1 - fund.charges.on_contributions) * paid
     has_drifted = (jnp.abs(value - net) > (tolerance + 10 * rounding(paid.dtype)) * net)[:held].any(axis=0)
     amounts = {"contributions": paid, "gain": value - paid, "charges": paid - net, "cross_subsidy": value - net}

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from cdcjax.analysis import needs, unused
-from cdcjax.analysis.by_employer import books_of
+from cdcjax.analysis.by_employer import payroll_of
 from cdcjax.analysis.opening import check_file_start
 from cdcjax.analysis.privacy import private_cells
 from cdcjax.analysis.setup import Setup, build, scenario_count
@@ -74,9 +74,9 @@ class Employers(Study):
         """Gains over the period, and the chance that equivalence fails before rates are next set."""
         held = min(int(setup.scheme.review_years), setup.population.contributing_years)  # type: ignore[attr-defined]
         years = max(period, held)
-        books = books_of(setup, model.contract, years)
+        payroll = payroll_of(setup, model.contract, years)
         options: Any = {"years": years - 1, "static": (period, held), "label": "employers"}
-        means = simulate(model, over_period, books, np.float64(self.tolerance), save=Mean(), **options)
+        means = simulate(model, over_period, payroll, np.float64(self.tolerance), save=Mean(), **options)
         result = xr.Dataset()
         for name, mean in means.items():
             result.update(mean.variables(name, *["employer"] * np.ndim(mean.value)))
@@ -85,43 +85,43 @@ class Employers(Study):
 
 def _today(setup: Setup, model: Model) -> xr.Dataset:
     """Each employer's totals in year 0, and its accrual rates for every group of members at every age."""
-    books = books_of(setup, model.contract, 1)
+    payroll = payroll_of(setup, model.contract, 1)
     fund = model.contract
-    offer, prices, indexation = evaluate(today, (fund, model.economy, books))
+    accrual, prices, indexation = evaluate(today, (fund, model.economy, payroll))
     roster = setup.members.roster
     population = fund.population
-    places = [place for place, group in enumerate(population.groups) if place == group.type or books.pay[place].any()]
+    places = [place for place, group in enumerate(population.groups) if place == group.type or payroll.pay[place].any()]
     groups = [population.groups[place] for place in places]
     ages = np.arange(groups[0].first_age, max(group.retirement_age for group in groups))
 
     def by_group(parts: Any) -> np.ndarray:
         """As an array by employer, group and age."""
-        shape = len(books.rates), len(ages)
+        shape = len(payroll.rates), len(ages)
         rows = [np.atleast_2d(parts[place]) for place in places]
         padded = [np.pad(part, [(0, 0), (0, len(ages) - part.shape[1])], constant_values=np.nan) for part in rows]
         return np.stack([np.broadcast_to(part, shape) for part in padded], axis=1)
 
-    pay = by_group([table[0] for table in books.pay])
-    payroll = np.nansum(pay, axis=(1, 2))
-    rates = np.where(payroll > 0, offer.multiple, np.nan)[:, None, None] * by_group(offer.by_age)
-    over_payroll = 1 / np.where(payroll > 0, payroll, np.nan)
+    pay = by_group([table[0] for table in payroll.pay])
+    total_pay = np.nansum(pay, axis=(1, 2))
+    rates = np.where(total_pay > 0, accrual.multiple, np.nan)[:, None, None] * by_group(accrual.by_age)
+    over_total_pay = 1 / np.where(total_pay > 0, total_pay, np.nan)
     value = np.nansum(pay * rates * by_group(prices), axis=(1, 2))
-    paid = np.asarray(books.rates) * payroll
-    net_rates = np.asarray(books.rates) * (1 - float(fund.charges.on_contributions))  # type: ignore[attr-defined]
+    paid = np.asarray(payroll.rates) * total_pay
+    net_rates = np.asarray(payroll.rates) * (1 - float(fund.charges.on_contributions))  # type: ignore[attr-defined]
     member_gaps = np.where(pay > 0, np.abs(rates * by_group(prices) / net_rates[:, None, None] - 1), 0)
     by_employer = {
         "joins": roster.column("joins", 0).astype(int),
         "leaves": roster.column("leaves", np.nan),
-        "contribution_rate": books.rates,
-        "pay": payroll,
+        "contribution_rate": payroll.rates,
+        "pay": total_pay,
         "contributions": paid,
         "accrual_value": value,
         "gain": value - paid,
-        "charges": paid - net_rates * payroll,
-        "cross_subsidy": value - net_rates * payroll,
-        "accrual_rate": np.nansum(pay * rates, axis=(1, 2)) * over_payroll,
-        "gap": value * over_payroll / net_rates - 1,
-        "member_gap": np.where(payroll > 0, member_gaps.max(axis=(1, 2)), np.nan),
+        "charges": paid - net_rates * total_pay,
+        "cross_subsidy": value - net_rates * total_pay,
+        "accrual_rate": np.nansum(pay * rates, axis=(1, 2)) * over_total_pay,
+        "gap": value * over_total_pay / net_rates - 1,
+        "member_gap": np.where(total_pay > 0, member_gaps.max(axis=(1, 2)), np.nan),
     }
     result = xr.Dataset({name: ("employer", values) for name, values in by_employer.items()}, {"age": ages})
     return result.assign(
@@ -135,10 +135,10 @@ def _today(setup: Setup, model: Model) -> xr.Dataset:
 def _gains(setup: Setup, model: Model, period: int, event: Event | None) -> Gains:
     """Every scenario's market values. The employer of any event is watched."""
     population = model.contract.population
-    books = books_of(setup, model.contract, period)
-    watched = books_of(setup, model.contract, population.closure_year, [event.employer if event else 0])
+    payroll = payroll_of(setup, model.contract, period)
+    watched = payroll_of(setup, model.contract, population.closure_year, [event.employer if event else 0])
     static = period, bool(setup.scheme.asset_charge)
-    return simulate(model, market_gains, books, watched, static=static, label="market prices")
+    return simulate(model, market_gains, payroll, watched, static=static, label="market prices")
 
 
 def _add_mean(result: xr.Dataset, name: str, axis: Any, values: Any, setup: Setup) -> None:

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from cdcjax._backends.kernels import inverse
-from cdcjax.analysis.by_employer import Books, books_by_type
+from cdcjax.analysis.by_employer import EmployerPayroll, payroll_by_type
 from cdcjax.analysis.setup import Setup, accrual_rate_of
 from cdcjax.analysis.value_tests import PERIOD, at_valuation, today
 from cdcjax.economies.base import Economy, Scalar
@@ -66,16 +66,16 @@ class _Midyear(NamedTuple):
     """By year from 0: the value that each earlier valuation put on a year's accrual, if the scheme has accrual."""
 
 
-def _at_midyear(fund: Fund, economy: Economy, scenario: Scenario, books: Books) -> _Midyear:
+def _at_midyear(fund: Fund, economy: Economy, scenario: Scenario, payroll: EmployerPayroll) -> _Midyear:
     """Run whole years with all the shocks but the last, and then the first half of a year with the last."""
     accrues = fund.contributions.accrues
 
     def observe(tally: tuple, conditions: Conditions, report: Report) -> tuple[tuple, Any]:
-        return tally, at_valuation(fund, books, conditions, report).year_value if accrues else None
+        return tally, at_valuation(fund, payroll, conditions, report).year_value if accrues else None
 
     snapshot = begin(fund, economy)[0]
     year = len(scenario.shocks)
-    values = today((fund, economy, books)).scheme.year_value[None] if accrues else None
+    values = today((fund, economy, payroll)).scheme.year_value[None] if accrues else None
     if year > 1:
         (snapshot, _), later = roll(fund, economy, observe, (snapshot, ()), 1, scenario.shocks[:-1])
         values = jax.tree.map(jnp.append, values, later)
@@ -115,7 +115,7 @@ def restart(model: Model, setup: Setup, year: int) -> dict[str, Any]:
     """The `rows` of the membership file and the `config` that continue the first scenario from this year."""
     fund = model.contract
     assert isinstance(fund, Fund)
-    found = simulate(model, _at_midyear, books_by_type(setup, fund), years=year, sample=range(1))
+    found = simulate(model, _at_midyear, payroll_by_type(setup, fund), years=year, sample=range(1))
     midyear = jax.tree.map(lambda leaf: leaf[..., 0], found)
     salary = float(midyear.conditions.salary)
     rows: list[Row] = []

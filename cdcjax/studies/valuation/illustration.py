@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from cdcjax.analysis.by_employer import Books
+from cdcjax.analysis.by_employer import EmployerPayroll
 from cdcjax.economies.base import Economy, Scalar
 from cdcjax.economies.foreseen import AsForeseen
 from cdcjax.engine.recursion import from_start
@@ -30,13 +30,13 @@ class Retiring(NamedTuple):
     growth: Float[Array, " years"]
     """What a unit of today's pension has become, after every increase, cut and bonus."""
     earned: tuple[Float[Array, "years employers"], ...]
-    """The pension that staying has added, for a member whose pay today is the entry in `Books.scales`."""
+    """The pension that staying has added, for a member whose pay today is the entry in `EmployerPayroll.scales`."""
     cash_factors: tuple[Float[Array, " years"], ...]
     """The cash for each unit of pension given up, if members take any."""
     converged: Array
 
 
-def retiring(fund: Fund, world: World, shocks: Shocks, books: Books) -> Retiring:
+def retiring(fund: Fund, world: World, shocks: Shocks, payroll: EmployerPayroll) -> Retiring:
     """Follow the members for as many years as there are shocks."""
     groups = fund.population.groups
     staying = dataclasses.replace(fund, options={})  # Their pensions are wanted before any cash.
@@ -44,15 +44,17 @@ def retiring(fund: Fund, world: World, shocks: Shocks, books: Books) -> Retiring
     def observe(ledgers: Ledger, conditions: Conditions, report: Report) -> tuple[Ledger, Retiring]:
         terms = report.terms
         assert terms is not None and report.award is not None
-        offer = books.offer(fund, report, conditions.year)
+        accrual = payroll.accrual_rates(fund, report, conditions.year)
 
         def of_employer(ledger: Ledger, scales: ByWorkingAge, multiple: Scalar) -> Ledger:
             pay = tuple(multiple * scale for scale in scales)
             ledger, _ = staying.follow(ledger, conditions, report)
-            return fund.contributions.credited(ledger, terms._replace(accrual_rates=offer.by_age), pay, pay, conditions)
+            return fund.contributions.credited(
+                ledger, terms._replace(accrual_rates=accrual.by_age), pay, pay, conditions
+            )
 
-        multiples = jnp.where(books.has_left(conditions.year), 0, offer.multiple)
-        ledgers = jax.vmap(of_employer)(ledgers, books.scales, multiples)
+        multiples = jnp.where(payroll.has_left(conditions.year), 0, accrual.multiple)
+        ledgers = jax.vmap(of_employer)(ledgers, payroll.scales, multiples)
         cash = fund.options.get("cash")
         return ledgers, Retiring(
             # Today's pensions have had year 0's increase already.
@@ -63,9 +65,9 @@ def retiring(fund: Fund, world: World, shocks: Shocks, books: Books) -> Retiring
         )
 
     savings = fund.contributions.opening_savings(opening_conditions(fund, world)[1])
-    to_retirement = tuple(jnp.zeros(group.working_years + 1, books.rates.dtype) for group in groups)
+    to_retirement = tuple(jnp.zeros(group.working_years + 1, payroll.rates.dtype) for group in groups)
     nothing = fund.members.start()[1]._replace(own=to_retirement, savings=savings).emptied()
-    for_each_employer = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (len(books.rates), *leaf.shape)), nothing)
+    for_each_employer = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (len(payroll.rates), *leaf.shape)), nothing)
     years = from_start(fund, world, observe, for_each_employer, shocks)
     return years._replace(growth=jnp.cumprod(years.growth))
 
@@ -84,7 +86,7 @@ class _SamePlan(SpreadCut):
         return award._replace(adjustment=last.planned[0], planned=(last.planned[1], jnp.ones_like(award.adjustment)))
 
 
-def as_foreseen(fund: Fund, economy: Economy, books: Books) -> Retiring:
+def as_foreseen(fund: Fund, economy: Economy, payroll: EmployerPayroll) -> Retiring:
     """The path on which everything earns what is expected today, and later valuations all repeat today's."""
     cuts = fund.cuts
     fund = dataclasses.replace(
@@ -94,4 +96,4 @@ def as_foreseen(fund: Fund, economy: Economy, books: Books) -> Retiring:
         cuts=_SamePlan(**vars(cuts)) if isinstance(cuts, SpreadCut) else cuts,
     )
     years = max(group.working_years for group in fund.population.groups)
-    return retiring(fund, AsForeseen(economy), jnp.zeros((years, 0)), books)
+    return retiring(fund, AsForeseen(economy), jnp.zeros((years, 0)), payroll)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from cdcjax._backends.kernels import inverse, powers
-from cdcjax.analysis.by_employer import Books
+from cdcjax.analysis.by_employer import EmployerPayroll
 from cdcjax.economies.base import Economy, Scalar
 from cdcjax.engine.recursion import nan_if_failed
 from cdcjax.fund.benefits import ByAge, ByTerm, ValuationTable, projected
@@ -94,9 +94,9 @@ def _discounts(basis: Basis, growth: Scalar, terms: int) -> Discounts:
     return Discounts(by_term, by_age=tuple(glide.discount for glide in basis.glides))
 
 
-def position(parts: tuple[Fund, Economy, Books, tuple[ByStatus, ...]]) -> Position:
+def position(parts: tuple[Fund, Economy, EmployerPayroll, tuple[ByStatus, ...]]) -> Position:
     """Value the fund in year 0. The last of the `parts` has each group's pensions by status and age."""
-    fund, economy, books, pensions = parts
+    fund, economy, payroll, pensions = parts
     conditions = fund.charges.net(opening_conditions(fund, economy)[1])
     terms = fund.population.terms
     ledger, assets, award, basis, *_ = fund.opening(conditions)
@@ -120,7 +120,7 @@ def position(parts: tuple[Fund, Economy, Books, tuple[ByStatus, ...]]) -> Positi
         prices=conditions.outlook.price_index(terms),
         payments=jax.lax.map(payments, pensions),
         discounts=_discounts(declared, factor, terms),
-        retiring=as_foreseen(fund, economy, books),
+        retiring=as_foreseen(fund, economy, payroll),
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Array, Float, Int
 
-from cdcjax.analysis.by_employer import Books, books_of
+from cdcjax.analysis.by_employer import EmployerPayroll, payroll_of
 from cdcjax.analysis.setup import Setup, build
 from cdcjax.economies.base import Economy
 from cdcjax.engine.sampling import Scenario
@@ -30,9 +30,9 @@ _NUMBERS_AT_ONCE = 20_000_000
 def ranges(setup: Setup, rows: Rows, pensions: Float[np.ndarray, " rows"]) -> xr.Dataset:
     """Each row's pensions in today's prices, before any cash. `pensions` are those that it has earned so far."""
     model = build(setup)
-    books = books_of(setup, model.contract, 0)
+    payroll = payroll_of(setup, model.contract, 0)
     wait = rows.years_to_retirement(setup.population)
-    shape = wait.max() + 1, len(setup.population.groups), len(books.rates)
+    shape = wait.max() + 1, len(setup.population.groups), len(payroll.rates)
     # A cell is a distinct kind of member. Those who do not contribute count as being of the first group and employer.
     codes = np.ravel_multi_index((wait, rows.group * rows.works, rows.employer * rows.works), shape)
     distinct, cell_of_row = np.unique(codes, return_inverse=True)
@@ -46,9 +46,9 @@ def ranges(setup: Setup, rows: Rows, pensions: Float[np.ndarray, " rows"]) -> xr
 
     years = max(int(wait.max()), 1)
     at_once = int(np.clip(_NUMBERS_AT_ONCE // len(distinct), 256, 4096)) // 256 * 256
-    growth, earned = simulate(model, _at_retirement, books, distinct, years=years, label="ranges", group=at_once)
+    growth, earned = simulate(model, _at_retirement, payroll, distinct, years=years, label="ranges", group=at_once)
 
-    pay = rows.relative_pay(books.scales, setup.population)
+    pay = rows.relative_pay(payroll.scales, setup.population)
     quantiles = np.empty((2, len(CHANCES), len(wait)))
     by_cell = np.split(np.argsort(cell_of_row, kind="stable"), np.cumsum(np.bincount(cell_of_row))[:-1])
     for cell, members in enumerate(by_cell):
@@ -60,10 +60,10 @@ def ranges(setup: Setup, rows: Rows, pensions: Float[np.ndarray, " rows"]) -> xr
 
 
 def _at_retirement(
-    fund: Fund, economy: Economy, scenario: Scenario, books: Books, cells: Int[Array, " cells"]
+    fund: Fund, economy: Economy, scenario: Scenario, payroll: EmployerPayroll, cells: Int[Array, " cells"]
 ) -> tuple[Float[Array, " years"], Float[Array, " cells"]]:
     """The growth of a pension to each year, and what staying earns in each cell. They are float32 to save memory."""
-    found = retiring(fund, economy, scenario.shocks, books)
+    found = retiring(fund, economy, scenario.shocks, payroll)
     return found.growth.astype(jnp.float32), jnp.stack(found.earned, axis=1).ravel()[cells].astype(jnp.float32)
 
 

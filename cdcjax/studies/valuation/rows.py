@@ -37,7 +37,7 @@ class Rows(NamedTuple):
         return np.maximum(self.of_group("retirement_age", population) - self.age, 0)
 
     def relative_pay(self, scales: tuple[Any, ...], population: Population) -> Float[np.ndarray, " rows"]:
-        """Each contributor's salary over its entry in `Books.scales`, and zero for everyone else."""
+        """Each contributor's salary over its entry in `EmployerPayroll.scales`, and zero for everyone else."""
         pay = np.zeros(len(self.age))
         for place, (group, scale) in enumerate(zip(population.groups, scales, strict=True)):
             own = self.works & (self.group == place)

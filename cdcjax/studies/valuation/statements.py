@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
-from cdcjax.analysis.by_employer import Books
+from cdcjax.analysis.by_employer import EmployerPayroll
 from cdcjax.analysis.privacy import private_cells
 from cdcjax.analysis.setup import Setup
 from cdcjax.fund.collective import Fund
@@ -20,7 +20,7 @@ _NO_EMPLOYER = ""
 
 
 def statements(
-    rows: Rows, file: Membership | None, found: Position, setup: Setup, fund: Fund, books: Books
+    rows: Rows, file: Membership | None, found: Position, setup: Setup, fund: Fund, payroll: EmployerPayroll
 ) -> xr.Dataset:
     """Work out each row's figures, and their totals by type and status.
 
@@ -32,7 +32,7 @@ def statements(
     value = rows.pension * factors * rows.look_up(found.values, population)
     leaving = rows.pension * factors * found.growth[wait]
     earned = np.stack(found.retiring.earned)[rows.group, wait, rows.employer]
-    staying = leaving + rows.relative_pay(books.scales, population) * earned
+    staying = leaving + rows.relative_pay(payroll.scales, population) * earned
     types = list(setup.members.kinds())
     kind = rows.of_group("type", population)
 
@@ -79,7 +79,7 @@ def statements(
         {"type": types, "status": list(STATUSES), "row": 1 + np.arange(len(wait))},
     )
     if population.has_employers:
-        result = result.assign(_by_employer(rows, amounts, setup.members.roster.labels, books))
+        result = result.assign(_by_employer(rows, amounts, setup.members.roster.labels, payroll))
     if file is None:
         return result
     private = private_cells(setup.members).drop_vars("joiner_is_merged")
@@ -88,12 +88,12 @@ def statements(
     return _reconciled(result.assign(private.drop_dims("employer")), file)
 
 
-def _by_employer(rows: Rows, amounts: dict[str, Any], labels: list[str], books: Books) -> xr.Dataset:
+def _by_employer(rows: Rows, amounts: dict[str, Any], labels: list[str], payroll: EmployerPayroll) -> xr.Dataset:
     """The totals of each employer's rows, and its contributions in year 0."""
     place = np.where(rows.employer < 0, len(labels), rows.employer)
     labels = [*labels, _NO_EMPLOYER] if (rows.employer < 0).any() else labels
     totals = {name: np.bincount(place, rows.lives * each, len(labels)) for name, each in amounts.items()}
-    paid = books.rates * sum(pay[0].sum(axis=1) for pay in books.pay)
+    paid = payroll.rates * sum(pay[0].sum(axis=1) for pay in payroll.pay)
     totals["contributions"] = np.pad(paid, (0, len(labels) - len(paid)))
     result = xr.Dataset({f"employer_{name}": ("employer", sums) for name, sums in totals.items()}, {"employer": labels})
     return result.assign(member_employer=("row", place.astype(np.int16)))

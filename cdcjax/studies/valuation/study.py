@@ -10,7 +10,7 @@ import xarray as xr
 
 from cdcjax._backends.batches import run_once
 from cdcjax.analysis import needs, unused
-from cdcjax.analysis.by_employer import books_of
+from cdcjax.analysis.by_employer import payroll_of
 from cdcjax.analysis.opening import check_file_start
 from cdcjax.analysis.setup import Setup, as_floats, build, scenario_count
 from cdcjax.analysis.study import Study
@@ -47,7 +47,7 @@ _WITHOUT_SIMULATION = (
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Valuation(Study):
+class ValuationStudy(Study):
     """Value the fund today: the increase or cut, its sensitivities, factors, and each member's share and pension."""
 
     ranges: bool = setting(False, flag, "Each member's range of pensions is simulated")
@@ -79,8 +79,8 @@ class Valuation(Study):
         assert isinstance(fund, Fund)
         population = fund.population
         rows, file = rows_of(setup.members)
-        books = books_of(setup, fund, 1)
-        found = _finite(run_once(position, (fund, model.economy, books, rows.pensions(population))))
+        payroll = payroll_of(setup, fund, 1)
+        found = _finite(run_once(position, (fund, model.economy, payroll, rows.pensions(population))))
         if (
             isinstance(setup.economy, UKCurve)
             and (prices := setup.economy.given_price_index(population.terms)) is not None
@@ -88,12 +88,12 @@ class Valuation(Study):
             found = found._replace(prices=prices)
         if setup.economy.has_curve:
             found = found._replace(rates=at_first_years_cpi(found))
-        result = statements(rows, file, found, setup, fund, books).assign(
+        result = statements(rows, file, found, setup, fund, payroll).assign(
             assets=found.assets,
             cost_at_target=found.cost_at_target,
             risky_share=found.risky_share if found.assets else np.nan,
             contribution_rate=fund.contribution_rate,
-            contributions=books.rates @ sum(pay[0].sum(axis=1) for pay in books.pay),
+            contributions=payroll.rates @ sum(pay[0].sum(axis=1) for pay in payroll.pay),
             **found.rates._asdict(),
             **_declared(found.verdict),
         )

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from cdcjax.analysis import needs, unused
-from cdcjax.analysis.by_employer import Books, books_by_type, books_of
+from cdcjax.analysis.by_employer import EmployerPayroll, payroll_by_type, payroll_of
 from cdcjax.analysis.opening import check_file_start
 from cdcjax.analysis.setup import Setup, build, scenario_count
 from cdcjax.analysis.study import Study
@@ -56,9 +56,9 @@ class Viability(Study):
         assert isinstance(scheme, CollectiveScheme)
         check_file_start(setup.economy)
         exact = build(setup.having(precision="float64"))
-        books = _books(setup, exact)
-        refuse(_member_rate_problems(setup, books))
-        now = evaluate(today, (exact.contract, exact.economy, books))
+        payroll = _books(setup, exact)
+        refuse(_member_rate_problems(setup, payroll))
+        now = evaluate(today, (exact.contract, exact.economy, payroll))
         earlier = [] if scheme.earlier_values is None else list(scheme.earlier_values)
         live = _live_tests(scheme.multi_employer, now.scheme, self.tolerance, np.array(earlier, float))
         tests = {"gateway_1": (now.affordable, now.affordable), "gateway_2": live["live_running_1"], **live}
@@ -72,7 +72,7 @@ class Viability(Study):
         passed = {name: float(not margin < -ROUNDING) for name, (_, margin) in tests.items()}
         if passed["gateway_1"] and _affords_by_design(setup, float(now.affordable)):
             tests["gateway_1"], passed["gateway_1"] = (np.nan, np.nan), np.nan
-        if differences := [] if scheme.multi_employer else _differing_terms(setup, books):
+        if differences := [] if scheme.multi_employer else _differing_terms(setup, payroll):
             tests["one_section"], passed["one_section"] = (np.nan, np.nan), 0
         values, margins = np.array(list(tests.values())).T
         variables = {"value": ("test", values), "margin": ("test", margins), "passed": ("test", list(passed.values()))}
@@ -87,7 +87,7 @@ class Viability(Study):
                 member_gap=float(now.employers.member_gap.max()), employer_gap=float(now.employers.employer_gap.max())
             )
         if setup.members.employers is not None:
-            result = result.assign(self._by_employer(now.employers, books, list(tests)))
+            result = result.assign(self._by_employer(now.employers, payroll, list(tests)))
             result = result.assign_coords(employer=setup.members.roster.labels)
         return result.assign_attrs(
             scenarios=scenario_count(setup), differing_terms=listing(differences) if differences else ""
@@ -107,9 +107,9 @@ class Viability(Study):
         )
         return xr.Dataset(variables, {"year": np.arange(1, last_year + 1)})
 
-    def _by_employer(self, found: Measures, books: Books, tests: list[str]) -> dict[str, Any]:
+    def _by_employer(self, found: Measures, payroll: EmployerPayroll, tests: list[str]) -> dict[str, Any]:
         """Today's measures and margins. They are NaN for a test of the whole scheme, or where nobody contributes."""
-        own_money = found.least_value, found.least_value - books.member_rates
+        own_money = found.least_value, found.least_value - payroll.member_rates
         own = {
             "gateway_2": own_money,
             "live_running_1": own_money,
@@ -131,10 +131,16 @@ def _live_tests(multi_employer: bool, found: Any, tolerance: Any, earlier: Any) 
 
 
 def _failures(
-    multi_employer: bool, fund: Fund, economy: Economy, scenario: Scenario, books: Books, tolerance: Any, earlier: Any
+    multi_employer: bool,
+    fund: Fund,
+    economy: Economy,
+    scenario: Scenario,
+    payroll: EmployerPayroll,
+    tolerance: Any,
+    earlier: Any,
 ) -> Checked:
     """Whether each live test fails at each valuation from year 1, and whether any has failed so far."""
-    tested, converged = by_year(fund, economy, scenario, books)
+    tested, converged = by_year(fund, economy, scenario, payroll)
     later = jax.tree.map(lambda years: years[1:], tested)
     tests = _live_tests(multi_employer, later, tolerance, earlier)
     failed = jnp.stack([margin < -10 * rounding(later.year_value.dtype) for _, margin in tests.values()])
@@ -161,34 +167,34 @@ def _affords_by_design(setup: Setup, affordable: float) -> bool:
     return is_solved and abs(affordable - scheme.target) < ROUNDING
 
 
-def _differing_terms(setup: Setup, books: Books) -> list[str]:
+def _differing_terms(setup: Setup, payroll: EmployerPayroll) -> list[str]:
     """The terms that differ between members, and that a single-employer scheme must keep in separate sections."""
     scheme: Any = setup.scheme
     types = setup.population.types
     by_type = scheme.pricing == "by_type" and len(types) > 1
     differs = {
         "accrual rates": isinstance(scheme, DynamicScheme | AgeBasedScheme) or by_type,
-        "contribution rates": max(np.ptp(books.rates), np.ptp(books.member_rates)) > ROUNDING,
+        "contribution rates": max(np.ptp(payroll.rates), np.ptp(payroll.member_rates)) > ROUNDING,
         "pension ages": len({group.retirement_age for group in types}) > 1,
     }
     return [term for term, does in differs.items() if does]
 
 
-def _books(setup: Setup, model: Model) -> Books:
+def _books(setup: Setup, model: Model) -> EmployerPayroll:
     if setup.members.employers is None and not getattr(setup.scheme, "sets_rates_by_employer", False):
-        return books_by_type(setup, model.contract)
-    return books_of(setup, model.contract, model.contract.population.closure_year)
+        return payroll_by_type(setup, model.contract)
+    return payroll_of(setup, model.contract, model.contract.population.closure_year)
 
 
-def _member_rate_problems(setup: Setup, books: Books) -> list[str]:
+def _member_rate_problems(setup: Setup, payroll: EmployerPayroll) -> list[str]:
     """Rates that are solved are not known until now."""
-    too_high = np.flatnonzero(books.member_rates > books.rates)
+    too_high = np.flatnonzero(payroll.member_rates > payroll.rates)
     if setup.members.employers is None:
-        message = f"scheme.member_rate is over the solved contribution rate of {books.rates[0]:.4f}. Lower it."
+        message = f"scheme.member_rate is over the solved contribution rate of {payroll.rates[0]:.4f}. Lower it."
         return [message] if len(too_high) else []
     labels = setup.members.roster.labels
     return [
-        f"Members of {labels[at]!r} would pay {books.member_rates[at]:g} of a contribution rate of "
-        f"{books.rates[at]:.4g}. Give that employer a lower member_rate."
+        f"Members of {labels[at]!r} would pay {payroll.member_rates[at]:g} of a contribution rate of "
+        f"{payroll.rates[at]:.4g}. Give that employer a lower member_rate."
         for at in too_high[:MOST_NAMED]
     ]
