@@ -1,7 +1,5 @@
 """Run jobs on the chosen back end: once, or over many scenarios a group at a time, in bounded memory."""
 
-import contextlib
-import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -10,6 +8,7 @@ import jax
 import numpy as np
 from jaxtyping import Int
 
+from cdcjax import progress
 from cdcjax._backends import lanes, on_lanes, on_xla
 from cdcjax._backends.jobs import Job, chosen
 
@@ -33,7 +32,7 @@ def run_job(
     sample: Sequence[int],
     *,
     inputs: Inputs | None = None,
-    group: int = GROUP,
+    group: int | None = None,
     bytes_each: int = SCENARIO_BYTES,
     batch_size: int | None = None,
     label: str | None = None,
@@ -41,8 +40,9 @@ def run_job(
 ) -> Iterator[Any]:
     """Yield a job's results, with scenarios on the last axis, for consecutive groups of the numbered `sample`.
 
-    `inputs` supplies data for given numbers, with scenarios on the last axis too. `bytes_each` and
-    `batch_size` size XLA's batches, and a `label` shows a progress bar.
+    `inputs` supplies data for given numbers, with scenarios on the last axis too. `group` bounds the number
+    of scenarios whose results are held at once. `bytes_each` and `batch_size` size XLA's batches, and `label` names
+    the work in the line of progress.
     Results are NumPy arrays, unless they are on an accelerator and not wanted on the host.
     """
     supply = inputs or (lambda _: None)
@@ -50,16 +50,13 @@ def run_job(
     scenario = jax.tree.map(lambda rows: jax.ShapeDtypeStruct(rows.shape[:-1], rows.dtype), (numbers, supply(numbers)))
     runner: Any = _if_on_lanes(lambda: on_lanes.OnLanes(job, scenario))
     if runner is None:
-        runner = on_xla.OnXLA(job, len(sample), bytes_each, batch_size)
-        group = group if jax.default_backend() == "cpu" else runner.per_call
-    with _progress(len(sample), label) as advance:
+        runner = on_xla.OnXLA(job, min(len(sample), group or len(sample)), bytes_each, batch_size)
+        group = group or (GROUP if jax.default_backend() == "cpu" else runner.per_call)
+    group = group or GROUP
+    with progress.stage(f"{label}, scenario" if label else "scenario", len(sample)) as advance:
         for done in range(0, len(sample), group):
             numbers = np.asarray(sample[done : done + group], np.int64)
-            yield (
-                jax.device_get(runner.run(numbers, supply(numbers)))
-                if to_host
-                else runner.run(numbers, supply(numbers))
-            )
+            yield (jax.device_get if to_host else lambda results: results)(runner.run(numbers, supply(numbers)))
             advance(len(numbers))
 
 
@@ -73,14 +70,3 @@ def _if_on_lanes(attempt: Callable[[], Any]) -> Any:
             warnings.warn(f"The lanes back end lacks {lacking}, so this runs on XLA, which is slower.", stacklevel=3)
     choice.has_used_xla = True
     return None
-
-
-@contextlib.contextmanager
-def _progress(total: int, label: str | None) -> Iterator[Callable[[int], Any]]:
-    if label is None or not ((sys.stderr and sys.stderr.isatty()) or "ipykernel" in sys.modules):
-        yield lambda _: None
-        return
-    from tqdm.auto import tqdm
-
-    with tqdm(total=total, desc=label, unit=" scenarios", leave=False, disable=None) as bar:
-        yield bar.update

@@ -10,7 +10,7 @@ from cdcjax._backends.cores import usable_cores
 
 CPU_BATCH = 120
 """It stays in cache, and is not a power of two, whose rows would share cache sets."""
-_ACCELERATOR_BATCH = 65_536
+_ACCELERATOR_BATCH = 131_072
 _HOST_BYTES = 2e9
 
 
@@ -48,7 +48,7 @@ def batch_for(devices: tuple, count: int, bytes_each: int, asked: int | None) ->
         return largest
     each = count / len(devices)
     even = each / math.ceil(each / largest)
-    step = max(CPU_BATCH, 2 ** int(math.log2(max(even, 1)) - 2))
+    step = max(CPU_BATCH if is_cpu else 128, 2 ** int(math.log2(max(even, 1)) - 5))
     return min(largest, step * math.ceil(even / step))
 
 

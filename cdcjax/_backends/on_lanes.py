@@ -16,6 +16,7 @@ import jaxlib
 import numpy as np
 from jax._src import config as jax_config
 
+from cdcjax import progress
 from cdcjax._backends import lanes
 from cdcjax._backends.cores import usable_cores
 from cdcjax._backends.jobs import Job
@@ -49,6 +50,7 @@ def program(job: Job, scenario: tuple = ()) -> Program:
     return _programs[key]
 
 
+@progress.stage("compiling")
 def _compile(job: Job, scenario: tuple) -> Program:
     shared = [jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in job.leaves()]
     own = jax.tree.leaves(scenario)

@@ -1,5 +1,6 @@
 """Run jobs with XLA: each is mapped over a batch of scenarios, on every device."""
 
+import contextlib
 import functools
 import threading
 from collections.abc import Callable, Hashable
@@ -10,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from cdcjax import progress
 from cdcjax._backends.devices import batch_for
 from cdcjax._backends.jobs import Job
 from cdcjax._backends.scenarios_last import over_last_axis
@@ -35,7 +37,10 @@ def shardings(devices: tuple) -> tuple[NamedSharding, NamedSharding]:
 
 @functools.cache
 def on_each_device(task: Callable[..., Any], static: tuple[Hashable, ...], devices: tuple) -> Any:
-    """A job's program. It takes the arguments, and a batch with devices on its first axis and scenarios on its last."""
+    """A job's program. It takes the arguments, and a batch with devices on its first axis and scenarios on its last.
+
+    Its results have all the scenarios on their last axis, and each scenario stays on the device that ran it.
+    """
     is_cpu = devices[0].platform == "cpu"
 
     def on_one(arguments: Any, batch: tuple) -> Any:
@@ -43,10 +48,14 @@ def on_each_device(task: Callable[..., Any], static: tuple[Hashable, ...], devic
         results = over_last_axis(functools.partial(task, *static), arguments, own, for_cpu=is_cpu)
         return jax.tree.map(lambda leaf: leaf[None], results)
 
+    def side_by_side(by_device: jax.Array) -> jax.Array:
+        return jnp.moveaxis(by_device, 0, -2).reshape(*by_device.shape[1:-1], len(devices) * by_device.shape[-1])
+
     shared, split = shardings(devices)
     specs: Any = {"in_specs": (shared.spec, split.spec), "out_specs": split.spec}
     mapped = jax.shard_map(on_one, mesh=split.mesh, check_vma=False, **specs)
-    return jax.jit(mapped, compiler_options=_CPU_OPTIONS if is_cpu else {})
+    options = _CPU_OPTIONS if is_cpu else {}
+    return jax.jit(lambda *given: jax.tree.map(side_by_side, mapped(*given)), compiler_options=options)
 
 
 @functools.cache
@@ -56,7 +65,7 @@ def _alone(task: Callable[..., Any], static: tuple[Hashable, ...]) -> Any:
 
 
 def run_once(job: Job) -> Any:
-    with jax.enable_x64(True):
+    with jax.enable_x64(True), jax.default_matmul_precision("highest"):
         return jax.device_get(_alone(job.task, job.static)(jax.tree.map(np.asarray, job.arguments)))
 
 
@@ -66,6 +75,7 @@ class OnXLA:
     def __init__(self, job: Job, count: int, bytes_each: int, asked: int | None) -> None:
         self._devices = tuple(jax.local_devices())
         self.per_call = len(self._devices) * batch_for(self._devices, count, bytes_each, asked)
+        self._is_new = True
         self._program = on_each_device(job.task, job.static, self._devices)
         with jax.enable_x64(True):
             self._arguments = jax.device_put(jax.tree.map(np.asarray, job.arguments), shardings(self._devices)[0])
@@ -78,12 +88,13 @@ class OnXLA:
                 # Every call has one shape, so that it compiles once. Spare places repeat the last scenario.
                 places = np.minimum(start + np.arange(self.per_call), len(numbers) - 1).reshape(len(self._devices), -1)
                 batch = jax.tree.map(lambda rows, at=places: np.moveaxis(rows[..., at], -2, 0), (numbers, inputs))
-                with _launching:
+                with _launching, progress.stage("compiling") if self._is_new else contextlib.nullcontext():
                     calls.append(self._program(self._arguments, jax.device_put(batch, shardings(self._devices)[1])))
+                self._is_new = False
                 jax.block_until_ready(calls[-2:-1])  # With few calls queued, Ctrl-C is soon obeyed.
             numeric = np if self._devices[0].platform == "cpu" else jnp
             return jax.tree.map(functools.partial(_joined, len(numbers), numeric), *calls)
 
 
 def _joined(count: int, numeric: Any, *calls: jax.Array) -> Any:
-    return numeric.concatenate([part for call in calls for part in numeric.asarray(call)], axis=-1)[..., :count]
+    return numeric.concatenate(list(map(numeric.asarray, calls)), axis=-1)[..., :count]

@@ -33,7 +33,8 @@ def over_last_axis(function: Callable[..., Any], shared: Any, own: tuple, *, for
     """function(shared, *own) for each scenario, where `own` and the results have scenarios on their last axes."""
     leaves = jax.tree.leaves(own)
     one = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape[:-1], leaf.dtype), own)
-    traced, shapes = jax.make_jaxpr(function, return_shape=True)(shared, *one)
+    with jax.default_matmul_precision("highest"):  # A GPU would otherwise round float32 to three digits in a product.
+        traced, shapes = jax.make_jaxpr(function, return_shape=True)(shared, *one)
     mapper = _Mapper(leaves[0].shape[-1], for_cpu)
     results = mapper.arrays(traced, [*jax.tree.leaves(shared), *map(Mapped, leaves)])
     return jax.tree.unflatten(jax.tree.structure(shapes), results)
@@ -141,9 +142,13 @@ class _Mapper:
         return self._by_vmap(step, operands)
 
     def _running(self, combine: Callable[[Any, Any], Any], step: Any, operands: list[Any]) -> list[Any]:
-        """On a CPU, a loop down the rows is faster than XLA's own running totals."""
+        """On a CPU, a loop down the rows is faster than XLA's own running totals.
+
+        A GPU's are fast, unless XLA fuses them with their neighbours, whose work it then repeats for every row.
+        """
         if not self.for_cpu:
-            return self._by_vmap(step, operands)
+            apart = [Mapped(lax.optimization_barrier(operands[0].array))]
+            return lax.optimization_barrier(self._by_vmap(step, apart))
         rows = jnp.moveaxis(operands[0].array, step.params["axis"], 0)
         start = jnp.full(rows.shape[1:], combine is lax.mul, rows.dtype)
         found = lax.scan(lambda total, row: (combine(total, row),) * 2, start, rows, reverse=step.params["reverse"])[1]

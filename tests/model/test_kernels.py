@@ -12,6 +12,7 @@ import plain_kernels as plain
 from cdcjax._backends import kernels
 from cdcjax._backends.batches import run_job
 from cdcjax._backends.jobs import Job
+from cdcjax._backends.kernels.correlation import _by_tiles
 from cdcjax._backends.scenarios_last import over_last_axis
 
 
@@ -52,6 +53,17 @@ def with_gradient(function, *arguments):
 
 def merged(function, shared, _, own):
     return function(*(one if other is None else other for one, other in zip(shared, own, strict=True)))
+
+
+@pytest.mark.parametrize(("short", "long", "offset", "size"), [(17, 22, 5, 37), (16, 4, -3, 6), (1, 9, 8, 9)])
+def test_a_gpus_correlation_equals_the_plain_one(short, long, offset, size):
+    random = np.random.default_rng(0)
+    operands = [random.normal(size=(*shape, 3)) for shape in ((short,), (long,), (short, size))]
+    with jax.enable_x64(True):
+        for given in (operands[:2], operands):
+            found = jax.jit(functools.partial(_by_tiles, offset=offset, size=size))(*given)
+            one = lambda short, long, *weights: plain.correlate(short, long, offset, size, *weights)  # noqa: E731
+            np.testing.assert_allclose(found, jax.jit(jax.vmap(one, -1, -1))(*given), rtol=1e-11, atol=1e-12)
 
 
 @pytest.mark.parametrize("name", CASES)
