@@ -4,7 +4,7 @@ INSTALLED := .venv/.installed
 LOWEST ?= build/lowest
 LOWEST_TESTS ?= tests/product/test_command.py tests/product/test_every_library.py tests/product/test_sobol_seeds.py
 
-.PHONY: run test test-slow test-lowest docs lint benchmark
+.PHONY: run test test-slow test-lowest docs lint benchmark gpu-check
 
 run: $(INSTALLED)
 	$(BIN)/cdcjax $(ARGS)
@@ -32,6 +32,10 @@ lint: $(INSTALLED)
 
 benchmark: $(INSTALLED)
 	$(BIN)/python benchmarks/run.py $(ARGS)
+
+# It installs nothing, so run it in the environment that has the cuda or cuda12 extra.
+gpu-check:
+	PYTHONPATH=.:$$PYTHONPATH $(or $(wildcard $(BIN)/python),$(PYTHON)) benchmarks/gpu.py $(ARGS)
 
 $(INSTALLED): pyproject.toml
 	@$(PYTHON) -c 'import sys; (3, 11) <= sys.version_info[:2] <= (3, 13) or sys.exit("cdcjax needs Python 3.11 to 3.13. Name one, as in: make run PYTHON=python3.13")'

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-import real_scheme
+import large_scheme
 from measure import Bench, Cost
 
 
@@ -44,7 +44,7 @@ def employers(bench: Bench) -> None:
 
 def employers_study(bench: Bench) -> None:
     names = _write_terms(bench.scratch / "terms.csv", 50, with_workforces=False)
-    real_scheme.write_members(path := bench.scratch / "export.csv", 130_000)
+    large_scheme.write_members(path := bench.scratch / "export.csv", 130_000)
     members = pd.read_csv(path)
     members.assign(Employer=np.random.default_rng(1).choice(names, len(members))).to_csv(path, index=False)
     scheme = "scheme=multi_employer members.path=export.csv members.date=2025-03-31 members.assets=1e10"

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 ROOT = Path(__file__).parents[1]
+RELEASE = os.environ.get("AGAINST", "a81fb57")
 _FLAGS = ["-O3", "-march=native", "-ffp-contract=fast", "-fopenmp"]
 _SHAPES = ((8, 4), (4, 2), (4, 3), (4, 4), (2, 4))
 # A child's peak memory starts from its parent's, so a small process stands between.

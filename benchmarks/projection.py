@@ -1,4 +1,4 @@
-"""`cdcjax.project` as users call it, beside the first release, whose `project` was fast without compiler options."""
+"""`cdcjax.project` as users call it, directly and under their own `jit` and `grad`, beside the last release."""
 
 import json
 import os
@@ -6,12 +6,10 @@ import subprocess
 import sys
 import time
 
-from measure import ROOT, Bench
+from measure import RELEASE, ROOT, Bench
 
-_FIRST_RELEASE = "9828d95"
 _CASES = [
     ("FlatScheme", "BlackScholes", 200),
-    ("FlatScheme", "BlackScholes", 2000),
     ("DynamicScheme", "BlackScholes", 200),
     ("FlatScheme", "UKVar", 200),
 ]
@@ -19,10 +17,10 @@ _CASES = [
 
 def project(bench: Bench) -> None:
     for case in _CASES:
-        old, new = (_in_tree(tree, case) for tree in (bench.checkout(_FIRST_RELEASE), ROOT))
+        old, new = (_in_tree(tree, case) for tree in (bench.checkout(RELEASE), ROOT))
         for way, seconds in new.items():
             name = f"project, {way}: {case[0]}, {case[1]}, {case[2]:,}"
-            bench.report(name, seconds, f"{1000 * seconds:.0f} ms, {seconds / old[way]:.2f} of {_FIRST_RELEASE}'s")
+            bench.report(name, seconds, f"{1000 * seconds:.0f} ms, {seconds / old[way]:.2f} of {RELEASE}'s")
 
 
 def _in_tree(tree, case: tuple) -> dict[str, float]:
@@ -44,7 +42,7 @@ def _main(scheme_name: str, economy_name: str, scenarios: str) -> None:
 
     def least_time(function) -> float:
         times = []
-        for _ in range(10):
+        for _ in range(5):
             start = time.perf_counter()
             jax.block_until_ready(function(scheme, shocks))
             times.append(time.perf_counter() - start)

@@ -1,10 +1,8 @@
 """The compiled recursion, with its random numbers and every outcome but no statistics, for 100,000 scenarios."""
 
-import jax
 import numpy as np
 
 import cdcjax
-import numpy_fund
 from cdcjax._backends.jobs import using
 from cdcjax.analysis.gradients import scenario_gradients
 from cdcjax.analysis.outcomes import simulate_designs
@@ -42,16 +40,6 @@ def engine(bench: Bench) -> None:
     bench.report(
         "Recursion, six designs, uk_var", recursion([kind() for kind in PAPER_DESIGNS.values()], UK, sample=7680)
     )
-
-    members, sample = cdcjax.Members(), 10_000
-    with jax.enable_x64(True):
-        shocks = np.asarray(cdcjax.draw_shocks(BLACK_SCHOLES, members, scenarios=sample))[..., 0].T
-    survivors, paths = np.asarray(members.population().groups[0].survivors), []
-    seconds = timed(lambda: paths.extend(numpy_fund.indexation(part, survivors) for part in np.split(shocks, 5, 1)))
-    ours = cdcjax.simulate(FLAT, BLACK_SCHOLES, scenarios=sample, keep_paths=sample).path_indexation
-    np.testing.assert_allclose(np.hstack(paths).T, ours, atol=1e-7)
-    seconds *= SCENARIOS / sample
-    bench.report(f"NumPy, flat, scaled up from {sample:,} scenarios", seconds, f"{seconds / flat:.0f} x ours")
 
 
 def options(bench: Bench) -> None:
@@ -97,11 +85,3 @@ def _forward_and_gradient(setup: Setup) -> list[float]:
         lambda: scenario_gradients(lifetime_replacement, np.ones(1), setup, years, generation),
     )
     return [timed(run, 2) for run in runs]
-
-
-def device(bench: Bench) -> None:
-    """For a GPU: whole samples, so that batches can fill it."""
-    for precision in ("float64", "float32"):
-        for scheme, economy in ((FLAT, BLACK_SCHOLES), (DYNAMIC, BLACK_SCHOLES), (FLAT, UK)):
-            seconds = recursion([scheme], economy, precision=precision)
-            bench.report(f"Recursion, {scheme.name}, {economy.name}, {precision}", seconds)

@@ -1,4 +1,4 @@
-"""Time cdcjax against a C kernel, NumPy and the last release, in one run: python benchmarks/run.py [SECTION ...]."""
+"""Time cdcjax against a C kernel, a peer and the last release, in one run: python benchmarks/run.py [SECTION ...]."""
 
 import platform
 import sys
@@ -8,34 +8,25 @@ from pathlib import Path
 import jax
 
 import commands
-import curves
 import employers
-import gpu
+import peer
 import prices
 import projection
 import recursion
-import welfare
+import studies
 from cdcjax._backends.devices import describe_devices, use_every_core
 from measure import Bench
 
 SECTIONS = {
     section.__name__: section
     for section in (
-        *(
-            commands.release,
-            commands.first_runs,
-            commands.memory,
-            commands.serial,
-            commands.sobol,
-            commands.valuation,
-            commands.choices,
-        ),
-        *(recursion.engine, recursion.options, recursion.types, recursion.gradient, recursion.device),
-        *(prices.pricing, commands.literal, commands.design, commands.paper),
-        *(curves.curves, curves.curve_valuation, welfare.welfare, welfare.policy),
-        *(employers.employers, employers.employers_study, projection.project, gpu.gpu),
+        *(commands.main_job, commands.real_simulations, commands.real_first_runs, commands.long_studies),
+        *(commands.paper, commands.large_files, commands.sobol_errors, peer.peer, projection.project),
+        *(recursion.engine, recursion.options, recursion.types, recursion.gradient, prices.pricing),
+        *(employers.employers, employers.employers_study, studies.small, studies.usual, studies.large),
     )
 }
+_ON_REQUEST = ("usual", "large")
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(SECTIONS):
@@ -44,5 +35,5 @@ if __name__ == "__main__":
     print(f"{describe_devices()}, {platform.machine()}, Python {platform.python_version()}, JAX {jax.__version__}")
     with tempfile.TemporaryDirectory() as scratch:
         bench = Bench(Path(scratch))
-        for name in sys.argv[1:] or SECTIONS:
+        for name in sys.argv[1:] or [name for name in SECTIONS if name not in _ON_REQUEST]:
             SECTIONS[name](bench)

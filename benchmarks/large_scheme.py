@@ -1,4 +1,4 @@
-"""The valuation of a large invented scheme, from a file as an administrator would export it."""
+"""A large invented scheme's members, as an administrator would export it."""
 
 from pathlib import Path
 
@@ -24,15 +24,3 @@ def write_members(path: Path, size: int) -> None:
         "Pension": (pay / 80 * (age.clip(0, 65) - 20) * draws.uniform(0.1, 1, size)).round(2),
     }
     pd.DataFrame(columns).to_csv(path, index=False)
-
-
-def commands(folder: Path) -> dict[str, list[str]]:
-    """Arguments for cdcjax, by label. The files that they name are written to `folder`."""
-    found = {}
-    for size in (130_000, 1_300_000):
-        write_members(path := Path(folder, f"members_{size}.csv"), size)
-        found[f"A valuation with statements for {size:,} members"] = [
-            *("study=valuation", "scheme.dependant_share=0.5", "scheme.cut_years=3"),
-            *(f"members.path={path}", "members.date=2025-03-31", f"members.assets={80_000 * size}"),
-        ]
-    return found
