@@ -2,18 +2,21 @@
 
 import contextlib
 import gc
+import multiprocessing
 import os
 import signal
 import sys
 import time
 
+from cdcjax.drafts import STOP_SIGNALS, discard_drafts
+
 _SECONDS_TO_TIDY = 2
 
 
 def main() -> None:
-    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
-            signal.signal(getattr(signal, name), _stop)
+    for number in STOP_SIGNALS:
+        if signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, _stop)
     gc.disable()  # Loading makes a million objects and no rubbish.
     from cdcjax.command import app
 
@@ -24,29 +27,21 @@ def main() -> None:
 
 
 def _stop(number: int, _: object) -> None:
-    """Not by an exception, which a library that is loading may swallow or turn into another."""
-    if drafts := sys.modules.get("cdcjax.reporting.drafts"):
-        getattr(drafts, "discard_all", list)()
-    _stop_workers()
-    getattr(sys.modules.get("cdcjax.command.sweep"), "clear_drafts", list)()
-    with contextlib.suppress(OSError, RuntimeError):
-        os.write(2, b"\n" * os.isatty(2) + b"cdcjax: interrupted.\n")
-        sys.stdout.flush()
-    os._exit(128 + number)
-
-
-def _stop_workers() -> None:
-    """Give a launcher's workers a moment to tidy up, and see that none writes after the command has ended."""
-    workers: list = getattr(sys.modules.get("multiprocessing"), "active_children", list)()
+    """End the process at once. An exception might be swallowed by a library that is loading."""
+    discard_drafts()
+    workers = multiprocessing.active_children()  # A launcher's workers must not write after the command has ended.
     for worker in workers:
         worker.terminate()
     deadline = time.monotonic() + _SECONDS_TO_TIDY
     for worker in workers:
         worker.join(max(0, deadline - time.monotonic()))
-        if worker.is_alive():
+        if worker.is_alive() and worker.pid:
             with contextlib.suppress(OSError):
                 os.kill(worker.pid, getattr(signal, "SIGKILL", signal.SIGTERM))
-            worker.join(_SECONDS_TO_TIDY)
+    with contextlib.suppress(OSError, RuntimeError):
+        os.write(2, b"\n" * os.isatty(2) + b"cdcjax: interrupted.\n")
+        sys.stdout.flush()
+    os._exit(128 + number)
 
 
 if __name__ == "__main__":

@@ -8,8 +8,7 @@ from typing import Any
 import xarray as xr
 
 from cdcjax._backends.devices import use_every_core
-from cdcjax.analysis.economies import usual_economy
-from cdcjax.analysis.of_designs import schemes_of
+from cdcjax.analysis.config import from_config
 from cdcjax.analysis.setup import Run, Setup
 from cdcjax.analysis.study import Study
 from cdcjax.economies.base import Economy
@@ -19,9 +18,9 @@ from cdcjax.parameters import checked_fields, choice
 from cdcjax.readers.life_tables import file as table_file
 from cdcjax.readers.members import file as member_file
 from cdcjax.readers.scenarios import file as scenario_file
-from cdcjax.reporting.inputs import digests_of, listed, noting_digest
+from cdcjax.reporting.configs import digests_of, listed, noting_digest
 from cdcjax.reporting.view import no_effect_words, settings_of
-from cdcjax.schemes import FlatScheme, Scheme
+from cdcjax.schemes import Scheme
 from cdcjax.studies.registry import STUDIES, labelled
 from cdcjax.studies.scenarios.study import export
 
@@ -51,37 +50,22 @@ def run(
     >>> result.test.values.tolist()
     ['gateway_1', 'gateway_2', 'live_running_1', 'live_running_2']
     """
-    chosen, setup = _gather(study, scheme, economy, members, settings)
-    result = labelled(chosen.with_files().run(setup))
+    chosen, setup = _prepared(study, scheme, economy, members, settings)
+    result = labelled(chosen.run(setup))
     if no_effect := no_effect_words(result):
         warnings.warn(no_effect, stacklevel=2)
     return result.assign_attrs(inputs=json.dumps(listed(digests_of(settings_of(result), setup))))
 
 
-def _gather(name: str, scheme: Any, economy: Any, members: Any, settings: dict[str, Any]) -> tuple[Study, Setup]:
+def _prepared(name: str, scheme: Any, economy: Any, members: Any, settings: dict[str, Any]) -> tuple[Study, Setup]:
+    """Build a study and its setup. In Python the study's own keys stand beside the run's, with no prefix."""
     refuse(choice(*STUDIES)("study", name))
-    kind = STUDIES[name]
-    own = checked_fields(kind)
-    general = checked_fields(Run)
-    known = own | general
+    own = checked_fields(STUDIES[name])
+    known = own | checked_fields(Run)
     refuse(f"{key} is not a setting of {name}. {key_advice(key, known)}" for key in settings if key not in known)
-    study = kind(**{key: value for key, value in settings.items() if key in own})
-    scheme = FlatScheme() if scheme is None else scheme
-    has_file = getattr(members, "start", None) is not None
-    setup = Setup(
-        scheme,
-        usual_economy(kind.default_economy, schemes_of(study, scheme), has_file=has_file)()
-        if economy is None
-        else economy,
-        Members() if members is None else members,
-        Run(**{key: value for key, value in settings.items() if key in general}),
-    )
-    refuse(setup.kind_problems())
-    setup = setup.with_files()
-    if members is None:
-        study, age = study.at_usual_ages(setup.scheme)
-        setup = setup.having(members=Members(retirement_age=age))
-    return study, setup
+    config = {key: value for key, value in settings.items() if key not in own}
+    config["study"] = {"name": name} | {key: value for key, value in settings.items() if key in own}
+    return from_config(config | {"scheme": scheme, "economy": economy, "members": members}, STUDIES)
 
 
 def simulate(
@@ -134,7 +118,7 @@ def write_scenarios(
     >>> cdcjax.read_scenarios("markets.csv").scenarios
     3
     """
-    study, setup = _gather("scenarios", None, economy, members, settings)
+    study, setup = _prepared("scenarios", None, economy, members, settings)
     refuse(study.problems(setup))
     use_every_core()
     export(setup, Path(path).expanduser())

@@ -1,8 +1,10 @@
 """The errors that a user can cause and mend."""
 
+import contextlib
 import difflib
 import re
-from collections.abc import Iterable
+import warnings
+from collections.abc import Callable, Iterable, Iterator
 
 PERSONAL = " Members concerned: "
 """What follows this in a warning is about individuals, so a report leaves it out."""
@@ -52,6 +54,23 @@ def refuse(problems: Iterable[str]) -> None:
     """Raise one error that lists every problem, if there are any."""
     if listed := list(problems):
         raise SettingsError(*listed)
+
+
+@contextlib.contextmanager
+def reworded(words: Callable[[str], str]) -> Iterator[None]:
+    """Pass on the errors and warnings of this block, in other words."""
+    caught: list[warnings.WarningMessage] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            yield
+    except SettingsError as error:
+        raise SettingsError(*map(words, error.problems)) from error.__cause__
+    except NumericalError as error:
+        raise NumericalError(words(str(error))) from None
+    finally:
+        for warning in caught:
+            warnings.warn(words(str(warning.message)), warning.category, stacklevel=3)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -5,8 +5,8 @@ A setting is declared once, as a dataclass field with a docstring that gives its
     cap: float = setting(0.05, rate(-0.25, 0.5), "Cap on yearly increases", source="3.3")
     \"""The highest real increase that the fund may award.\"""
 
-Validation and the report's table of assumptions read that declaration as they run. `make docs` writes the files in
-conf/ and the tables of docs/settings.md from it.
+Validation, analysis/config.py and the report's table of assumptions read that declaration as they run. `make docs`
+writes the files in conf/ and the tables of docs/settings.md from it.
 
 JAX is imported only inside the functions that need it, so that reports can read declarations without loading it.
 """
@@ -17,8 +17,11 @@ import functools
 import hashlib
 import math
 import os
+import re
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, dataclass_transform
 
 import numpy as np
@@ -28,6 +31,8 @@ from cdcjax.errors import suggestion
 T = TypeVar("T")
 Check = Callable[[str, Any], Iterator[str]]
 """Given a setting's key and value, it yields a message for each thing that is wrong."""
+
+_FILE_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".xml", ".xlsx", ".xlsm", ".xls", ".parquet")
 
 SECTIONS: dict[str, Iterable[type]] = {}
 """The classes that declare the keys of each section, such as "scheme". The top level is the section ""."""
@@ -309,6 +314,28 @@ def several(each: Check, most: int = 12) -> Check:
     return check
 
 
+def labels(most: int, example: str) -> Check:
+    """None, or a map from users' labels to anything."""
+
+    @_allows(f"1 to {most} labels")
+    def check(key: str, given: Any) -> Iterator[str]:
+        if given is None:
+            return
+        if not isinstance(given, Mapping) or not 1 <= len(given) <= most:
+            found = f"{key} has {len(given)} labels" if isinstance(given, Mapping) else f"{key}={given!r} has no labels"
+            yield f"{found}. Give 1 to {most}, as in {key}={example}, or null."
+            return
+        for label in given:
+            if label is None or isinstance(label, bool):
+                yield f"{key} has a label that reads as {label}, as yes, no, on and off do in YAML. Put it in quotes."
+            elif not str(label).strip() or any(unicodedata.category(sign) in ("Cc", "Cs") for sign in str(label)):
+                yield f"{key} has the label {label!r}. Give a label of visible text, on one line."
+        if len({str(label) for label in given}) < len(given):
+            yield f"{key} has one label as both a number and text. Rename one."
+
+    return check
+
+
 def checked_fields(holder: Any) -> dict[str, Check]:
     """The settings of a class or object, by name."""
     return {field.name: field.metadata["check"] for field in dataclasses.fields(holder) if "check" in field.metadata}
@@ -339,15 +366,19 @@ def describe(holder: Any) -> dict[str, Any]:
     return {name: _plain(getattr(holder, name)) for name in checked_fields(holder)}
 
 
-def describe_defaults(holder: Any) -> dict[str, Any]:
-    """What `describe` would give if no setting of this object had been chosen."""
-    settings = checked_fields(holder)
-    return {field.name: _plain(field.default) for field in dataclasses.fields(holder) if field.name in settings}
+def declared_defaults(kind: Any) -> dict[str, Any]:
+    """The default of every key that a class declares, as a plain value."""
+    return {
+        field.name: _plain(field.default_factory() if callable(field.default_factory) else field.default)
+        for field in dataclasses.fields(kind)
+        if "about" in field.metadata
+    }
 
 
-def fallbacks(holder: Any) -> list[str]:
-    """The settings of a class whose default is a `Fallback`."""
-    return [field.name for field in dataclasses.fields(holder) if isinstance(field.default, Fallback)]
+def changed(holder: Any) -> dict[str, Any]:
+    """Those of an object's settings that differ from its class's defaults."""
+    defaults = declared_defaults(holder)
+    return {name: getattr(holder, name) for name, value in describe(holder).items() if value != defaults[name]}
 
 
 def origin(holder: Any) -> dict[str, str]:
@@ -377,3 +408,32 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple) and any(isinstance(item, os.PathLike) for item in value):
         return list(map(str, value))
     return str(value) if isinstance(value, os.PathLike | datetime.date) else np.asarray(value).tolist()
+
+
+def frozen(value: Any) -> Any:
+    """A config's value as a setting holds it: a list becomes a tuple, and a number such as 1e5 becomes an integer."""
+    if isinstance(value, list):
+        return tuple(map(frozen, value))
+    return int(value) if isinstance(value, float) and value.is_integer() and 1000 <= abs(value) < 2**53 else value
+
+
+def flattened(config: Mapping[str, Any]) -> dict[str, Any]:
+    """A config's values by dotted key, such as "scheme.cap". Maps within a section are left whole."""
+    sections = {name: part if isinstance(part, dict) else {"": part} for name, part in config.items()}
+    return {f"{name}.{key}".rstrip("."): value for name, part in sections.items() for key, value in part.items()}
+
+
+def escaped(value: Any) -> Any:
+    """A value with each ${ escaped, which Hydra would take for the start of a reference. Keys need no escape."""
+    if isinstance(value, dict):
+        return {key: escaped(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [escaped(item) for item in value]
+    return re.sub(r"(\\*)\$\{", r"\1\1\\${", value) if isinstance(value, str) else value
+
+
+def is_table_file(table: Any) -> bool:
+    """Whether a life table's name is a file's. A slash alone does not tell, as a few of pymort's names hold one."""
+    if not isinstance(table, str):
+        return False
+    return table.lower().endswith(_FILE_ENDINGS) or os.path.isfile(Path(table).expanduser())  # noqa: PTH113

@@ -1,6 +1,6 @@
 """Everything in `cdcjax.__all__`."""
 
-from cdcjax.analysis.own_fields import restore
+from cdcjax.analysis.own_classes import restore
 from cdcjax.analysis.projection import draw_shocks, project
 from cdcjax.api import compare, read_life_table, read_members, read_scenarios, run, simulate, write_scenarios
 from cdcjax.economies.base import Economy, Market, Outlook

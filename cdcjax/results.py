@@ -1,26 +1,18 @@
 """From any study's result to its tables, a figure or an output folder."""
 
-import contextlib
 import dataclasses
-import json
 import numbers
-import re
-import warnings
-from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
 
-from cdcjax.analysis.economies import ECONOMIES, usual_economy
-from cdcjax.analysis.setup import Run, Setup
+from cdcjax.analysis.config import default_config
+from cdcjax.analysis.setup import ECONOMIES, usual_economy
 from cdcjax.errors import SettingsError, suggestion
-from cdcjax.membership.members import Members
-from cdcjax.parameters import describe
-from cdcjax.reporting.destination import Destination
-from cdcjax.reporting.folder import contents, load, write
-from cdcjax.reporting.inputs import recorded
+from cdcjax.reporting.configs import inputs_of
+from cdcjax.reporting.folder import Destination, write
 from cdcjax.reporting.view import settings_of
 from cdcjax.schemes import SCHEMES, FlatScheme
 from cdcjax.studies.registry import STUDIES, labelled, view_of
@@ -38,11 +30,8 @@ def save(result: xr.Dataset, folder: str | Path, *, overwrite: bool = False, exc
         cdcjax.save(cdcjax.simulate(scenarios=2000), "outputs/flat", excel=True)
     """
     view = view_of(result)
-    path = Path(folder).expanduser()
-    place = destination(path, overwrite, recorded(result))
-    for warning in write(labelled(result), view, place, defaults_of(settings_of(result)), excel=excel):
-        warnings.warn(warning, stacklevel=2)
-    return path / "report.html"
+    destination = Destination(Path(folder).expanduser(), overwrite, inputs_of(result))
+    return write(labelled(result), view, destination, defaults_of(settings_of(result)), excel=excel) / "report.html"
 
 
 def tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
@@ -54,30 +43,12 @@ def tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
 
 
 def defaults_of(settings: dict[str, Any]) -> dict[str, Any]:
-    """Return this study's default settings. The scheme's and the economy's are the defaults of their own kinds."""
+    """Return the defaults against which a report marks a saved result's settings."""
     study = STUDIES[settings["study"]["name"]]
-    scheme = SCHEMES.get(settings["scheme"]["name"], FlatScheme)()
-    usual_kind = usual_economy(study.default_economy, [scheme], has_file=bool(settings["members"].get("path")))
-    economy = ECONOMIES.get(settings["economy"]["name"], usual_kind)()
-    usual = Setup(scheme, usual_kind(), Members(retirement_age=scheme.usual_retirement_age), Run()).config()
-    usual["scheme"]["name"] = FlatScheme.name
-    usual["economy"] = describe(economy) | {"name": usual_kind.name, "steps_per_year": 1}
-    return json.loads(json.dumps({"study": describe(study()), **usual}))
-
-
-def destination(folder: Path, overwrite: bool, inputs: Iterable[str]) -> Destination:
-    return Destination(folder, overwrite, _unlisted_contents, inputs)
-
-
-def _unlisted_contents(folder: Path) -> list[str]:
-    """Name the files of a folder that does not list them: the tables of its result and the figures of its page."""
-    names = []
-    with contextlib.suppress(SettingsError, KeyError):
-        names = contents(view_of(load(folder)))
-    with contextlib.suppress(OSError, ValueError):
-        figures = re.findall(r'<figure id="([^"]+)"', (folder / "report.html").read_text("utf-8"))
-        names = [name for name in names if name.startswith("tables/")] + [f"figures/{name}.png" for name in figures]
-    return names
+    scheme = SCHEMES.get(settings["scheme"]["name"], FlatScheme)
+    designs = [SCHEMES.get(keys.get("name"), scheme) for keys in (settings["study"].get("designs") or {}).values()]
+    usual = usual_economy(study.default_economy, designs or [scheme], has_file=bool(settings["members"].get("path")))
+    return default_config(study, scheme, ECONOMIES.get(settings["economy"]["name"], usual), usual)
 
 
 def plot(

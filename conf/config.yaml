@@ -4,7 +4,7 @@ defaults:
   - _self_
   - scheme: flat
   - economy: default
-  - study: compare  # Last, so that a study can choose its own economy.
+  - study: compare
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 

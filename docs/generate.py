@@ -17,7 +17,8 @@ import yaml
 from cdcjax.analysis.setup import Run
 from cdcjax.analysis.study import Study
 from cdcjax.analysis.unused import SWITCHED_OFF, Unused
-from cdcjax.command.settings import GROUPS, Output
+from cdcjax.command.arguments import GROUPS
+from cdcjax.command.job import Output
 from cdcjax.economies.base import Economy
 from cdcjax.economies.file import FileEconomy, ScenarioFileKeys
 from cdcjax.membership.employers import Employer
@@ -38,7 +39,7 @@ defaults:
   - _self_
   - scheme: flat
   - economy: default
-  - study: compare  # Last, so that a study can choose its own economy.
+  - study: compare
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 
@@ -55,11 +56,8 @@ hydra:
       _target_: cdcjax.command.sweep.SweepStart
 """
 DEFAULT_ECONOMY = """\
-defaults:
-  - uk_var
-  - _self_
-
-# Null is uk_curve for a membership file or a preset, and otherwise uk_var.
+# Null is the study's usual economy: uk_var, or black_scholes for a study of prices. It is uk_curve in place of uk_var
+# for a membership file or a preset, and whenever economy.curve is given. Name one to list its other keys.
 name: null
 """
 
@@ -155,6 +153,12 @@ def main_config() -> str:
     return NOTICE + MAIN_CONFIG.replace("<settings>", "\n".join(parts))
 
 
+def default_economy() -> str:
+    """The keys that every economy has. The job chooses the economy, which has its own defaults for any null."""
+    common = [own._replace(default=None) if own.name == "cpi_growth" else own for own in settings_of(Economy)]
+    return NOTICE + DEFAULT_ECONOMY + yaml_keys(common)
+
+
 def option_config(group: str, name: str) -> str:
     keys = f"name: {name}\n"
     for option, settings in settings_by_option(group).items():
@@ -162,11 +166,7 @@ def option_config(group: str, name: str) -> str:
             keys += yaml_keys(settings)
         elif option.startswith(f"{name}, "):
             keys += f"\n# With problem: {option.removeprefix(f'{name}, ')}\n\n{yaml_keys(settings)}"
-    economy = getattr(GROUPS[group][name], "default_economy", Study.default_economy)
-    if economy is Study.default_economy:
-        return NOTICE + keys
-    defaults = f"defaults:\n  - override /economy: {economy.name}\n"
-    return f"# @package _global_\n{NOTICE}{defaults}\n{yaml_section(group, keys)}"
+    return NOTICE + keys
 
 
 def configs() -> dict[Path, str]:
@@ -177,7 +177,7 @@ def configs() -> dict[Path, str]:
     }
     return {
         folder / "config.yaml": main_config(),
-        folder / "economy" / "default.yaml": NOTICE + DEFAULT_ECONOMY,
+        folder / "economy" / "default.yaml": default_economy(),
         **options,
     }
 

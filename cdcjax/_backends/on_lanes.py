@@ -5,7 +5,6 @@ import contextlib
 import hashlib
 import pickle
 import threading
-import uuid
 from collections.abc import Callable, Hashable
 from inspect import isfunction
 from pathlib import Path
@@ -20,6 +19,7 @@ from cdcjax import progress
 from cdcjax._backends import lanes
 from cdcjax._backends.cores import usable_cores
 from cdcjax._backends.jobs import Job
+from cdcjax.drafts import whole_file
 from cdcjax.source import source_digest
 
 _programs: dict[Hashable, "Program"] = {}
@@ -93,15 +93,9 @@ def _read(path: Path) -> Program | None:
 
 
 def _write(path: Path, found: Program) -> None:
-    draft = path.with_suffix(f".{uuid.uuid4().hex[:8]}")
     content = pickle.dumps(found)
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+    with contextlib.suppress(OSError), whole_file(path) as draft:
         draft.write_bytes(hashlib.sha256(path.name.encode() + content).digest() + content)
-        draft.replace(path)
-    except OSError:
-        with contextlib.suppress(OSError):
-            draft.unlink()
 
 
 def run_once(job: Job) -> Any:

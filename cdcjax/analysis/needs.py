@@ -6,9 +6,8 @@ A study lists its needs, and a run that does not meet one is refused before anyt
 from collections.abc import Callable
 from typing import NamedTuple
 
-from cdcjax.analysis.economies import ECONOMIES
 from cdcjax.analysis.martingales import arbitrage
-from cdcjax.analysis.setup import Setup
+from cdcjax.analysis.setup import ECONOMIES, Setup
 from cdcjax.economies.base import DYNAMICS, Economy
 from cdcjax.economies.black_scholes import BlackScholes
 from cdcjax.economies.uk_curve import UKCurve
@@ -16,7 +15,7 @@ from cdcjax.economies.uk_var import UKVar
 from cdcjax.membership.population import Population
 from cdcjax.own_code import overrides
 from cdcjax.parameters import comparable
-from cdcjax.schemes import AccruingScheme, CollectiveScheme, FlatScheme
+from cdcjax.schemes import FlatScheme
 
 _LEAST_VOLATILITY = 0.001
 
@@ -89,21 +88,21 @@ def _riskless_stock(economy: Economy) -> str | None:
 SHARED_FUND = need(
     "A shared fund",
     "`dc_annuity`, `pooled_annuity` and `collective_drawdown`",
-    lambda setup: isinstance(setup.scheme, CollectiveScheme),
+    lambda setup: setup.scheme.has_shared_fund,
     "study={study} is about a shared fund, and scheme={scheme} has only pots, with no accrued pensions. Choose a "
     "collective scheme, such as scheme=flat or scheme=dynamic.",
 )
 ACCRUAL = need(
     "Accrual",
     "`dc_annuity`, `pooled_annuity`, `collective_drawdown` and `retirement_only`",
-    lambda setup: isinstance(setup.scheme, AccruingScheme),
+    lambda setup: setup.scheme.accrues,
     "study={study} is for CDC that accrues pension, not scheme={scheme}. Choose a collective scheme, such as "
     "scheme=flat or scheme=dynamic.",
 )
 FIXED_ACCRUAL = need(
     "Fixed accrual",
     "Every scheme but `flat`, `age_based` and `royal_mail`",
-    lambda setup: isinstance(setup.scheme, FlatScheme),
+    lambda setup: setup.scheme.has_fixed_accrual,
     "In scheme={scheme} a higher contribution buys more pension, not faster growth. Use a scheme with fixed accrual, "
     "such as scheme=flat.",
 )
@@ -116,7 +115,7 @@ FLAT_SCHEME = need(
 BUILT_IN_RULES = need(
     "Built-in rules",
     "A scheme with rules of your own",
-    lambda setup: not (isinstance(setup.scheme, FlatScheme) and setup.scheme.own_rules),
+    lambda setup: not (setup.scheme.has_fixed_accrual and setup.scheme.own_rules),
     "study={study} rests on a formula for flat accrual, which cannot follow a rule of your own. Use FlatScheme "
     "itself, or study=profit.",
 )
@@ -151,7 +150,7 @@ ONE_EMPLOYER = need(
     "`members.employers`, `members.transfer_rate`, `members.cash_share` and `scheme.equivalence=employer`",
     lambda setup: (
         _of_members(lambda population: not (population.has_employers or population.has_options))(setup)
-        and not getattr(setup.scheme, "sets_rates_by_employer", False)
+        and not setup.scheme.sets_rates_by_employer
     ),
     "study={study} does not follow employers, transfers or cash. Leave out members.employers, members.transfer_rate, "
     "members.cash_share and scheme.equivalence, or sweep over study=simulate.",

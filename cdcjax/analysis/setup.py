@@ -1,9 +1,11 @@
-"""From a user's settings to a checked model that is ready to run."""
+"""All that a study is given (`Setup`), and the model that `build` makes of it, which is ready to run."""
 
 import dataclasses
 import functools
 import os
 import warnings
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Any, TypeVar
 
 import jax
@@ -13,26 +15,35 @@ import numpy as np
 from cdcjax._backends.batches import run_once
 from cdcjax._backends.devices import use_every_core
 from cdcjax._backends.jobs import BACKENDS
-from cdcjax.analysis.economies import with_curve_read
-from cdcjax.analysis.opening import check_assets, funding_level
 from cdcjax.economies.base import Economy, Scalar, ShockSource
+from cdcjax.economies.black_scholes import BlackScholes, ConstantEconomy
+from cdcjax.economies.file import FileEconomy
+from cdcjax.economies.uk_curve import UKCurve
+from cdcjax.economies.uk_var import UKVar
 from cdcjax.engine.sampling import Sampling, SobolShocks
 from cdcjax.engine.simulate import Model
 from cdcjax.errors import SettingsError, suggestion
+from cdcjax.fund.collective import Fund
 from cdcjax.fund.contract import Contract
 from cdcjax.fund.indexation import SOLVERS
 from cdcjax.fund.pots import IndividualAccounts
 from cdcjax.membership.members import Members
 from cdcjax.membership.population import Population
-from cdcjax.parameters import choice, comparable, describe, field_problems, flag, optional_text, section, setting, whole
+from cdcjax.parameters import choice, comparable, field_problems, flag, optional_text, section, setting, whole
+from cdcjax.readers.curves.file import read_curve
 from cdcjax.readers.employers import read_employers
+from cdcjax.reporting.formats import plain
 from cdcjax.schemes import Scheme
 
 T = TypeVar("T")
 
 MOST_SCENARIOS = 2_000_000  # Beyond it, the error of summarised deciles would near their sampling error.
 MOST_PATHS = 100_000
+ECONOMIES: dict[str, type[Economy]] = {
+    kind.name: kind for kind in (UKVar, UKCurve, BlackScholes, ConstantEconomy, FileEconomy)
+}
 _HIGH_CONTRIBUTION = 0.5
+_FAR_FROM_TARGET = 4
 _PARTNERS_YEARS = 50
 """The most by which dependants can lengthen a run."""
 
@@ -85,7 +96,7 @@ class Setup:
     @property
     def population(self) -> Population:
         population = self.members.population(dependants=self.scheme.has_dependants)
-        if getattr(self.scheme, "sets_rates_by_employer", False):
+        if self.scheme.sets_rates_by_employer:
             return dataclasses.replace(population, classes=self.members.classes)
         return population
 
@@ -114,13 +125,12 @@ class Setup:
         ]
 
     def with_files(self) -> "Setup":
-        """This setup, with any file of employers and any yield curve. The membership's date can choose the curve's
-        row."""
+        """This setup with any file of employers or yield curve read. The membership's date can choose the curve."""
         members = self.members
         if isinstance(members.employers, str | os.PathLike):
             members = dataclasses.replace(members, employers=read_employers(members.employers))  # type: ignore[arg-type]
         date = None if self.members.start is None else self.members.start.source.get("date")
-        return self.having(economy=with_curve_read(self.economy, date), members=members)
+        return self.having(economy=_with_curve_read(self.economy, date), members=members)
 
     def problems(self, *, uses_generation: bool = True) -> list[str]:
         """Everything that is wrong, so that the user can mend it all at once."""
@@ -150,14 +160,38 @@ class Setup:
         parts = {name: changes.pop(name) for name in ("scheme", "economy", "members") if name in changes}
         return dataclasses.replace(self, **parts, run=dataclasses.replace(self.run, **changes))
 
-    def config(self) -> dict[str, Any]:
-        """These settings under the command's keys."""
-        return {
-            "scheme": self.scheme.config(),
-            "economy": self.economy.config(),
-            **self.members.config(),
-            **describe(self.run),
-        }
+
+def usual_economy(
+    of_study: type[Economy], schemes: Iterable[Scheme | type[Scheme]], *, has_file: bool
+) -> type[Economy]:
+    """The economy if none is named: the study's own, but `uk_curve` in place of `uk_var` for a real scheme.
+
+    `uk_var` prices bonds on one moving yield, as the paper does, so they gain about a point a year from arbitrage. A
+    scheme is real if it has a membership file or is a preset.
+    """
+    is_real = has_file or any(scheme.is_preset for scheme in schemes)
+    return UKCurve if of_study is UKVar and is_real else of_study
+
+
+def _with_curve_read(economy: Economy, valuation_date: Any) -> Economy:
+    """The economy with any yield curve that it names. Settings that are not valid are left for its own check."""
+    if not isinstance(economy, UKCurve) or economy.curve is None or field_problems(economy):
+        return economy
+    is_list = isinstance(economy.curve, list | tuple)
+    paths = tuple(
+        str(Path(str(path)).expanduser().absolute()) for path in (economy.curve if is_list else [economy.curve])
+    )
+    spot = read_curve(
+        paths,
+        date=economy.curve_date,
+        usual_date=valuation_date,
+        rpi_gap=economy.rpi_gap,
+        sheet=economy.curve_sheet,
+        columns=economy.curve_columns,
+        where=economy.where,
+        percent=economy.curve_in_percent,
+    )
+    return dataclasses.replace(economy, curve=paths if is_list else paths[0]).with_spot_curve(spot)
 
 
 def build(setup: Setup) -> Model:
@@ -169,7 +203,7 @@ def build(setup: Setup) -> Model:
     inputs = as_floats((setup.scheme, economy, population), "float64")
     contract, funding = run_once(_contract, inputs, run.solver)
     if funding is not None:
-        check_assets(float(funding), setup.members)
+        _check_assets(float(funding), setup.members)
     if isinstance(contract, IndividualAccounts):
         contract = contract.trimmed()
     if setup.scheme.contribution_rate is None:
@@ -187,6 +221,30 @@ def check_opening_assets(setup: Setup) -> None:
     """For a study that solves its own contracts, and so would miss the warning that `build` gives."""
     if setup.members.assets is not None:
         build(setup)
+
+
+def _funding_level(contract: Contract, economy: Economy) -> Scalar | None:
+    """The assets that were given, over the cost of increases at the target on the long-term basis."""
+    assets = contract.population.opening_assets
+    if assets is None or not isinstance(contract, Fund):
+        return None
+    tables, ledger = contract.members.start()
+    basis = contract.strategy.basis(tables, contract.charges.expected(economy.long_term()), jnp.int32(0))
+    return assets / basis.liability(ledger).value(1 + contract.indexation.target)
+
+
+def _check_assets(funding: float, members: Members) -> None:
+    """The words do not depend on the design, so a study of many designs gives one warning."""
+    if 1 / _FAR_FROM_TARGET < funding < _FAR_FROM_TARGET or members.start is None or members.assets is None:
+        return
+    multiple = members.assets / float(np.sum(members.start.pension * members.start.count))
+    size = "under a quarter of" if funding < 1 else "over four times"
+    warnings.warn(
+        f"members.assets is {size} what increases at the target would cost, and is {plain(multiple)} times the file's "
+        "pensions. Check that the assets and the pensions are both in pounds, not thousands or millions, and that the "
+        "pensions are yearly.",
+        stacklevel=3,
+    )
 
 
 def _check_solved_rate(rate: float) -> None:
@@ -209,7 +267,7 @@ def _prepared(terms: int, economy: Economy) -> Economy:
 def _contract(solver: str, inputs: tuple[Scheme, Economy, Population]) -> tuple[Contract, Scalar | None]:
     scheme, economy, population = inputs
     contract = scheme.contract(economy, population, solver)
-    return contract, funding_level(contract, economy)
+    return contract, _funding_level(contract, economy)
 
 
 def solve(scheme: Scheme, economy: Economy, population: Population, solver: str) -> tuple[Contract, Economy]:

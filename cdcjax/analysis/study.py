@@ -1,30 +1,38 @@
-"""What every study has: its own settings, a check, and a computation."""
+"""What every study has: its own settings, a check, cautions about valid settings, and a computation."""
 
 import dataclasses
 import json
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
+import numpy as np
 import xarray as xr
 
 from cdcjax._backends.devices import describe_devices, use_every_core
 from cdcjax._backends.jobs import using
-from cdcjax.analysis.cautions import cautions
-from cdcjax.analysis.faults import blaming_rules
+from cdcjax.analysis.config import default_config, to_config
 from cdcjax.analysis.left_out import within_file
 from cdcjax.analysis.needs import Need
-from cdcjax.analysis.own_fields import own_fields
-from cdcjax.analysis.setup import Setup
+from cdcjax.analysis.own_classes import blaming_rules, own_fields
+from cdcjax.analysis.setup import Setup, usual_economy
 from cdcjax.analysis.unused import GENERATION, SWITCHED_OFF, Unused, unused_attributes
 from cdcjax.economies.base import Economy
+from cdcjax.economies.black_scholes import is_black_scholes
 from cdcjax.economies.file import FileEconomy, Watched
+from cdcjax.economies.uk_curve import CPI_TERM, UKCurve
 from cdcjax.economies.uk_var import UKVar
 from cdcjax.errors import refuse
-from cdcjax.parameters import describe, field_problems
+from cdcjax.parameters import changed, field_problems
+from cdcjax.reporting.formats import percent
 from cdcjax.schemes import Scheme
 from cdcjax.version import FORMAT_VERSION, __version__
+
+_CPI_SLACK = 0.0025
+_MOST_SAMPLED = 2048
+_STARTS = {"real_yield": ("real yield", 0.0025), "cpi_growth": ("CPI growth", 0.01)}
+"""The words for each rate that year 0 has, and how far from it a file's first year may be without a warning."""
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -47,6 +55,14 @@ class Study:
     def at_usual_ages(self, scheme: Scheme) -> tuple[Self, int]:
         """This study and the members' retirement age, if the user gave none."""
         return self, scheme.usual_retirement_age
+
+    def schemes_by_label(self, scheme: Scheme) -> dict[str, Scheme]:
+        """The schemes that the user described. A run's one scheme has the label ""."""
+        return {"": scheme}
+
+    def settings(self, setup: Setup) -> dict[str, Any]:
+        """The config that repeats a run of this study, in JSON's types."""
+        return json.loads(json.dumps({"study": to_config(self), **to_config(setup)}))
 
     def files(self, setup: Setup) -> dict[str, Callable[[Path], Any]]:
         """Output too large to hold in a result: each file's name, and the function that writes it."""
@@ -76,11 +92,14 @@ class Study:
         use_every_core()
         refuse(self.problems(setup))
         unused = self.unused_settings(setup)
-        for caution in cautions(self.variants(setup), unused):
+        for caution in _cautions(self.variants(setup), unused):
             warnings.warn(caution, stacklevel=3)
         with using(setup.run.backend) as backend, blaming_rules(self.variants(setup)):
             result = self._computed(setup)
-        return result.assign_attrs(unused_attributes(unused, setup, self.default_economy), backend=backend.used)
+        schemes = self.schemes_by_label(setup.scheme).values()
+        usual = usual_economy(self.default_economy, schemes, has_file=setup.members.start is not None)
+        defaults = default_config(self, type(setup.scheme), type(setup.economy), usual)
+        return result.assign_attrs(unused_attributes(unused, to_config(setup), defaults), backend=backend.used)
 
     def _computed(self, setup: Setup) -> xr.Dataset:
         """The stamped result. What needs years past a scenario file's end is left out, unless they were asked for."""
@@ -105,6 +124,7 @@ class Study:
         return result
 
     def stamped(self, result: xr.Dataset, setup: Setup) -> xr.Dataset:
+        """The result, with attributes that say how it was made."""
         if isinstance(setup.members.employers, Mapping):  # The settings may give only their file's name.
             employers = setup.members.roster.employers
             result = result.assign_attrs(
@@ -117,6 +137,94 @@ class Study:
             study=self.name,
             seed=int(setup.run.seed),
             device=describe_devices(),
-            **own_fields({"": setup.scheme}, setup.economy),
-            settings=json.dumps({"study": {"name": self.name, **describe(self)}, **setup.config()}),
+            **own_fields(self.schemes_by_label(setup.scheme), setup.economy),
+            settings=json.dumps(self.settings(setup)),
         )
+
+
+def _cautions(setups: Sequence[Setup], unused: Sequence[Unused]) -> list[str]:
+    """Warn of settings that are valid, but may not do what the user expects. Unused settings are passed over."""
+    checks = {
+        "scheme.pricing": _prices_by_type,
+        "scheme.risk_aversion": _policy,
+        "scheme.exact_floor": _cpi_curve,
+        "members.employers": _same_accrual,
+        "economy.transition": _third_equation,
+    }
+    wanted = [check for key, check in checks.items() if not any(rule.covers(key) for rule in unused)]
+    return list(dict.fromkeys(words for setup in setups for check in wanted for words in check(setup)))
+
+
+def _prices_by_type(setup: Setup) -> Iterator[str]:
+    """Pricing each type on its own life table is the default, but few users would expect it if the types are sexes."""
+    scheme = setup.scheme
+    if not scheme.has_shared_fund or scheme.has_fixed_accrual or getattr(scheme, "pricing", None):
+        return
+    tables = [to_config(kind.mortality) for kind in setup.members.kinds().values()]
+    if any(table != tables[0] for table in tables):
+        yield (
+            f"scheme={scheme.name} prices each type of member on its own life table, so the same money buys less "
+            "pension for those who live longer, as women do. For one price for all, set scheme.pricing=unisex. "
+            "To confirm prices by type, set scheme.pricing=by_type."
+        )
+
+
+def _same_accrual(setup: Setup) -> Iterator[str]:
+    rates = {employer.contribution_rate for employer in setup.members.roster.employers}
+    if setup.scheme.has_fixed_accrual and len(rates) > 1:
+        yield (
+            f"Under scheme={setup.scheme.name} every employer's members earn the same accrual, whatever it pays. For "
+            "accrual that follows each employer's rate, use scheme=dynamic or scheme=multi_employer."
+        )
+
+
+def _policy(setup: Setup) -> Iterator[str]:
+    scheme = setup.scheme
+    economy = setup.economy
+    if not (scheme.follows_glide_path or "adjustments" in changed(scheme) or is_black_scholes(economy)):
+        yield (
+            "Collective drawdown follows the policy that is best in Black-Scholes, which may not be the best in "
+            f"economy={economy.name}. study=design study.problem=policy learns one for it."
+        )
+
+
+def _cpi_curve(setup: Setup) -> Iterator[str]:
+    economy = setup.economy
+    implied = economy.curve_inflation if isinstance(economy, UKCurve) else None
+    if implied is not None and abs(implied - economy.cpi_growth) > _CPI_SLACK:
+        yield (
+            f"economy.curve has inflation of {percent(implied)} a year over {CPI_TERM} years, but the floor on "
+            f"increases and simulated inflation follow economy.cpi_growth={economy.cpi_growth:g}, as you gave it. "
+            "Set economy.cpi_growth=null to follow the curve."
+        )
+
+
+def _third_equation(setup: Setup) -> Iterator[str]:
+    for key in setup.economy.unread_equation() if isinstance(setup.economy, UKCurve) else ():
+        yield (
+            f"The third entry of economy.{key} is not used. In uk_curve the yield follows only itself, by "
+            "economy.yield_persistence and economy.yield_volatility."
+        )
+
+
+def check_file_start(economy: Economy) -> None:
+    """For a study of year 0, which a scenario file does not cover: say if the file begins somewhere else."""
+    if not isinstance(economy, FileEconomy) or economy.data is None:
+        return
+    data = economy.data
+    first_year = data.shocks(np.arange(min(data.scenarios, _MOST_SAMPLED)), economy.elapsed_years + 1)[-1]
+    long_term = {
+        "real_yield": (1 + economy.bond_growth) / (1 + economy.cpi_growth) - 1,
+        "cpi_growth": economy.cpi_growth,
+    }
+    for name, (words, slack) in _STARTS.items():
+        if name not in data.series or getattr(economy, f"start_{name}") is not None:
+            continue
+        median = float(np.median(first_year[data.series.index(name)]))
+        if abs(median - long_term[name]) > slack:
+            warnings.warn(
+                f"The scenario file's {words} has a median of {percent(median)} in year 1, but year 0 is valued with "
+                f"the long-term {percent(long_term[name])}, as study=simulate starts. Give today's rate, as in "
+                f"economy.start_{name}={round(median, 4):g}.",
+                stacklevel=3,
+            )

@@ -1,18 +1,13 @@
 """Settings that have no effect on a run, so that its report can name them rather than list them as assumptions."""
 
-import dataclasses
 import json
 from collections.abc import Callable, Sequence
 from fnmatch import fnmatchcase
 from typing import Any, NamedTuple
 
-from cdcjax.analysis.setup import Run, Setup
-from cdcjax.economies.base import Economy
+from cdcjax.analysis.setup import Setup
 from cdcjax.economies.uk_curve import UKCurve
-from cdcjax.membership.members import Members
-from cdcjax.parameters import describe_defaults
-from cdcjax.reporting.assumptions import flattened
-from cdcjax.schemes import CollectiveDrawdown, DynamicScheme, FlatScheme
+from cdcjax.parameters import describe, flattened
 
 
 class Unused(NamedTuple):
@@ -56,7 +51,7 @@ KIND_OF_ECONOMY = Unused(
     "every economy gives the same central estimates, when it starts from its long-term rates",
     when=lambda setup: (
         not setup.economy.has_curve
-        and not any(key.startswith("start_") and rate is not None for key, rate in setup.economy.config().items())
+        and not any(key.startswith("start_") and rate is not None for key, rate in describe(setup.economy).items())
     ),
 )
 VIABILITY_TERMS = Unused(
@@ -70,7 +65,7 @@ CHARGE_IN_THE_RATE = Unused(
 FIXED_RATES = Unused(
     ("scheme.review_years",),
     "the design has no accrual rates that move",
-    when=lambda setup: not (isinstance(setup.scheme, DynamicScheme) or "accrue" in setup.scheme.own_rules),
+    when=lambda setup: not (setup.scheme.has_priced_accrual or "accrue" in setup.scheme.own_rules),
 )
 
 
@@ -93,7 +88,7 @@ SWITCHED_OFF = (
     Unused(
         ("scheme.accrual_rate",),
         "the design promises no rate of accrual and scheme.contribution_rate is given",
-        when=lambda setup: not isinstance(setup.scheme, FlatScheme) and setup.scheme.contribution_rate is not None,
+        when=lambda setup: not setup.scheme.has_fixed_accrual and setup.scheme.contribution_rate is not None,
     ),
     Unused(
         ("economy.stock_growth",),
@@ -103,13 +98,13 @@ SWITCHED_OFF = (
     Unused(
         ("scheme.initial_risky_share", "scheme.final_risky_share", "scheme.taper_*"),
         "collective drawdown follows no glide path",
-        when=lambda setup: isinstance(setup.scheme, CollectiveDrawdown),
+        when=lambda setup: not setup.scheme.follows_glide_path,
     ),
     FIXED_RATES,
     Unused(
         ("scheme.pricing",),
         "scheme.equivalence is employer",
-        when=lambda setup: getattr(setup.scheme, "sets_rates_by_employer", False),
+        when=lambda setup: setup.scheme.sets_rates_by_employer,
     ),
     Unused(("scheme.commutation_factor",), "members.cash_share is 0", when=lambda setup: not setup.members.cash_share),
     Unused(
@@ -128,21 +123,10 @@ SWITCHED_OFF = (
 """Settings that only shape a feature, in any study, and count for nothing while that feature is off."""
 
 
-def unused_attributes(rules: Sequence[Unused], setup: Setup, usual_economy: type[Economy]) -> dict[str, str]:
-    """For a result: every key that these rules cover, and the reason for each that the user has changed."""
-    given = flattened(setup.config())
-    usual = flattened(_usual_config(setup, usual_economy))
+def unused_attributes(rules: Sequence[Unused], config: dict[str, Any], defaults: dict[str, Any]) -> dict[str, str]:
+    """For a result: every key of its config that these rules cover, and the reason for each that the user changed."""
+    given = flattened(config)
+    usual = flattened(defaults)
     reasons = {key: rule.reason for rule in reversed(rules) for key in given if rule.covers(key)}
     changed = {key: reasons[key] for key in given if key in reasons and given[key] not in (usual.get(key), None)}
     return {"unused": json.dumps(sorted(reasons)), "no_effect": json.dumps(changed)}
-
-
-def _usual_config(setup: Setup, usual_economy: type[Economy]) -> dict[str, Any]:
-    """The settings with nothing given. A scheme's and an economy's terms are those of its own kind."""
-    members = Members(retirement_age=setup.scheme.usual_retirement_age)
-    return {
-        "scheme": describe_defaults(setup.scheme) | {"name": FlatScheme.name},
-        "economy": describe_defaults(setup.economy) | {"name": usual_economy.name, "steps_per_year": 1, "columns": {}},
-        **members.config(),
-        **dataclasses.asdict(Run()),
-    }

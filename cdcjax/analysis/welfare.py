@@ -20,7 +20,6 @@ from cdcjax.engine.statistics import Sample, Statistic, Values, where_they_are
 from cdcjax.fund.contract import Conditions, Contract, Report
 from cdcjax.membership.population import Group, Population
 from cdcjax.membership.records import ACTIVE, UNSTATED
-from cdcjax.schemes import CollectiveScheme
 
 Utilities = Float[Array, "types powers generations"]
 
@@ -128,7 +127,7 @@ def has_unseen_falls(setup: Setup, risk_aversion: float) -> bool:
     Where yields move, a shared fund has rare and very deep falls, which a sample can miss.
     """
     yields_move = setup.is_random and not setup.economy.bonds_are_riskless
-    return yields_move and isinstance(setup.scheme, CollectiveScheme) and risk_aversion > _MILD_AVERSION
+    return yields_move and setup.scheme.has_shared_fund and risk_aversion > _MILD_AVERSION
 
 
 def has_members(population: Population) -> Bool[np.ndarray, "types generations"]:

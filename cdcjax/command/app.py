@@ -1,7 +1,6 @@
 """The `cdcjax` command."""
 
 import os
-import re
 import sys
 
 import hydra
@@ -9,16 +8,12 @@ from hydra.errors import HydraException, OverrideParseException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from cdcjax.command.arguments import CONFIGS, for_hydra
-from cdcjax.command.console import tolerate_any_text
-from cdcjax.command.job import run_alone, run_job
-from cdcjax.command.quoting import unreadable
-from cdcjax.command.settings import GROUPS
+from cdcjax.command.arguments import CONFIGS, GROUPS, for_hydra, unreadable
+from cdcjax.command.job import print_in_utf8, run_alone, run_job
 from cdcjax.command.sweep import reported
 from cdcjax.errors import CdcjaxError
 from cdcjax.version import __version__
 
-_FOR_HYDRA = re.compile(r"^-|^config=|hydra|\.ya?ml")
 _HELP = """\
 cdcjax: a Monte Carlo laboratory for UK collective defined contribution pension funds
 
@@ -48,7 +43,7 @@ Examples:
   cdcjax study=simulate economy=file economy.path=my.csv  your own scenarios
   cdcjax --multirun study=simulate scheme.cap=0.02,0.05   a sweep, with one report for all its jobs
   cdcjax config=outputs/earlier/config.yaml seed=1        an earlier run again, with one change
-  cdcjax scheme=dynamic --cfg job                         every key and its value, without running
+  cdcjax scheme=dynamic economy=uk_var --cfg job          every key and its value, without running
 
 Each run writes a new folder under outputs/. Open its report.html. Hydra's own flags: cdcjax --hydra-help\
 """
@@ -61,7 +56,7 @@ def _help() -> str:
 
 
 def main() -> None:
-    tolerate_any_text()
+    print_in_utf8()
     arguments = sys.argv[1:]
     if {"-h", "--help", "--version"} & set(arguments):
         print(f"cdcjax {__version__}" if "--version" in arguments else _help())
@@ -69,13 +64,15 @@ def main() -> None:
     os.environ["HYDRA_FULL_ERROR"] = "1"  # Hydra then raises, rather than print a traceback of its own.
     OmegaConf.register_new_resolver("either", lambda first, second: str(first or second), replace=True)
     try:
-        sys.argv[1:] = for_hydra(arguments)
-        if any(_FOR_HYDRA.search(argument) for argument in arguments):
+        line = for_hydra(arguments)
+        if line.is_plain_run:  # `hydra.main` would compose the config twice, the first time only to learn that.
+            with hydra.initialize_config_dir(str(CONFIGS), "cdcjax", version_base="1.3"):
+                config = hydra.compose("config", line.overrides)
+            run_alone(config)
+        else:
+            sys.argv[1:] = [*line.overrides, *line.flags]
             with reported():
                 hydra.main(str(CONFIGS), "config", version_base="1.3")(run_job)()
-        else:  # That would compose the config twice, the first time only to learn that this is one plain run.
-            with hydra.initialize_config_dir(str(CONFIGS), "cdcjax", version_base="1.3"):
-                run_alone(hydra.compose("config", sys.argv[1:]))
     except OverrideParseException as error:
         sys.exit(f"cdcjax: {unreadable(error.override.lstrip('+'))}")
     except (CdcjaxError, HydraException, OmegaConfBaseException) as error:

@@ -1,211 +1,345 @@
-"""Prepare the command line for Hydra, so that every mistake is met by one plain message."""
+"""From the words that the user typed to overrides for Hydra.
 
-import contextlib
-import json
+Hydra reads every value that it can. Three things are added in front of it:
+
+- `config=FILE`, `scheme=FILE` and the like load YAML files from anywhere, which become options in Hydra's store.
+- Text with spaces or accents is given the quotes that Hydra needs. A map that Hydra cannot read, as when a label has
+  signs in it, is read as YAML.
+- Every key is added with ++, so that an unknown one is reported later, together with every other problem.
+"""
+
+import os
 import re
-from collections.abc import Callable
+import shlex
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 from hydra.core.config_store import ConfigStore
-from omegaconf import OmegaConf
-from omegaconf.errors import OmegaConfBaseException
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import ChoiceSweep, Glob, Quote, QuotedString
+from hydra.errors import HydraException
 
-from cdcjax.command.economy_keys import follow_economy_files
-from cdcjax.command.labelled import open_employers, place_labelled, share_scheme_keys
-from cdcjax.command.member_keys import is_file
-from cdcjax.command.quoting import (
-    as_map,
-    is_sweep_function,
-    items,
-    suits_hydra,
-    unquoted,
-    with_labels_quoted,
-    with_quotes,
-)
-from cdcjax.command.settings import GROUPS
+from cdcjax.analysis.config import inherited_mortality, to_config
+from cdcjax.analysis.setup import ECONOMIES
+from cdcjax.economies.file import FileEconomy
 from cdcjax.economies.uk_curve import UKCurve
-from cdcjax.economies.uk_var import UKVar
-from cdcjax.errors import SettingsError, refuse, suggestion
-from cdcjax.parameters import describe, fallbacks
-from cdcjax.reporting.configs import escaped
-from cdcjax.reporting.folder import format_problems
-from cdcjax.reporting.inputs import input_problems, places_of_files
-from cdcjax.version import FORMAT_VERSION
+from cdcjax.errors import SettingsError, refuse
+from cdcjax.parameters import checked_fields, choice, escaped
+from cdcjax.readers.employers import read_employers
+from cdcjax.reporting.configs import Loader, read_config
+from cdcjax.schemes import SCHEMES
+from cdcjax.studies.registry import STUDIES
 
+GROUPS: dict[str, Any] = {"study": STUDIES, "scheme": SCHEMES, "economy": ECONOMIES}
+RECORD = "read_from"
+"""The key under which a job learns of the `files` of settings, the `inputs` that those list, and any `warnings`."""
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries the configs inside the package, and a checkout beside it.
 CONFIGS = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 
+_TEXT_KEYS = re.compile(r"out|title|.*\.(path|parts|column|curve|(curve_)?sheet|(curve_)?date)")
+"""Keys whose value is text even if it looks like a number."""
+_FLAGS_WITH_NO_VALUE = ("-m", "--multirun", "-r", "--run", "--resolve")
+_YAML_ENDINGS = (".yaml", ".yml")
 
-def for_hydra(arguments: list[str]) -> list[str]:
-    """Turn saved files into config options, and let unknown keys through to be reported with every other problem."""
-    _register_studies()
+
+class CommandLine(NamedTuple):
+    """A command line as Hydra is to see it."""
+
+    overrides: list[str]
+    flags: list[str]
+    is_plain_run: bool
+    """Whether it is one run that sets nothing of Hydra's own."""
+
+
+def for_hydra(arguments: list[str]) -> CommandLine:
+    """Prepare the command's arguments. A key that was typed wins over the same key in a file."""
+    for name in STUDIES:
+        if not (CONFIGS / "study" / f"{name}.yaml").exists():  # A new study runs before `make docs` has written one.
+            ConfigStore.instance().store(name, escaped(to_config(STUDIES[name]())), group="study")
+    flags, hydras_own, typed = _sorted(arguments)
+    record: dict[str, list] = {"files": [], "inputs": [], "warnings": []}
+    saved = _read(_unquoted(typed.pop("config")), record) if "config" in typed else {}
+    for group in GROUPS.keys() & typed.keys():
+        saved.pop(group, None)
+
+    above = {"study": _labelled_files(typed, saved, record) | _shared_keys(typed, saved)}
+    _open_employers(typed, saved)
+    _follow_economy_files(typed, saved)
+    record["warnings"] = escaped(_hidden_by_types(typed, saved))
+    if sweeper := _section(saved, "hydra", "sweeper"):
+        swept = {key: values for key, values in _section(sweeper, "params").items() if key.lstrip("+") not in typed}
+        sweeper["params"] = {"++" * _is_ours(key) + key: values for key, values in swept.items()}
+
+    chosen = {group: _stored(group, "saved", saved.pop(group)) for group in GROUPS if group in saved}
+    chosen |= {group: _options(group, typed.pop(group), record) for group in GROUPS if group in typed}
+    overrides = [f"{group}={options}" for group, options in sorted(chosen.items())]
+    settings = [word for key, text in typed.items() if (word := _override(key, text, above))]
+    layers = {"saved": saved | ({RECORD: record} if record["files"] else {}), "typed": above}
+    for name, layer in layers.items():
+        if layer not in ({}, {"study": {}}):
+            ConfigStore.instance().store("values", layer, group=name, package="_global_")
+            overrides.append(f"+{name}=values")
+    is_plain_run = not (flags or hydras_own or "hydra" in saved)
+    return CommandLine([*overrides, *settings, *hydras_own], flags, is_plain_run)
+
+
+def _sorted(arguments: list[str]) -> tuple[list[str], list[str], dict[str, str]]:
+    """Part the arguments into flags, overrides that are for Hydra itself, and our own keys with their values."""
     flags = []
-    saved = {}
-    overrides = {}
+    hydras_own = []
+    typed = {}
     problems = []
-    files = []
-
-    def read(path: str) -> dict[Any, Any]:
-        files.append(str(Path(path).expanduser().absolute()))
-        return _read(path)
-
-    for place, argument in enumerate(arguments):
-        key, is_override, value = argument.partition("=")
-        if argument.startswith("-") or (not is_override and place and _takes_value(arguments[place - 1])):
-            flags.append(argument)
-        elif not is_override and not argument.startswith("~"):
-            hint = f"Did you mean study={argument}?" if argument in GROUPS["study"] else "See cdcjax --help."
-            problems.append(f"{argument} is not a setting, which is written key=value with no spaces. {hint}")
-        elif key == "config":
-            saved = read(unquoted(value))
+    for before, word in zip(["", *arguments], arguments, strict=False):
+        key, has_value, text = word.partition("=")
+        follows_flag = before.startswith("-") and "=" not in before and before not in _FLAGS_WITH_NO_VALUE
+        if word.startswith("-") or (follows_flag and not has_value):
+            flags.append(word)
+        elif word.startswith("~"):
+            hydras_own.append(word)
+        elif not has_value:
+            hint = f"Did you mean study={word}?" if word in STUDIES else "See cdcjax --help."
+            problems.append(f"{word} is not a setting, which is written key=value with no spaces. {hint}")
+        elif key.lstrip("+").startswith(("hydra.", "hydra/")):
+            hydras_own.append(f"{key}={_with_quotes(key, text)}")
         else:
-            overrides[key.lstrip("+")] = argument
-    labelled = place_labelled(overrides, saved, read)
-    open_employers(overrides, saved)
-    follow_economy_files(overrides, saved)
-    kept = [group for group in GROUPS if group in saved and group not in overrides]
-    chosen = {group: _register(group, saved[group], "saved") for group in kept}
-    inputs = saved.pop("inputs", [])
-    if "study" in saved and "study" not in overrides:
-        chosen.setdefault("economy", _economy_option(GROUPS["study"][saved["study"]["name"]]))
-    labelled |= share_scheme_keys(overrides, {group: saved[group] for group in kept}, labelled)
-    saved = {key: value for key, value in saved.items() if key not in GROUPS} | (labelled and {"study": labelled})
-    swept = OmegaConf.select(OmegaConf.create(saved), "hydra.sweeper.params") or {}
-    for key in overrides.keys() & swept.keys():  # Hydra would sweep over both lists, and use only one.
-        del saved["hydra"]["sweeper"]["params"][key]
-    for group in GROUPS.keys() & overrides.keys():
-        options = overrides.pop(group).partition("=")[2]
-        if is_sweep_function(options):
-            chosen[group] = options
-            continue
-        try:
-            names: dict[str, str] = {}
-            each = map(unquoted, items(options))
-            chosen[group] = ",".join(_option(group, option, names, inputs, read) for option in each)
-        except SettingsError as error:
-            problems += error.problems
+            typed[key.lstrip("+")] = text
     refuse(problems)
-    saved |= {"inputs": inputs} if inputs else {}
-    saved |= {"settings_files": escaped(files)} if files else {}
-    words = [_lenient(key, argument, saved) for key, argument in overrides.items()]
-    if saved:
-        ConfigStore.instance().store("saved", saved, group="config", package="_global_")
-    groups = [f"{group}={name}" for group, name in sorted(chosen.items())] + (["+config=saved"] if saved else [])
-    return [*flags, *groups, *words]
+    return flags, hydras_own, typed
 
 
-def _register_studies() -> None:
-    """Give Hydra a config for each study that has no file in conf/study/, made from the study's class."""
-    for name in GROUPS["study"]:
-        if not (CONFIGS / "study" / f"{name}.yaml").exists():
-            kind = GROUPS["study"][name]
-            economy = {"override /economy": _economy_option(kind)}
-            node = {"defaults": [economy, "_self_"], "study": {"name": name, **escaped(describe(kind()))}}
-            ConfigStore.instance().store(name, node, group="study", package="_global_")
+def _is_ours(key: str) -> bool:
+    """Whether a key in a file's sweep is a plain setting, which must be added with ++ as a typed one is."""
+    return key not in GROUPS and not key.startswith(("+", "~", "hydra"))
 
 
-def _economy_option(study: Any) -> str:
-    return "default" if study.default_economy is UKVar else study.default_economy.name
+def _section(config: Any, *names: str) -> dict[Any, Any]:
+    """Return a map within a config, or an empty one. A section of the wrong kind is reported when the job is built."""
+    for name in names:
+        config = config.get(name) if isinstance(config, dict) else None
+    return config if isinstance(config, dict) else {}
 
 
-def _takes_value(flag: str) -> bool:
-    return flag.startswith("-") and "=" not in flag and flag not in ("-m", "--multirun", "-r", "--run", "--resolve")
+# Files of settings
 
 
-def _lenient(key: str, argument: str, saved: dict[str, Any]) -> str:
-    """Rewrite an argument so that Hydra can read it. A map with labels that it cannot read goes into `saved`."""
-    if key.startswith("~") or "/" in key:
-        return argument
-    typed_key, _, typed_value = argument.partition("=")
-    value = with_quotes(key, typed_value)
-    if key.startswith("hydra"):
-        return f"{typed_key}={value}"
-    if not suits_hydra(value) and (labelled := as_map(value)):
-        for name in reversed(key.split(".")):
-            labelled = {name: labelled}
-        _merge(labelled, saved)
-        value = "{}"  # It adds nothing, and records that the key was typed.
-    return f"++{key}={value}"
+def _read(name: str, record: dict[str, list]) -> dict[Any, Any]:
+    config = read_config(name)
+    record["files"].append(escaped(str(Path(name).expanduser().absolute())))
+    record["inputs"] += config.pop("inputs", [])
+    return config
 
 
-def _merge(given: dict[Any, Any], into: dict[Any, Any]) -> None:
-    for key, value in given.items():
-        if isinstance(value, dict) and isinstance(into.get(key), dict):
-            _merge(value, into[key])
+def _options(group: str, text: str, record: dict[str, list]) -> str:
+    """Return Hydra's names for what was typed for a group: one option or file or, in a sweep, several."""
+    value = OverridesParser.create().parse_overrides([f"{group}={_with_quotes(group, text)}"])[0].value()
+    if isinstance(value, Glob):
+        return text
+    names: list[str] = []
+    for item in value.list if isinstance(value, ChoiceSweep) else [value]:
+        name = str(getattr(item, "text", item))
+        if name.endswith(_YAML_ENDINGS):
+            config = _read(name, record)
+            name = re.sub(r"\W", "_", name, flags=re.ASCII)
+            while name in names:  # Files can differ only in letters that Hydra refuses.
+                name += "_"
+            _stored(group, name, config.get(group, config))
         else:
-            into[key] = value
+            refuse(choice(*GROUPS[group])(group, name))
+        names.append(name)
+    return ",".join(names)
 
 
-def _option(group: str, option: str, names: dict[str, str], inputs: list[Any], read: Callable[[str], Any]) -> str:
-    """Return Hydra's name for an option. A file adds its name to `names`, and its digests to `inputs`."""
-    if option.endswith((".yaml", ".yml")):
-        content = read(option)
-        name = re.sub(r"\W", "_", option, flags=re.ASCII)
-        inputs += content.pop("inputs", [])
-        while names.setdefault(name, option) != option:  # Files can differ only in letters that Hydra refuses.
-            name += "_"
-        return _register(group, content.get(group, content), name)
-    if option not in GROUPS[group]:
-        raise SettingsError(f"{group}={option} is not an option. {suggestion(option, GROUPS[group])}")
-    return option
-
-
-def _register(group: str, content: Any, name: str) -> str:
-    if isinstance(content, dict) and "custom" in content:
-        raise SettingsError(
-            f"The saved {group} is {content['custom']}, a class of your own, and the command has only the built-in "
-            f"ones. Run it from Python, as in cdcjax.run(STUDY, {group}=YOURS), or choose another with {group}=NAME."
-        )
-    if group == "economy" and isinstance(content, dict) and content.get("curve"):
-        content = {"name": UKCurve.name} | content
-    if group == "economy" and isinstance(content, dict) and not content.keys() & {"name", *GROUPS, "members"}:
-        ConfigStore.instance().store(name, describe(UKVar()) | {"name": None} | content, group=group)
-        return name
-    if not isinstance(content, dict) or str(content.get("name")) not in GROUPS[group]:
-        raise SettingsError(f"The file gives no {group}. It needs a name key, one of: {', '.join(GROUPS[group])}.")
-    # With every key present, a sweep in a file can override any of them.
-    kind = GROUPS[group][content["name"]]
-    ConfigStore.instance().store(name, describe(kind()) | dict.fromkeys(fallbacks(kind)) | content, group=group)
+def _stored(group: str, name: str, keys: Any) -> str:
+    """Store a file's keys as an option of a group, over the defaults of the kind that they name."""
+    keys = keys if isinstance(keys, dict) else {"name": keys}
+    usual = "default" if group == "economy" else next(iter(GROUPS[group]))
+    kind = keys["name"] if str(keys.get("name")) in GROUPS[group] else usual
+    ConfigStore.instance().store(name, {"defaults": [kind, "_self_"], **keys}, group=group)
     return name
 
 
-def _read(path: str) -> dict[Any, Any]:
-    """Read a YAML file of settings. Paths in the file are taken as relative to it."""
+# How typed keys combine with a file's
+
+
+def _labelled_files(typed: dict[str, str], saved: dict[str, Any], record: dict[str, list]) -> dict[str, Any]:
+    """Let typed designs or stresses replace the saved ones, and return those that were given as a YAML file."""
+    from_files = {}
+    for name in ("designs", "stresses"):
+        if f"study.{name}" in typed:
+            _section(saved, "study").pop(name, None)
+            if (file := _unquoted(typed[f"study.{name}"])).endswith(_YAML_ENDINGS):
+                config = _read(file, record)
+                from_files[name] = _section(config, "study", name) or _section(config, name) or config
+                typed[f"study.{name}"] = "{}"
+    return from_files
+
+
+def _shared_keys(typed: dict[str, str], saved: dict[str, Any]) -> dict[str, Any]:
+    """Return `study.shared`: the scheme's keys that the user gave. They reach every design, even at their defaults."""
+    study = _section(saved, "study")
+    scheme = _section(saved, "scheme")
+    has_designs = study.get("designs") or any(key.startswith("study.designs") for key in typed)
+    if not has_designs or "study.shared" in typed or not isinstance(shared := study.get("shared", []), list):
+        return {}
+    # A file with every key was saved by a run, and does not tell which of them were chosen.
+    is_complete = checked_fields(SCHEMES.get(str(scheme.get("name")), SCHEMES["flat"])).keys() <= scheme.keys()
+    given = [] if is_complete or "shared" in study else list(scheme)
+    given += [key.split(".")[1] for key in typed if key.startswith("scheme.")]
+    known = {key for kind in SCHEMES.values() for key in checked_fields(kind)}
+    return {"shared": list(dict.fromkeys([*shared, *(key for key in given if key in known)]))}
+
+
+def _open_employers(typed: dict[str, str], saved: dict[str, Any]) -> None:
+    """If a term is typed for one employer of a file, read that file into `saved`, so that the others are kept."""
+    if any(key.startswith("members.employers.") for key in typed):
+        file = typed.get("members.employers") or _section(saved, "members").get("employers")
+        if isinstance(file, str) and file != "null" and not file.startswith("{"):
+            typed.pop("members.employers", None)
+            employers = escaped(dict(read_employers(_unquoted(file))))
+            saved["members"] = _section(saved, "members") | {"employers": employers}
+
+
+def _follow_economy_files(typed: dict[str, str], saved: dict[str, Any]) -> None:
+    """Suit a saved economy to a curve or a scenario file that was typed. It keeps the views that still apply."""
+    economy = _section(saved, "economy")
+    has_curve = typed.get("economy.curve", "null") != "null"
+    if has_curve or "economy.path" in typed:
+        economy.pop("elapsed_years", None)  # A place in the saved file means nothing in another.
+    if has_curve:
+        for key in ("start_real_yield", "curve_date"):  # The new curve gives today's yields.
+            economy.pop(key, None)
+        if economy.get("name") not in (UKCurve.name, FileEconomy.name):
+            economy["name"] = UKCurve.name
+            for key in ("transition", "volatilities"):  # uk_curve has the first two of uk_var's three equations.
+                if isinstance(economy.get(key), list):
+                    del economy[key][2:]
+
+
+def _hidden_by_types(typed: dict[str, str], saved: dict[str, Any]) -> list[str]:
+    """Warn of each typed `mortality.` key that saved types override with their own, and refuse one that all do."""
+    types = _section(saved, "members", "types")
+    tables = {name: own["mortality"] for name, own in types.items() if isinstance(own, dict) and own.get("mortality")}
+    cautions = []
+    for key, text in typed.items():
+        if not key.startswith("mortality."):
+            continue
+        setting = key.split(".")[1]
+        fund = _section(saved, "mortality") | {setting: ...}
+        hiding = {
+            str(name): f"members.types.{name}.{key}"
+            for name, own in tables.items()
+            if inherited_mortality(own, fund).get(setting) is not ...
+            and not any(f"members.types.{name}.{key}.".startswith(f"{other}.") for other in typed)
+        }
+        fix = " ".join(shlex.quote(f"{own_key}={text}") for own_key in hiding.values())
+        message = f"{key} does not reach types that have their own in the config: {', '.join(hiding)}. For them, set"
+        if hiding and len(hiding) == len(types):
+            raise SettingsError(f"{message} {fix} instead.")
+        cautions += [f"{message} {fix} too."] if hiding else []
+    return cautions
+
+
+# Text that Hydra cannot read as it stands
+
+
+class _TypedLoader(Loader):
+    """YAML for a typed map. As in Hydra, `no` is a word, and every label must have a value."""
+
+    def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
+        node = super().compose_mapping_node(anchor)
+        for key, value in node.value:
+            if value.value == "" and not value.style:
+                raise yaml.composer.ComposerError(problem=f"The label {key.value} has no value")
+        return node
+
+    def construct_truth(self, node: Any) -> bool | str:
+        return {"true": True, "false": False}.get(node.value.lower(), node.value)
+
+
+_TypedLoader.add_constructor("tag:yaml.org,2002:bool", _TypedLoader.construct_truth)
+
+
+def _override(key: str, text: str, above: dict[str, Any]) -> str | None:
+    """Return Hydra's override for a typed key. If only YAML can read it, put its value in `above` instead."""
+    word = f"++{key}={_with_quotes(key, text)}"
+    if not text.startswith("{") and _is_readable(f"{key}=0"):
+        return word
+    # YAML needs a space after each colon, except within quotes and in a path such as C:\data.
+    spaced = re.sub(r"""("(?:\\.|[^"\\])*"|(?<![^\s\[{,:])'[^']*')|:(?![\\/])""", lambda found: found[1] or ": ", text)
     try:
-        content = OmegaConf.to_container(OmegaConf.create(_source(Path(path).expanduser())))
-    except (OSError, UnicodeError, AssertionError, yaml.YAMLError, OmegaConfBaseException) as error:
-        raise SettingsError(f"Cannot read {path}: {error}. Give a YAML file of settings, saved as UTF-8.") from None
-    if not isinstance(content, dict):
-        raise SettingsError(f"{path} holds a list. Give a YAML file of keys and values.")
-    members, mortality = content.get("members"), content.get("mortality")
-    is_saved = "format_version" in content and isinstance(members, dict) and isinstance(mortality, dict)
-    if is_saved and (members.get("types") or members.get("path")):
-        mortality.setdefault("unisex", True)  # A run saved without this key chose no table by sex.
-    refuse(format_problems(content.pop("format_version", FORMAT_VERSION), path))
-    refuse(input_problems(content.get("inputs", []), path))
-    for section in (content, *content.get("inputs", [])):
-        _anchor(section, Path(path).expanduser().parent)
-    return content
+        value = yaml.load(spaced, _TypedLoader)
+    except yaml.composer.ComposerError as error:  # Hydra would not notice a label that is given twice.
+        raise SettingsError(unreadable(f"{key}={text}", error.problem)) from None
+    except yaml.YAMLError:
+        return word
+    if _is_readable(word):
+        return word
+    *sections, last = key.split(".")
+    for name in sections:
+        above[name] = _section(above, name)
+        above = above[name]
+    above[last] = value
+    return None
 
 
-def _source(file: Path) -> Any:
-    """Return the text of a file of settings, or the settings themselves if they need escaping.
+def _with_quotes(key: str, text: str) -> str:
+    """Quote each item of a value that Hydra would not take as one text. What has quotes of its own is left alone."""
+    if text in ("", "null") or text.startswith(("{", "'", '"')):
+        return text
+    if text.startswith("[") and text.endswith("]") and not key.endswith(("out", "title", "column")):
+        return f"[{_with_quotes('', text[1:-1])}]"
+    items = [text] if key == "out" else _items(text)
+    if len(items) == 1 and _TEXT_KEYS.fullmatch(key):
+        return _quoted(text)
+    if any(map(_is_part_of_more, items)):
+        return text
+    return ",".join(
+        item if "," not in item and _is_readable(f"key={item}") else _quoted(item.strip()) for item in items
+    )
 
-    A file that says just what the summary.json beside it says was saved with its ${ unescaped.
-    """
-    text = file.read_text("utf-8-sig")
-    if "${" in text:
-        with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
-            settings = json.loads(file.with_name("summary.json").read_text("utf-8"))["settings"]
-            if yaml.safe_load(text) == {"format_version": FORMAT_VERSION, **settings}:
-                return escaped(settings)
-    return with_labels_quoted(text)
+
+def _items(text: str) -> list[str]:
+    """Split a text at its commas, except those within the name of a file that exists."""
+    parts = text.split(",")
+    items = []
+    while parts:
+        starts = (",".join(parts[:count]).strip() for count in range(1, len(parts) + 1))
+        is_file = (os.path.isfile(os.path.expanduser(start)) for start in starts)  # noqa: PTH111, PTH113
+        count = next((count for count, found in enumerate(is_file, 1) if found), 1)
+        items.append(",".join(parts[:count]))
+        del parts[:count]
+    return items
 
 
-def _anchor(section: dict[Any, Any], folder: Path) -> None:
-    for holder, key, is_table in places_of_files(section):
-        if not is_table or is_file(str(folder / holder[key])):
-            holder[key] = str(Path(escaped(str(folder))) / Path(holder[key]).expanduser())
+def _is_part_of_more(item: str) -> bool:
+    """Whether the comma beside an item was within quotes or brackets, as in range(1,5), or was escaped."""
+    is_unpaired = any(item.count(left) != item.count(right) for left, right in ("()", "[]", "{}"))
+    return is_unpaired or item.lstrip().startswith(("{", "'", '"')) or item.endswith("\\")
+
+
+def _is_readable(word: str) -> bool:
+    try:
+        OverridesParser.create().parse_override(word)
+    except HydraException:
+        return False
+    return True
+
+
+def _quoted(text: str) -> str:
+    return QuotedString(text, Quote.double if "'" in text else Quote.single).with_quotes()
+
+
+def _unquoted(text: str) -> str:
+    return text[1:-1] if re.fullmatch(r"""(['"]).*\1""", text) else text
+
+
+def unreadable(argument: str, cause: str | None = None) -> str:
+    """Return the message for an argument that cannot be read, with an example of the quotes that it may need."""
+    key, _, text = argument.partition("=")
+    example = {"{": "{'Plan A, revised': 'one, two'}", "[": "['one, two', three]"}.get(text[:1], "'one, two'")
+    return (
+        f"cannot read {argument}. {cause or 'Check that its brackets and quotes are in pairs'}. Text that has a comma "
+        f'or a sign in it needs inner quotes, within those that the shell removes, as in "{key}={example}".'
+    )

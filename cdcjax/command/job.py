@@ -2,55 +2,64 @@
 
 import contextlib
 import dataclasses
+import io
 import json
 import logging
+import os
 import sys
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-import xarray as xr
+import jax
+import platformdirs
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from cdcjax._backends.cores import usable_cores
 from cdcjax._backends.devices import share_accelerators
-from cdcjax.analysis.setup import Setup
-from cdcjax.analysis.study import Study
-from cdcjax.command.compile_cache import healing_cache
-from cdcjax.command.console import tolerate_any_text
-from cdcjax.command.settings import Output, read_job
-from cdcjax.command.sweep import REORDERED, given_to_job
+from cdcjax._backends.on_lanes import keep_programs_in
+from cdcjax.analysis.config import from_config
+from cdcjax.command.arguments import RECORD
+from cdcjax.command.sweep import NO_EFFECT, label_order
 from cdcjax.errors import CdcjaxError, SettingsError, refuse
-from cdcjax.parameters import describe
-from cdcjax.reporting.destination import SUMMARY, Destination
-from cdcjax.reporting.drafts import new_folder, unwritable
-from cdcjax.reporting.folder import WORKBOOK, write
-from cdcjax.reporting.inputs import Digests, changes, digests_of, listed
+from cdcjax.parameters import field_problems, flag, optional_text, setting
+from cdcjax.reporting.configs import Digests, changes, digests_of, listed
+from cdcjax.reporting.folder import WORKBOOK, Destination, read_summary, write
 from cdcjax.reporting.page import as_text
-from cdcjax.reporting.sweeps import ERROR, folder_for, label_order, write_job
-from cdcjax.reporting.view import settings_of
-from cdcjax.results import defaults_of, destination
-from cdcjax.studies.registry import labelled, view_of
+from cdcjax.reporting.sweeps import ERROR, write_record
+from cdcjax.results import defaults_of
+from cdcjax.studies.registry import STUDIES, labelled, view_of
 from cdcjax.version import __version__
 
-_OUTPUTS = Path("outputs")
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Output:
+    """The keys that only the command has."""
+
+    out: str | None = setting(None, optional_text)
+    """The output folder. Null is a new dated one under `outputs/`."""
+    excel: bool = setting(False, flag)
+    """Whether also to write the tables as `results.xlsx` and, for a valuation or employers, `totals.xlsx`."""
+    overwrite: bool = setting(False, flag)
+    """Whether to replace earlier results in `out`."""
 
 
 def run_job(config: DictConfig) -> None:
     """Run one job for Hydra. A launcher may call this in a new process, so it sets up everything that it needs."""
-    tolerate_any_text()
+    print_in_utf8()
     hydra = HydraConfig.get()
     if hydra.mode != RunMode.MULTIRUN:
         return run_alone(config)
-    share_accelerators(_parallel_jobs(hydra.launcher))
+    jobs_at_once = hydra.launcher.get("n_jobs") or 1  # Under joblib, -1 is one for each core.
+    share_accelerators(jobs_at_once if jobs_at_once > 0 else max(usable_cores() + 1 + jobs_at_once, 1))
     folder = Path(hydra.runtime.output_dir)
+    words: Any = OmegaConf.to_container(hydra.overrides.task, resolve=False)
     try:
-        folder = folder_for(folder, given := given_to_job(hydra))
-        write_job(folder, given)
+        write_record(folder / "job.json", given=dict(word.lstrip("+").partition("=")[::2] for word in words))
         _run(config, folder)
         (folder / ERROR).unlink(missing_ok=True)  # Not sooner, or a job that is stopped would pass off old results.
     except Exception as error:
@@ -62,87 +71,98 @@ def run_job(config: DictConfig) -> None:
         raise
 
 
-def _parallel_jobs(launcher: Any) -> int:
-    """Count the jobs of a sweep that run on this machine at once. Under joblib, -1 is one for each core."""
-    jobs = launcher.get("n_jobs") or 1
-    return jobs if jobs > 0 else max(usable_cores() + 1 + jobs, 1)
-
-
 def run_alone(config: DictConfig) -> None:
+    """Run a job that is not part of a sweep."""
     try:
         _run(config, None)
     except CdcjaxError as error:
         sys.exit(f"cdcjax: {error}")
 
 
-def _run(config: DictConfig, folder: Path | None) -> None:
+def _run(composed: DictConfig, job_folder: Path | None) -> None:
+    """Check everything, the output folder included, before any work is done. Then compute, write and print."""
     logging.getLogger("jax._src.xla_bridge").setLevel(logging.WARNING)  # It logs the absence of a TPU.
-    settings: Any = OmegaConf.to_container(config, resolve=True)
-    with warnings.catch_warnings(record=True) as caught, healing_cache():
-        study, setup, output, problems = read_job(settings)
-        chosen = folder or (Path(str(output.out)).expanduser() if output.out else None)
-        inputs = {} if problems else digests_of({"study": describe(study), **setup.config()})
-        if folder and not problems:
-            if _is_done(folder, study, setup, inputs, output):
-                print(f"Job {folder.name} is already done: {folder / 'report.html'}")
-                return
-            output = dataclasses.replace(output, overwrite=True)  # What is left of its own results.
-        files = {} if problems else study.files(setup)
-        names = [*files, *([WORKBOOK] if output.excel is True else [])]
+    config: Any = OmegaConf.to_container(composed, resolve=True)
+    record = config.pop(RECORD, {"files": [], "inputs": [], "warnings": []})
+    with _keeping_programs(), warnings.catch_warnings(record=True) as caught:
+        study, setup = from_config(config, STUDIES, Output)
+        output = Output(**{field.name: config.get(field.name, field.default) for field in dataclasses.fields(Output)})
+        refuse(field_problems(output) + study.problems(setup))
+        settings = study.settings(setup)
+        inputs = digests_of(settings, setup)
+        if job_folder and _is_done(job_folder, settings, inputs, output):
+            print(f"Job {job_folder.name} is already done: {job_folder / 'report.html'}")
+            return
         # A run's own config.yaml is the record of the results that overwrite asks to replace.
-        kept = [*inputs, *(file for file in settings.get("settings_files", []) if Path(file).name != "config.yaml")]
-        if chosen:
-            problems += destination(chosen, output.overwrite is True, kept).problems(names)
-        elif why := unwritable(_OUTPUTS):
-            problems.append(f"The folder {_OUTPUTS} cannot be written, as {why}. Choose another with out=FOLDER.")
-        refuse(problems)
-        _warn(changed := changes(settings.get("inputs", []), inputs))
+        kept = [*inputs, *(file for file in record["files"] if Path(file).name != "config.yaml")]
+        if job_folder:
+            destination = Destination(job_folder, overwrite=True, inputs=kept)
+        elif output.out:
+            destination = Destination(Path(str(output.out)).expanduser(), overwrite=output.overwrite, inputs=kept)
+        else:
+            destination = Destination(Path("outputs", time.strftime("%Y-%m-%d_%H-%M-%S")), is_dated=True)
+        files = study.files(setup)
+        destination.check([*files, *[WORKBOOK] * output.excel])
+        _warn(early := record["warnings"] + changes(record["inputs"], inputs))
         result = labelled(study.run(setup))
-    cautions = list(dict.fromkeys(str(warning.message) for warning in caught if warning.category is UserWarning))
-    result.attrs.update(warnings=json.dumps(changed + cautions), inputs=json.dumps(listed(inputs)))
-    with healing_cache():
+        result.attrs.update(warnings=json.dumps(early + _cautions(caught)), inputs=json.dumps(listed(inputs)))
         view = view_of(result)
         view.files.update(files)
-        defaults = defaults_of(settings_of(result))
-        with _destination(chosen, output.overwrite, kept) as place:
-            _warn(cautions + write(result, view, place, defaults, excel=output.excel))
-    print(as_text(view, place.folder))
+        folder = write(result, view, destination, defaults_of(settings), excel=output.excel)
+    _warn(_cautions(caught))
+    print(as_text(view, folder))
 
 
-def _is_done(folder: Path, study: Study, setup: Setup, inputs: Digests, output: Output) -> bool:
+def _is_done(folder: Path, settings: dict[str, Any], inputs: Digests, output: Output) -> bool:
     """Whether a sweep's job has already finished with these settings and input files.
 
     If the folder holds other results, this raises `SettingsError` unless the user allows overwriting.
     """
-    try:
-        saved = json.loads((folder / SUMMARY).read_text("utf-8"))
-    except (OSError, ValueError):
+    saved = read_summary(folder)
+    if saved is None:
         return False
-    settings = json.loads(study.stamped(xr.Dataset(), setup).attrs["settings"])
-    settings |= {key: saved["settings"].get(key) for key in ("progress", "batch_size")}
-    is_same = (saved["settings"], saved["inputs"], saved["version"]) == (settings, listed(inputs), __version__)
+    settings = settings | {key: value for key, value in saved["settings"].items() if key in NO_EFFECT}
+    before = saved["settings"], label_order(saved["settings"]), saved["inputs"], saved["version"]
+    is_same = before == (settings, label_order(settings), listed(inputs), __version__)
     if not is_same and not output.overwrite:
         raise SettingsError(
             f"{folder} holds results from other settings, input files or another version of cdcjax. "
             "Add overwrite=true to run such jobs again, or choose another out."
         )
-    is_in_order = label_order(saved["settings"]) == label_order(settings)
-    if not is_in_order and not output.overwrite:
-        raise SettingsError(f"{folder} {REORDERED}")
-    is_whole = all((folder / name).exists() for name in (*saved["written"], *([WORKBOOK] if output.excel else [])))
-    return is_same and is_in_order and is_whole
+    return is_same and all((folder / name).exists() for name in (*saved["written"], *[WORKBOOK] * output.excel))
 
 
-def _warn(cautions: list[str]) -> None:
+@contextlib.contextmanager
+def _keeping_programs() -> Iterator[None]:
+    """Keep compiled programs in the user's cache folder while the block runs.
+
+    If JAX cannot read or write an entry, it warns and compiles afresh. That is no warning about the results.
+    """
+    if jax.config.values["jax_compilation_cache_dir"] is None:
+        jax.config.update("jax_compilation_cache_dir", str(platformdirs.user_cache_path("cdcjax") / "compiled"))
+    if "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS" not in os.environ:
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+    location = str(jax.config.values["jax_compilation_cache_dir"])
+    keep_programs_in(None if "://" in location else Path(location, "lanes"))
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+            yield
+    finally:
+        keep_programs_in(None)
+
+
+def _cautions(caught: list[warnings.WarningMessage]) -> list[str]:
+    return list(dict.fromkeys(str(warning.message) for warning in caught if warning.category is UserWarning))
+
+
+def _warn(cautions: Iterable[str]) -> None:
     for caution in cautions:
         print(f"cdcjax: warning: {caution}", file=sys.stderr)
 
 
-@contextlib.contextmanager
-def _destination(chosen: Path | None, overwrite: bool, inputs: list[str]) -> Iterator[Destination]:
-    """Yield the folder that the user chose, or else a new one that is named for the time."""
-    if chosen:
-        yield destination(chosen, overwrite, inputs)
-        return
-    with new_folder(_OUTPUTS / time.strftime("%Y-%m-%d_%H-%M-%S")) as folder:
-        yield dataclasses.replace(destination(folder, False, inputs), is_dated=True)
+def print_in_utf8() -> None:
+    """Let any text be printed. On Windows, output to a file or a pipe would be in a code page that lacks most signs."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="surrogateescape")

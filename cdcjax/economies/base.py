@@ -22,9 +22,7 @@ from cdcjax.own_code import as_state, built_in_parent, called, misspelt, overrid
 from cdcjax.parameters import (
     Traceable,
     choice,
-    describe,
     field_problems,
-    origin,
     parameters,
     rate,
     section,
@@ -221,10 +219,6 @@ class Economy(Traceable):
             f"{type(self).__name__}.bonds_are_riskless is true, but its inflation or its bond yields move, or are not "
             "what the fund expects. Remove bonds_are_riskless."
         ]
-
-    def config(self) -> dict[str, Any]:
-        """These settings under the command's keys."""
-        return {"name": self.name, **describe(self), **origin(self)}
 
     def detach(self) -> tuple[Self, ShockSource | None]:
         """This economy without any stored scenarios, and those scenarios. With none, shocks are standard normal."""

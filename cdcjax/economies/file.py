@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-from pathlib import Path
 from typing import Any, Protocol, Self, cast
 
 import jax
@@ -142,9 +141,6 @@ class FileEconomy(Economy):
             f"{self._file.name} stops at year {self.last_year}, but this run needs year {needed}. Add the missing "
             "years, or set economy.beyond=central to give them central estimates, with no risk."
         )
-
-    def config(self) -> dict[str, Any]:
-        return {**super().config(), "path": str(Path(self._file.name).absolute()), **self._file.options}
 
     def detach(self) -> tuple[Self, ShockSource | None]:
         layout = _Layout(series=self._file.series, last_year=self._file.last_year, real_returns=self._adds_inflation)

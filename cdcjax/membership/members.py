@@ -2,19 +2,15 @@
 
 import dataclasses
 import functools
-from typing import Any
 
 from cdcjax.errors import SettingsError
 from cdcjax.membership.from_settings import workforces_of
 from cdcjax.membership.groups import classes_of, population_of
-from cdcjax.membership.mortality import as_mortality
 from cdcjax.membership.placement import Placement, place_rows
 from cdcjax.membership.population import Classes, Population
-from cdcjax.membership.records import sex_in
 from cdcjax.membership.saved_state import state_problems
-from cdcjax.membership.settings import MemberSettings, MemberType
+from cdcjax.membership.settings import MemberSettings
 from cdcjax.membership.workforce import Workforce
-from cdcjax.parameters import describe
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -39,38 +35,6 @@ class Members(MemberSettings):
             return self.setting_problems() or state_problems(self.state, self.start, self.workforces)
         except SettingsError as error:
             return list(error.problems)
-
-    def config(self) -> dict[str, Any]:
-        """These settings under the command's keys."""
-        fund = as_mortality(self.mortality).config()
-
-        def differences(kind: MemberType) -> dict[str, Any] | None:
-            """Where a type's mortality differs from the fund's. A change to any other key still reaches the type."""
-            if kind.mortality is None:
-                return None
-            own = as_mortality(kind.mortality).config()
-            if own["table"] != fund["table"]:  # Choices within a file go with that file.
-                shared = describe(as_mortality(self.mortality))
-                return {key: value for key, value in own.items() if key not in shared or value != shared[key]}
-            return {key: own.get(key) for key in fund | own if own.get(key) != fund.get(key)}
-
-        def partners(holder: Any) -> dict[str, Any]:
-            return {"partner_mortality": holder.partner_mortality and as_mortality(holder.partner_mortality).config()}
-
-        types = {
-            str(name): describe(kind) | {"mortality": differences(kind)} | partners(kind)
-            for name, kind in self.types.items()
-        }
-        members = {
-            **describe(self),
-            **partners(self),
-            **({"employers": self.employers.path} if hasattr(self.employers, "path") else {}),
-            "types": types,
-            **(self.start.source if self.start else {"path": None}),
-        }
-        if fund["table"] is None and (fund["unisex"] or not any(map(sex_in, self.kinds()))):
-            fund |= {"table": "S1PMA"}
-        return {"members": members, "mortality": fund}
 
     @functools.cached_property
     def placement(self) -> Placement:

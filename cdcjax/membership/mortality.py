@@ -9,7 +9,7 @@ from jaxtyping import Float, Int
 
 from cdcjax.errors import SettingsError
 from cdcjax.membership.life_table import LIMITING_AGE, LifeTable, TablesBySex, life_table
-from cdcjax.parameters import array, describe, field_problems, flag, number, optional, rate, section, setting
+from cdcjax.parameters import array, field_problems, flag, number, optional, rate, section, setting
 
 _HIGHEST_ADJUSTED_RATE = 0.999
 _HIGHEST_MULTIPLE = 100
@@ -228,12 +228,6 @@ class Mortality:
         wanted = np.clip(expectancy(1) + years, expectancy(_HIGHEST_MULTIPLE), expectancy(0))
         multiple = brentq(lambda multiple: expectancy(multiple) - wanted, 0, _HIGHEST_MULTIPLE, xtol=1e-14)
         return dataclasses.replace(self, scale=self.scale * multiple)
-
-    def config(self) -> dict[str, Any]:
-        """These settings under the command's keys."""
-        if isinstance(self.table, LifeTable | TablesBySex):
-            return {**(dict(self.table.source) or {"table": life_table(self.table).name}), **describe(self)}
-        return {"table": self.table if isinstance(self.table, str | None) else int(self.table), **describe(self)}
 
 
 def _multiplied(rates: np.ndarray, multiple: Any) -> np.ndarray:

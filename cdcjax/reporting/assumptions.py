@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from cdcjax.parameters import About, declaration
+from cdcjax.parameters import About, declaration, flattened
 from cdcjax.reporting.formats import pounds
 from cdcjax.reporting.view import DESIGNS
 
@@ -147,25 +147,21 @@ def _employer_rows(employers: dict[str, Any]) -> Iterator[tuple[str, str, str]]:
         yield f"Employer: {label}", "; ".join(own) or "The scheme's terms", "Not set"
 
 
-def flattened(settings: dict[str, Any]) -> dict[str, Any]:
-    """By dotted key, one level down."""
-    sections = {name: part if isinstance(part, dict) else {"": part} for name, part in settings.items()}
-    return {f"{name}.{key}".rstrip("."): value for name, part in sections.items() for key, value in part.items()}
-
-
 def assumptions(
     settings: dict[str, Any],
     defaults: dict[str, Any],
     scenarios: int,
-    unused: Iterable[str] = (),
     without: Iterable[str] = (),
 ) -> pd.DataFrame:
-    """The last column is empty where a setting has its default. `scenarios` is the number that the study used."""
+    """The last column is empty where a setting has its default. `scenarios` is the number that the study used.
+
+    The keys in `without` are left out, even if they were changed.
+    """
     plain_table = defaults.get("mortality", {}) | {"table": None}
     settings = settings | {"members": _only_changes(settings["members"], "partner_mortality", plain_table)}
     given = flattened(settings)
     usual = flattened(defaults)
-    skipped = set(unused)
+    skipped = {"scheme"} if given.get("study.designs") else set()  # Listed only if changed, as others replace them.
     if settings["economy"]["name"] == "file" and scenarios:
         given["scenarios"] = scenarios
     elif scenarios != given["scenarios"]:
@@ -187,6 +183,8 @@ def assumptions(
             rates = ["scheme.contribution_rate", *["scheme.accrual_rate"] * (given["scheme.name"] not in _PRICED)]
             if all(given[key] is not None or key in without for key in rates):
                 main.remove("economy.bond_growth")
+    elif given.get("economy.start_real_yield") is not None:
+        names["economy.bond_growth"] = "Long-term bond return, which valuations replace with that year's yield"
     if given["scheme.name"] in _PRICED:  # These promise no rate of accrual.
         names["scheme.accrual_rate"] = "Flat accrual that would cost the same"
         if given.get("scheme.contribution_rate") is not None:  # The accrual rate then sets nothing.

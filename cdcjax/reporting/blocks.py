@@ -382,8 +382,6 @@ class Page:
     """The variables in its `Summary` blocks that a sweep's report draws, most important first."""
     terms: Mapping[str, str] = dataclasses.field(default_factory=dict)
     """Its own terms of art, each with a sentence that the report gives where the term first appears."""
-    unused: Names | Callable[[xr.Dataset], Names] = ()
-    """Sections or keys of the settings, such as "scheme", that the assumptions list only if they were changed."""
     main: str = ""
     """The name of the chart that goes beside the findings, if it is not the first."""
 
@@ -400,7 +398,6 @@ class Page:
             view = View(
                 words(self.title, result),
                 terms={term: words(meaning, result) for term, meaning in self.terms.items()},
-                unused=tuple(split(self.unused(result) if callable(self.unused) else self.unused)),
                 main=self.main,
                 sweep=tuple(split(self.sweep)),
             )
@@ -411,10 +408,9 @@ class Page:
         is_marked = any(UNRELIABLE in text for text in _texts(view))
         if is_marked and not any(note.startswith("*") for note in view.notes):
             view.notes.append("* No reliable error can be put on this figure.")
-        if "unused" in result.attrs:  # The first release did not record them.
-            view.summary["no_effect"] = json.loads(result.attrs["no_effect"])
-            view.notes.extend(filter(None, [no_effect_words(result)]))
-            view.no_effect = tuple(json.loads(result.attrs["unused"]))
+        view.summary["no_effect"] = json.loads(result.attrs["no_effect"])
+        view.notes.extend(filter(None, [no_effect_words(result)]))
+        view.unused = tuple(json.loads(result.attrs["unused"]))
         return view
 
 

@@ -1,36 +1,118 @@
 """The output folder: written whole or not at all, and never over earlier results unasked."""
 
+import contextlib
+import dataclasses
 import io
 import json
 import math
+import os
+import re
+import shutil
+import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from cdcjax.errors import PERSONAL, SettingsError, refuse
+from cdcjax.drafts import draft_for, new_folder, reason, uninterrupted, unwritable
+from cdcjax.errors import PERSONAL, SettingsError
 from cdcjax.reporting import page
 from cdcjax.reporting.assumptions import assumptions
-from cdcjax.reporting.configs import ConfigFile
-from cdcjax.reporting.destination import ALWAYS, FOLDERS, SUMMARY, Destination
-from cdcjax.reporting.drafts import draft_in, reason, uninterrupted
-from cdcjax.reporting.inputs import listed, recorded
+from cdcjax.reporting.configs import ConfigFile, inputs_of, listed
 from cdcjax.reporting.spreadsheet import write_csv, write_workbook
 from cdcjax.reporting.terms import Glossary
+from cdcjax.reporting.upgrade import upgrade
 from cdcjax.reporting.view import View, settings_of
-from cdcjax.version import FORMAT_VERSION
 
+SUMMARY = "summary.json"
 WORKBOOK = "results.xlsx"
+_ALWAYS = (SUMMARY, "results.nc", "config.yaml", "report.html")
+_FOLDERS = ("tables", "figures")
+_WITHIN = re.compile(r"((tables|figures)/)?[^/\\:]+")
+"""The names that a run can have written. Nothing else is ever removed, whatever a summary lists."""
 _TOTALS = "totals.xlsx"
 _ABOUT = ("format_version", "version", "study", "seed", "device", "scenarios")
 
 
-def write(result: xr.Dataset, view: View, place: Destination, defaults: dict[str, Any], *, excel: bool) -> list[str]:
-    """Write a result's output folder, and return the warnings that drawing its figures gave.
+@dataclasses.dataclass(frozen=True)
+class Destination:
+    """Where results are to go, and what there may be replaced."""
 
-    The report marks the settings that differ from `defaults`.
-    """
+    folder: Path
+    overwrite: bool = False
+    inputs: Iterable[str] = ()
+    """Files that the new result was made from. They stay, whoever wrote them."""
+    is_dated: bool = False
+    """Whether the user named no folder. If another run has taken this one, it then gets a new name."""
+
+    def check(self, names: Iterable[str]) -> None:
+        """Raise `SettingsError` unless a result with these further files can be written here.
+
+        Ask before a run as well as after it, so that no work is wasted.
+        """
+        out = f"out={self.folder}"
+        for folder in (self.folder, *(path for name in _FOLDERS if (path := self.folder / name).is_dir())):
+            if why := unwritable(folder):
+                raise SettingsError(f"{out} cannot be written: {why}. Choose another folder.")
+        if self.is_dated:
+            return
+        earlier = self._earlier()
+        if earlier and not self.overwrite:
+            raise SettingsError(f"{out} holds earlier results. Choose another folder, or add overwrite=true.")
+        shared = [name for name in _FOLDERS if earlier and (self.folder / name).is_dir()]
+        for name in (*_ALWAYS, *_FOLDERS, *names):
+            if os.path.lexists(self.folder / name) and name not in (*earlier, *shared):
+                raise SettingsError(f"{out} already has its own {name}. Move that, or choose a new or an empty folder.")
+
+    def publish(self, draft: Path, names: list[str]) -> Path:
+        """Move these files in from a draft, and return the folder. If any move fails, every one is undone."""
+        self.check(names)
+        with uninterrupted():
+            if not (self.is_dated or self.folder.exists()):
+                self.folder.parent.mkdir(parents=True, exist_ok=True)
+                return draft.rename(self.folder)
+            folder = new_folder(self.folder) if self.is_dated else self.folder
+            # Earlier results wait outside the draft, so that they outlive it should they fail to go back.
+            aside = folder / f".earlier-{os.urandom(4).hex()}"
+            # The summary goes first and comes last, so a folder that has one is whole.
+            moves = [(folder / name, aside / name) for name in ([] if self.is_dated else self._earlier())]
+            moves += [(draft / name, folder / name) for name in sorted(names, key=SUMMARY.__eq__)]
+            with contextlib.ExitStack() as undo:
+                for path in (aside, *(parent / name for parent in (aside, folder) for name in _FOLDERS)):
+                    if not path.exists():
+                        path.mkdir()
+                        undo.callback(path.rmdir)
+                for source, target in moves:
+                    source.rename(target)
+                    undo.callback(target.rename, source)
+                undo.pop_all()
+            shutil.rmtree(aside, ignore_errors=True)
+        return folder
+
+    def _earlier(self) -> list[str]:
+        """List the files here that an earlier run wrote and that the new one does not read, with the summary first."""
+        summary = read_summary(self.folder)
+        needed = {Path(path).resolve() for path in self.inputs}
+        paths = {name: self.folder / name for name in ([SUMMARY, *summary["written"]] if summary else [])}
+        return [
+            name
+            for name, path in paths.items()
+            if _WITHIN.fullmatch(name) and path.is_file() and not (path.is_symlink() or path.resolve() in needed)
+        ]
+
+
+def read_summary(folder: Path) -> dict[str, Any] | None:
+    """Return the summary of the result in a folder, or None if no run that this cdcjax knows finished there."""
+    try:
+        return upgrade(json.loads((folder / SUMMARY).read_text("utf-8")), folder / SUMMARY)
+    except (OSError, ValueError, AttributeError, KeyError):
+        return None
+
+
+def write(result: xr.Dataset, view: View, destination: Destination, defaults: dict[str, Any], *, excel: bool) -> Path:
+    """Write a result's output folder, and return its path. The report marks settings that differ from `defaults`."""
     if excel:
         pointers = {name: pd.DataFrame({"Too long for a sheet": [f"See tables/{name}.csv"]}) for name in view.csv_only}
         sheets = {"findings": _findings(result, view), **view.tables, **pointers, "settings": _listed(result)}
@@ -39,23 +121,18 @@ def write(result: xr.Dataset, view: View, place: Destination, defaults: dict[str
             totals = {"findings": sheets["findings"].map(lambda text: text.partition(PERSONAL)[0])}
             totals |= {name: pointers.get(name, rows) for name, rows in view.totals.items()}
             view.files[_TOTALS] = lambda path: write_workbook(totals, path)
-    folder = place.folder
-    names = [*ALWAYS, *contents(view), *view.files]
-    refuse(place.problems(names))
+    names = [*_ALWAYS, *(f"tables/{name}.csv" for name in view.tables)]
+    names += [*(f"figures/{chart.name}.png" for chart in view.charts), *view.files]
+    destination.check(names)
     try:
-        with draft_in(place.drafting_folder) as draft:
-            warnings = _fill(draft, result, view, names, defaults)
-            place.publish(draft, names)
+        with draft_for(destination.folder.parent if destination.is_dated else destination.folder) as draft:
+            _fill(draft, result, view, names, defaults)
+            return destination.publish(draft, names)
     except OSError as error:
         raise SettingsError(
-            f"Cannot write to out={folder}: {reason(error)}. Nothing there has changed. "
+            f"Cannot write to out={destination.folder}: {reason(error)}. Nothing there has changed. "
             "Free some space, close any program that has its files open, or choose another folder."
         ) from None
-    return warnings
-
-
-def contents(view: View) -> list[str]:
-    return [*(f"tables/{name}.csv" for name in view.tables), *(f"figures/{chart.name}.png" for chart in view.charts)]
 
 
 def write_netcdf(result: xr.Dataset, path: Path) -> None:
@@ -65,11 +142,10 @@ def write_netcdf(result: xr.Dataset, path: Path) -> None:
     path.write_bytes(content.getvalue())
 
 
-def _fill(folder: Path, result: xr.Dataset, view: View, names: list[str], defaults: dict[str, Any]) -> list[str]:
-    about = _plain({key: result.attrs[key] for key in _ABOUT} | {"settings": settings_of(result)})
-    about["backend"] = result.attrs.get("backend", "xla")  # Results that do not say were made before there were two.
+def _fill(folder: Path, result: xr.Dataset, view: View, names: list[str], defaults: dict[str, Any]) -> None:
+    about = _plain({key: result.attrs[key] for key in (*_ABOUT, "backend")} | {"settings": settings_of(result)})
     write_netcdf(result, folder / "results.nc")
-    for name in FOLDERS:
+    for name in _FOLDERS:
         (folder / name).mkdir()
     for name, table in view.tables.items():
         write_csv(table, folder / "tables" / f"{name}.csv")
@@ -78,25 +154,26 @@ def _fill(folder: Path, result: xr.Dataset, view: View, names: list[str], defaul
     for name in files.keys() - configs.keys():
         files[name](folder / name)
     for name, config in configs.items():  # Last, as they hold digests of the others.
-        config(folder / name, recorded(result))
+        config(folder / name, inputs_of(result))
     pictures = {chart.name: chart.picture() for chart in view.charts}
     for name, picture in pictures.items():
         (folder / "figures" / f"{name}.png").write_bytes(picture.png)
     drawing = list(dict.fromkeys(warning for picture in pictures.values() for warning in picture.warnings))
-    warnings = json.loads(result.attrs.get("warnings", "[]")) + drawing
-    assumed = assumptions(about["settings"], defaults, about["scenarios"], view.unused, view.no_effect)
-    html = page.as_html(view, pictures, warnings, assumed, about["settings"], page.provenance(about))
+    for caution in drawing:
+        warnings.warn(caution, stacklevel=4)
+    cautions = json.loads(result.attrs.get("warnings", "[]")) + drawing
+    assumed = assumptions(about["settings"], defaults, about["scenarios"], view.unused)
+    html = page.as_html(view, pictures, cautions, assumed, about["settings"], page.provenance(about))
     (folder / "report.html").write_text(html, "utf-8", "backslashreplace")
-    lists = {"warnings": warnings, "inputs": listed(recorded(result)), "files": list(view.files), "written": names}
+    lists = {"warnings": cautions, "inputs": listed(inputs_of(result)), "files": list(view.files), "written": names}
     summary = json.dumps(_plain(view.summary) | about | lists, indent=2, allow_nan=False)
     (folder / SUMMARY).write_text(summary + "\n", "utf-8")
-    return drawing
 
 
 def _findings(result: xr.Dataset, view: View) -> pd.DataFrame:
-    warnings = [f"Warning: {warning}" for warning in json.loads(result.attrs.get("warnings", "[]"))]
+    cautions = [f"Warning: {warning}" for warning in json.loads(result.attrs.get("warnings", "[]"))]
     terms = Glossary(view.terms).first_used_in(" ".join(view.findings))
-    return pd.DataFrame({view.title: [*view.findings, *warnings, *map(": ".join, terms.items())]}, dtype=object)
+    return pd.DataFrame({view.title: [*view.findings, *cautions, *map(": ".join, terms.items())]}, dtype=object)
 
 
 def _listed(result: xr.Dataset) -> pd.DataFrame:
@@ -128,11 +205,4 @@ def load(folder: str | Path) -> xr.Dataset:
         result = xr.load_dataset(path, engine="h5netcdf")
     except (OSError, ValueError):
         raise SettingsError(f"Cannot read {path}. Give the output folder of a run that finished.") from None
-    refuse(format_problems(result.attrs.get("format_version"), path))
-    return result
-
-
-def format_problems(version: Any, path: Path | str) -> list[str]:
-    if version == FORMAT_VERSION:
-        return []
-    return [f"{path} has format_version {version}, and this cdcjax reads {FORMAT_VERSION}. Upgrade cdcjax."]
+    return upgrade(result, path)

@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from cdcjax.drafts import reason, whole_file
 from cdcjax.errors import SettingsError
+from cdcjax.parameters import flattened
 from cdcjax.reporting import page
-from cdcjax.reporting.assumptions import assumptions, flattened, is_rate, key_words, value_words
+from cdcjax.reporting.assumptions import assumptions, is_rate, key_words, value_words
 from cdcjax.reporting.charts import Drawing
-from cdcjax.reporting.destination import SUMMARY
-from cdcjax.reporting.drafts import reason, whole_file
-from cdcjax.reporting.folder import load
+from cdcjax.reporting.folder import SUMMARY, load
 from cdcjax.reporting.formats import Z95, listing
 from cdcjax.reporting.plots import Bars, HeatMap, Lines, Plot
 from cdcjax.reporting.spreadsheet import write_csv
@@ -38,12 +38,13 @@ _MOST_PANELS = 12
 def write_report(folder: Path, view_of: Callable[[xr.Dataset], View], defaults_of: Callable[[Any], Any]) -> Path:
     """Write a sweep's report.html, its figures and tables/headlines.csv beside the jobs' folders."""
     plan = Plan.read(folder)
-    places = plan.places()
+    places = plan.places
     names = {job: plan.name(places[job]) or "The one job" for job in sorted(places, key=places.__getitem__)}
     view = View(f"A sweep over {listing(list(plan.swept))}" if plan.swept else "A sweep of one job")
     summaries = {}
     figures: Figures = {}
     orders = []
+    unused = []
     for job in names:
         if (folder / str(job) / ERROR).exists():
             continue
@@ -55,7 +56,7 @@ def write_report(folder: Path, view_of: Callable[[xr.Dataset], View], defaults_o
                 figures.setdefault(entry.name, []).append((job, entry))
             orders.append(own.sweep)
             view.terms |= own.terms
-            view.unused = own.unused
+            unused.append(set(own.unused))
 
     chosen = {name: figures[name] for name in _chosen(figures, orders)}
     view.findings = [f"{len(summaries)} of the {len(names)} jobs finished."]
@@ -75,7 +76,7 @@ def write_report(folder: Path, view_of: Callable[[xr.Dataset], View], defaults_o
     warnings = [f"Job {job} ({names[job]}) has no results. {why_missing(folder / str(job))}" for job in failed]
     warnings += _warnings(summaries)
     warnings += dict.fromkeys(warning for picture in pictures.values() for warning in picture.warnings)
-    shared, assumed = _shared(list(summaries.values()), plan, defaults_of, view.unused)
+    shared, assumed = _shared(list(summaries.values()), plan, defaults_of, unused)
     settings = {"swept": plan.swept, **shared}
     html = page.as_html(view, pictures, warnings, assumed, settings, f"cdcjax {__version__}.", links)
     rows: list[tuple[Any, ...]] = [
@@ -215,7 +216,7 @@ def _shared(
     summaries: list[dict[str, Any]],
     plan: Plan,
     defaults_of: Callable[[Any], Any],
-    unused: tuple[str, ...],
+    unused: list[set[str]],
 ) -> tuple[dict[str, Any], pd.DataFrame]:
     """Return the settings that all jobs share, by dotted key, and a table of assumptions with swept ones first."""
     swept = pd.DataFrame(
@@ -232,8 +233,7 @@ def _shared(
     first, *others = (flattened(summary["settings"]) for summary in summaries)
     shared = {key: value for key, value in first.items() if all(other.get(key) == value for other in others)}
     # A setting counts for the sweep if it counts for any one job.
-    no_effect = set.intersection(*(set(summary.get("no_effect", {})) for summary in summaries))
-    varying = (first.keys() - shared.keys()) | plan.swept.keys() | no_effect
+    varying = (first.keys() - shared.keys()) | plan.swept.keys() | set.intersection(*unused)
     settings = summaries[0]["settings"]
     scenarios = summaries[0]["scenarios"]
-    return shared, pd.concat([swept, assumptions(settings, defaults_of(settings), scenarios, unused, varying)])
+    return shared, pd.concat([swept, assumptions(settings, defaults_of(settings), scenarios, varying)])

@@ -74,8 +74,6 @@ class View:
     wordy: tuple[str, ...] = ()
     """The headlines whose cells are sentences, too wide for a terminal's columns."""
     unused: tuple[str, ...] = ()
-    """Sections or keys of the settings, such as "scheme", that the assumptions list only if they were changed."""
-    no_effect: tuple[str, ...] = ()
     """The keys that count for nothing in this run, which the assumptions leave out even if they were changed."""
     csv_only: tuple[str, ...] = ()
     """The tables that are too long for the workbook."""

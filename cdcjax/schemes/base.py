@@ -18,10 +18,8 @@ from cdcjax.own_code import built_in_parent, misspelt, overrides
 from cdcjax.parameters import (
     Traceable,
     comparable,
-    describe,
     field_problems,
     number,
-    origin,
     parameters,
     rate,
     section,
@@ -93,8 +91,18 @@ class Scheme(Traceable):
     usual_retirement_age: ClassVar[int] = 65
     hooks: ClassVar[tuple[str, ...]] = ()
     """Those of `HOOKS` that this kind of scheme calls."""
+    has_shared_fund: ClassVar[bool] = False
+    """Whether pensions are paid from one fund, whose increases and cuts all members share."""
     accrues: ClassVar[bool] = False
     """Whether each year's contribution earns pension, and is not saved in a pot."""
+    has_fixed_accrual: ClassVar[bool] = False
+    """Whether the pension earned is set in advance, whatever is paid in."""
+    has_priced_accrual: ClassVar[bool] = False
+    """Whether each contribution buys pension at that year's price, so that accrual rates move."""
+    follows_glide_path: ClassVar[bool] = True
+    """Whether its shares in stock come from the taper's settings, and not from a policy of its own."""
+    is_preset: ClassVar[bool] = False
+    """Whether it stands for a real scheme, and not for one of the paper's designs."""
 
     def problems(self, economy: Economy) -> list[str]:
         """Everything that is wrong with these settings, in this economy."""
@@ -127,13 +135,14 @@ class Scheme(Traceable):
     def _hooks(self) -> Hooks:
         return Hooks(self if self.own_rules else None)
 
-    def config(self) -> dict[str, Any]:
-        """These settings under the command's keys."""
-        return {"name": self.name, **describe(self), **origin(self)}
-
     def membership_problems(self, population: Population) -> list[str]:
         """Why this scheme cannot serve these members."""
         return []
+
+    @property
+    def sets_rates_by_employer(self) -> bool:
+        """Whether each employer has accrual rates of its own, for which the contract needs the population's classes."""
+        return False
 
     @property
     def has_dependants(self) -> bool:

@@ -106,6 +106,7 @@ class CollectiveScheme(Scheme):
     """The cash for each unit of pension that is given up at retirement. Null is its share of the assets."""
 
     hooks: ClassVar[tuple[str, ...]] = ("invest", "increase")
+    has_shared_fund = True
 
     def problems(self, economy: Economy) -> list[str]:
         found = super().problems(economy) + self._bound_problems(economy)
@@ -167,11 +168,6 @@ class CollectiveScheme(Scheme):
         Whatever the rule holds back stays in the fund, and what is left at the end is reported.
         """
         return valuation.balance(valuation.assets)
-
-    @property
-    def sets_rates_by_employer(self) -> bool:
-        """Whether its contract needs the population's `classes`."""
-        return False
 
     def contract(self, economy: Economy, population: Population, solver: str) -> Fund:
         classes = population.classes

@@ -38,6 +38,7 @@ class CollectiveDrawdown(IndividualScheme):
     """[Changes to the policy](welfare.md#learning-a-policy) that `study=design` has learned. Null is none."""
 
     name = "collective_drawdown"
+    follows_glide_path = False
 
     def _policy(self, economy: Economy, members: Ageing, contribution_rate: Scalar) -> Policy:
         kept = (1 - self.asset_charge) / (1 + jnp.asarray(economy.cpi_growth))

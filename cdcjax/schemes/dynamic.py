@@ -49,6 +49,7 @@ class DynamicScheme(AccruingScheme):
     all](employers.md#accrual-rates)."""
 
     name = "dynamic"
+    has_priced_accrual = True
 
     @property
     def sets_rates_by_employer(self) -> bool:

@@ -35,6 +35,7 @@ class FlatScheme(AccruingScheme):
     """
 
     name = "flat"
+    has_fixed_accrual = True
     hooks = (*AccruingScheme.hooks, "profile")
 
     def profile(self, ages: Float[Array, " working"]) -> Float[Array, " working"]:

@@ -25,6 +25,7 @@ class RoyalMail(FlatScheme):
     cut_years: int = with_default(FlatScheme, "cut_years", 3)
 
     name = "royal_mail"
+    is_preset = True
     usual_retirement_age = 67
 
 
@@ -47,4 +48,5 @@ class MultiEmployer(DynamicScheme):
     multi_employer: bool = with_default(DynamicScheme, "multi_employer", True)
 
     name = "multi_employer"
+    is_preset = True
     usual_retirement_age = 67

@@ -1,7 +1,18 @@
 # `make docs` writes this file from the settings' declarations in the code. Change those, not this.
-defaults:
-  - uk_var
-  - _self_
-
-# Null is uk_curve for a membership file or a preset, and otherwise uk_var.
+# Null is the study's usual economy: uk_var, or black_scholes for a study of prices. It is uk_curve in place of uk_var
+# for a membership file or a preset, and whenever economy.curve is given. Name one to list its other keys.
 name: null
+# The median yearly total return on the stock, before inflation is taken off.
+stock_growth: 0.0773
+# The standard deviation of the stock's yearly log return.
+stock_volatility: 0.153
+# The long-term nominal return on index-linked bonds.
+bond_growth: 0.0436
+# The long-term median yearly growth of consumer prices.
+cpi_growth: null
+# The long-term median yearly growth of nominal pay.
+wage_growth: 0.0383
+# How much faster the stock really grows each year than the fund believes. The fund never learns it.
+stock_surprise: 0.0
+# Whether the fund discounts at the stock's mean return or at its median.
+central_estimate: mean

@@ -1,17 +1,12 @@
-# @package _global_
 # `make docs` writes this file from the settings' declarations in the code. Change those, not this.
-defaults:
-  - override /economy: black_scholes
-
-study:
-  name: nested
-  # How prices are estimated. `weighted` reduces variance (docs/pricing.md#method).
-  method: weighted
-  # The number of real-world scenarios that are followed to the year that is priced.
-  outer: 50
-  # The number of risk-neutral paths that are drawn from each.
-  inner: 50000
-  # The year that is priced.
-  year: 50
-  # The type of member that is described. Null is the first.
-  type: null
+name: nested
+# How prices are estimated. `weighted` reduces variance (docs/pricing.md#method).
+method: weighted
+# The number of real-world scenarios that are followed to the year that is priced.
+outer: 50
+# The number of risk-neutral paths that are drawn from each.
+inner: 50000
+# The year that is priced.
+year: 50
+# The type of member that is described. Null is the first.
+type: null

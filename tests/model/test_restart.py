@@ -11,11 +11,12 @@ import yaml
 
 import literal
 from cdcjax import load
+from cdcjax.analysis.config import from_config
 from cdcjax.analysis.outcomes import each_outcome
 from cdcjax.analysis.setup import build
-from cdcjax.command.settings import read_job
 from cdcjax.engine.simulate import simulate
 from cdcjax.reporting.view import settings_of
+from cdcjax.studies.registry import STUDIES
 from cdcjax.studies.simulate.restart import restart
 from command_line import cdcjax, refusal
 from head_count import Scheme
@@ -106,17 +107,22 @@ def outcomes_after(skipped, contract, economy, scenario):
     return each_outcome([contract], economy, scenario.shocks[skipped:], 0)[0]
 
 
+def checked_setup(config):
+    study, setup = from_config(config, STUDIES)
+    assert not study.problems(setup)
+    return setup
+
+
 def saved_restart(scheme, members, risk, year):
     """The first run's setup, and the config of its restart in `year`, whose membership file is written."""
     write_inputs(scheme, members)
     config = yaml.safe_load(Path("scheme.yaml").read_text())
     config["mortality"]["risk"] = risk
     config["study"]["members_year"] = year
-    job = read_job(config)
-    assert not job.problems
-    saved = json.loads(json.dumps(restart(build(job.setup), job.setup, year)))
+    setup = checked_setup(config)
+    saved = json.loads(json.dumps(restart(build(setup), setup, year)))
     pd.DataFrame(saved["rows"]).to_csv("members.csv", index=False)
-    return job.setup, saved["config"]
+    return setup, saved["config"]
 
 
 @pytest.mark.slow
@@ -135,8 +141,7 @@ def saved_restart(scheme, members, risk, year):
 def test_a_saved_state_continues_the_run(scheme, members, risk, year):
     """Both funds meet the same markets and the same shocks to mortality."""
     setup, config = saved_restart(scheme, members, risk, year)
-    later = read_job(config)
-    assert not later.problems
+    later = checked_setup(config)
     first = build(setup)
 
     def run(model, skipped):
@@ -150,7 +155,7 @@ def test_a_saved_state_continues_the_run(scheme, members, risk, year):
         return jax.tree.map(lambda leaf: leaf[..., 0], found)
 
     whole = run(first, 0)
-    rest = run(build(later.setup), year)
+    rest = run(build(later), year)
     paid = whole.money["liabilities"][year:] > 1e-6 * whole.money["liabilities"].max()
     assert paid.sum() > 10
     np.testing.assert_allclose(rest.indexation[paid], whole.indexation[year:][paid], rtol=0, atol=1e-9)

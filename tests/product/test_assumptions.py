@@ -3,13 +3,14 @@
 import pytest
 
 import cdcjax
+from cdcjax.analysis.config import to_config
 from cdcjax.analysis.setup import Run, Setup
 from cdcjax.reporting.assumptions import assumptions
 from cdcjax.results import defaults_of
 
 
 def assumed(scheme, **economy):
-    settings = {"study": {"name": "valuation"}, **Setup(scheme, cdcjax.UKCurve(), cdcjax.Members(), Run()).config()}
+    settings = {"study": {"name": "valuation"}, **to_config(Setup(scheme, cdcjax.UKCurve(), cdcjax.Members(), Run()))}
     defaults = defaults_of(settings)
     settings["economy"] |= economy
     return assumptions(settings, defaults, 0)["In this run"]

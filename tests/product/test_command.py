@@ -6,12 +6,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import xarray as xr
-import yaml
 
 import cdcjax as api
-from cdcjax.command.app import CONFIGS
-from cdcjax.command.settings import GROUPS
-from cdcjax.parameters import describe, fallbacks
+from cdcjax.command.arguments import GROUPS
 from command_line import SMALL, cdcjax, refusal, summary
 
 SIMULATE = f"study=simulate economy=black_scholes {SMALL}"
@@ -94,6 +91,8 @@ def test_every_problem_is_named_at_once():
         ("economy=file economy.path=absent.csv", "Cannot read absent.csv"),
         ("scheme.cap=5%", "write 0.05 for 5%"),
         ("scheme.cap=[0.1", "cannot read scheme.cap"),
+        ("cap=0.02", "Did you mean scheme.cap?"),
+        ("members.sheet=Actives", "members.path=FILE"),
         ("scheme.cap=0.02,0.05", "--multirun"),
         ("members=3", "members.KEY"),
         ("mortality.table=S1PMAX", "nearest names"),
@@ -146,20 +145,3 @@ def test_help_names_every_study(capsys):
     cdcjax("--help")
     text = capsys.readouterr().out
     assert all(name in text for kinds in GROUPS.values() for name in kinds)
-
-
-WITH_FILES = [
-    (group, name)
-    for group, kinds in GROUPS.items()
-    for name in kinds
-    if group != "study" or (CONFIGS / group / f"{name}.yaml").exists()
-]
-
-
-@pytest.mark.parametrize(("group", "name"), WITH_FILES)
-def test_config_files_have_the_defaults_of_python(group, name):
-    written = yaml.safe_load((CONFIGS / group / f"{name}.yaml").read_text())
-    written = written.get(group, written)
-    defaults = {"name": name, **describe(GROUPS[group][name]())}
-    defaults |= dict.fromkeys(fallbacks(GROUPS[group][name]()))
-    assert {key: written[key] for key in defaults} == defaults

@@ -9,10 +9,9 @@ import pytest
 
 import cdcjax
 import generate
+from cdcjax.analysis.config import from_config, to_config
 from cdcjax.analysis.setup import Run, Setup
-from cdcjax.command.economy_keys import FILE_KEYS
-from cdcjax.command.member_keys import MEMBERSHIP_KEYS, TABLE_KEYS
-from cdcjax.command.settings import GROUPS
+from cdcjax.command.arguments import GROUPS
 from cdcjax.economies.file import ScenarioFileKeys
 from cdcjax.membership.mortality import TableFileKeys
 from cdcjax.membership.settings import MembershipFileKeys
@@ -28,7 +27,7 @@ class WithLumpSum(cdcjax.FlatScheme):
 
 
 def assumed(scheme):
-    settings = {"study": {"name": "theory"}, **Setup(scheme, cdcjax.UKVar(), cdcjax.Members(), Run()).config()}
+    settings = {"study": {"name": "theory"}, **to_config(Setup(scheme, cdcjax.UKVar(), cdcjax.Members(), Run()))}
     return assumptions(settings, defaults_of(settings), settings["scenarios"])["In this run"]
 
 
@@ -92,16 +91,32 @@ def test_options_that_share_a_key_agree_on_how_it_is_reported(group):
 
 
 @pytest.mark.parametrize(
-    ("declared", "reader", "accepted"),
+    ("declared", "reader"),
     [
-        (ScenarioFileKeys, cdcjax.read_scenarios, FILE_KEYS),
-        (MembershipFileKeys, cdcjax.read_members, MEMBERSHIP_KEYS),
-        (TableFileKeys, cdcjax.read_life_table, TABLE_KEYS),
+        (ScenarioFileKeys, cdcjax.read_scenarios),
+        (MembershipFileKeys, cdcjax.read_members),
+        (TableFileKeys, cdcjax.read_life_table),
     ],
 )
-def test_the_keys_of_a_file_are_its_readers_arguments(declared, reader, accepted):
+def test_the_keys_of_a_file_are_its_readers_arguments(declared, reader):
     names = {"path", *(field.name for field in dataclasses.fields(declared))}
-    assert names == set(inspect.signature(reader).parameters) == {"path", *accepted}
+    assert names == set(inspect.signature(reader).parameters)
+
+
+@pytest.mark.parametrize(
+    ("group", "name"), [(group, name) for group in ("scheme", "economy") for name in GROUPS[group] if name != "file"]
+)
+def test_a_config_gives_back_the_objects_that_it_was_made_from(group, name):
+    members = cdcjax.Members(
+        salary_scale={"25": 1.0, "45": 1.4},
+        mortality=cdcjax.Mortality(table="S1PMA", improvement=0.01),
+        partner_mortality="S1PFA",
+        types={"a": cdcjax.MemberType(share=3), "b": cdcjax.MemberType(share=2, mortality=cdcjax.Mortality(table=42))},
+    )
+    setup = Setup(cdcjax.FlatScheme(), cdcjax.UKVar(), members, Run(seed=3)).having(**{group: GROUPS[group][name]()})
+    _, again = from_config(to_config(setup), GROUPS["study"])
+    assert (again.scheme, again.economy, again.run) == (setup.scheme, setup.economy, setup.run)
+    assert again.members.kinds() == members.kinds()
 
 
 def test_every_config_of_an_option_is_generated():

@@ -8,8 +8,9 @@ import pytest
 import yaml
 
 import cdcjax
-from cdcjax.command.settings import read_job
+from cdcjax.analysis.config import from_config, to_config
 from cdcjax.membership.life_table import life_table
+from cdcjax.studies.registry import STUDIES
 from command_line import SMALL, refusal, summary
 from command_line import cdcjax as command
 
@@ -55,9 +56,10 @@ def test_a_real_scheme_is_projected_on_a_curve_and_the_papers_designs_are_not():
     Path("ours.yaml").write_text("study: {name: mortality}\nscheme: {name: royal_mail}\neconomy: {wage_growth: 0.03}")
     assert economy_of("scheme=dynamic")["name"] == "uk_var"
     assert economy_of("scheme=royal_mail economy=uk_var")["name"] == "uk_var"
-    assert economy_of("members.path=members.csv") == cdcjax.UKCurve().config()
+    assert economy_of("members.path=members.csv") == to_config(cdcjax.UKCurve())
+    assert summary("chosen")["no_effect"] == {}
     assert economy_of("scheme=multi_employer economy.growth_margin=0.03")["name"] == "uk_curve"
-    assert economy_of("config=ours.yaml") == cdcjax.UKCurve(wage_growth=0.03).config()
+    assert economy_of("config=ours.yaml") == to_config(cdcjax.UKCurve(wage_growth=0.03))
 
 
 @pytest.mark.slow
@@ -172,7 +174,7 @@ def test_a_restart_keeps_the_defaults_that_the_first_run_worked_out(has_file, bl
     )
     Path("members.csv").write_bytes(Path("first/members.csv").read_bytes())
     saved = yaml.safe_load(Path("first/restart.yaml").read_text())
-    members = read_job({key: saved[key] for key in ("study", "members", "mortality")}).setup.members
+    members = from_config({key: saved[key] for key in ("study", "members", "mortality")}, STUDIES)[1].members
     at_85 = {"M": rates_of("S1PMA", 85)[0] * 0.985**27, "F": rates_of("S1PFA", 85)[0] * 0.985**27}
     if has_file:
         at_85 = {"M": RATES["male"][35] * 0.985**10, "F": RATES["female"][35] * 0.985**10}

@@ -3,7 +3,7 @@
 import pytest
 
 import cdcjax as api
-from cdcjax.command.settings import GROUPS
+from cdcjax.command.arguments import GROUPS
 from cdcjax.errors import key_advice
 from cdcjax.membership.members import Members
 from cdcjax.membership.mortality import Mortality

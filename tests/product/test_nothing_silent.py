@@ -110,37 +110,33 @@ def test_a_saved_class_of_the_users_is_refused(group, name):
 
 
 @quick
-def test_a_windows_console_shows_everything(monkeypatch):
-    monkeypatch.setattr(sys, "stdout", console := io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True))
-    cdcjax("study=theory out=男")
-    print("V̂ ± θ − 1")
-    assert console.buffer.getvalue().decode("cp1252").splitlines()[-2:] == [
-        f"Report: \\u7537{os.sep}report.html",
-        "V^ ± theta - 1",
-    ]
+def test_any_text_can_be_printed_to_a_file_on_windows(monkeypatch):
+    monkeypatch.setattr(sys, "stdout", file := io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True))
+    cdcjax("study=mortality out=男")
+    assert file.buffer.getvalue().decode("utf-8").splitlines()[-1] == f"Report: 男{os.sep}report.html"
 
 
-def test_a_damaged_compile_cache_heals():
-    program = """
-import pathlib, warnings, jax, numpy
-from cdcjax.command.compile_cache import healing_cache
-def run(size):
-    jax.clear_caches()
-    assert jax.jit(jax.numpy.cos)(numpy.zeros(size)).sum() == size
-run(1)
-(sound,) = pathlib.Path("cache").glob("jit_cos*")
-run(2)
-(entry,), made = set(pathlib.Path("cache").glob("jit_cos*")) - {sound}, sound.stat().st_mtime_ns
-for damage in (b"", entry.read_bytes()[:100]):
-    entry.write_bytes(damage)
-    with warnings.catch_warnings(record=True) as caught:
-        with healing_cache():
-            run(2)
-        run(2)
-    assert not caught and entry.stat().st_size > 100 and sound.stat().st_mtime_ns == made
+@pytest.mark.slow
+def test_damaged_compiled_programs_do_not_break_a_run():
+    program = f"""
+import pathlib, jax, blank
+from cdcjax._backends import on_lanes
+from command_line import cdcjax
+blank.figures()
+for backend in ("lanes", "xla"):
+    cdcjax(f"study=simulate economy=constant {SMALL} backend={{backend}} out=sound/{{backend}}")
+assert list(pathlib.Path("cache").glob("*-cache"))
+for entry in filter(pathlib.Path.is_file, pathlib.Path("cache").rglob("*")):
+    entry.write_bytes(entry.read_bytes()[:100])
+jax.clear_caches(), on_lanes._programs.clear()
+for backend in ("lanes", "xla"):
+    cdcjax(f"study=simulate economy=constant {SMALL} backend={{backend}} out=damaged/{{backend}}")
 """
     cache = {"JAX_COMPILATION_CACHE_DIR": "cache", "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
-    subprocess.run([sys.executable, "-c", program], env=os.environ | cache, check=True)
+    paths = {"PYTHONPATH": os.pathsep.join(sys.path)}
+    subprocess.run([sys.executable, "-c", program], env=os.environ | cache | paths, check=True)
+    for backend in ("lanes", "xla"):
+        assert summary(f"damaged/{backend}") == summary(f"sound/{backend}")
 
 
 @pytest.mark.skipif(not shutil.which("make"), reason="make is not installed.")

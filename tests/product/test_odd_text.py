@@ -34,6 +34,7 @@ def composed(capsys):
 @pytest.mark.parametrize("name", NAMES)
 def test_every_key_that_takes_a_file_reads_an_odd_name(name, composed):
     file = f"{name}.csv"
+    in_map = f'"{file}"' if re.search(r"[,[#]", name) else file  # A map has its own use for these signs.
     Path(file).touch()
     for suffix, text in ((".yaml", "seed: 7"), (".yml", "name: constant\nbond_growth: 0.03")):
         Path(name + suffix).write_text(text)
@@ -45,7 +46,7 @@ def test_every_key_that_takes_a_file_reads_an_odd_name(name, composed):
         f"mortality.table={file}",
         f"members.path={file}",
         f"members.partner_mortality={file}",
-        f"members.types={{men: {{share: 0.5, mortality: {file}}}}}",
+        f"members.types={{men: {{share: 0.5, mortality: {in_map}}}}}",
         f"members.types.women.partner_mortality.table={file}",
     ]
     members = composed("members", *arguments)
@@ -55,7 +56,7 @@ def test_every_key_that_takes_a_file_reads_an_odd_name(name, composed):
         "women": {"partner_mortality": {"table": file}},
     }
     assert composed("study.path", *arguments) == [file, "plain.csv", file]
-    assert composed("study.stresses", "study=stress", f"study.stresses={{crash: {file}}}") == {"crash": file}
+    assert composed("study.stresses", "study=stress", f"study.stresses={{crash: {in_map}}}") == {"crash": file}
 
 
 @pytest.mark.parametrize(
@@ -66,7 +67,11 @@ def test_every_key_that_takes_a_file_reads_an_odd_name(name, composed):
         ("mortality.where", "{'Area, name': \"Korea, Rep.\"}", {"Area, name": "Korea, Rep."}),
         ("members.columns", "{accrued_pension: Pension (£)}", {"accrued_pension": "Pension (£)"}),
         ("members.columns", "{accrued_pension: [Pre (£), Post]}", {"accrued_pension": ["Pre (£)", "Post"]}),
-        ("members.columns.salary", "Pay (£, yearly)", "Pay (£, yearly)"),
+        ("members.columns.salary", "Pay (£)", "Pay (£)"),
+        ("mortality.where", "{País:NO,year:2020}", {"País": "NO", "year": 2020}),
+        ("mortality.where.País", "España", "España"),
+        ("members.employers.3Rivers.leaves", "4", 4),
+        ("mortality.sheet", "2024.10", "2024.10"),
         ("economy.columns", "{Rendite (%): stock_return}", {"Rendite (%)": "stock_return"}),
         ("members.sheet", "[Actifs, Retraités]", ["Actifs", "Retraités"]),
         ("study.path", "[one.csv]", ["one.csv"]),
@@ -92,7 +97,7 @@ def test_a_run_and_a_sweep_read_such_files():
 
 @pytest.mark.parametrize(
     "argument",
-    ["mortality.where={country: Korea, Rep.}", "study.path=[a (1).csv,b.csv", "mortality.where.País=España"],
+    ["mortality.where={country: Korea, Rep.}", "study.path=[a (1).csv,b.csv", "members.columns.salary=Pay (£, yearly)"],
 )
 def test_the_example_in_a_refusal_works(argument):
     example = re.search(r'as in "(.*)"\.$', refusal([argument]))[1]

@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import cdcjax as api
-from cdcjax.reporting.checkpoints import kept_or_computed
+from cdcjax.studies.paper.checkpoints import kept_or_computed
 from cdcjax.studies.paper.verdicts import Figure, about, figure_row, printed
 from command_line import SMALL, cdcjax, refusal, summary
 

@@ -13,7 +13,7 @@ import yaml
 
 import cdcjax as api
 from cdcjax.reporting import formats
-from cdcjax.reporting.inputs import files_in
+from cdcjax.reporting.configs import files_in
 from command_line import AGES, SMALL, cdcjax, summary
 
 pytestmark = pytest.mark.usefixtures("blank_figures")

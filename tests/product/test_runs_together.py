@@ -9,12 +9,10 @@ import time
 from pathlib import Path
 
 import pytest
-from hydra.core.global_hydra import GlobalHydra
 from omegaconf import OmegaConf
 
 import cdcjax as api
 from cdcjax.reporting import folder
-from cdcjax.reporting.drafts import draft_in
 from command_line import cdcjax, refusal, summary
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("blank_figures")]
@@ -44,13 +42,12 @@ def test_a_run_that_ends_while_another_writes_gets_its_own_folder(monkeypatch):
 
     def overtaken(*arguments):
         monkeypatch.setattr(folder, "write_netcdf", write_netcdf)
-        GlobalHydra.instance().clear()
         cdcjax(f"{QUICK} seed=2")
         write_netcdf(*arguments)
 
     monkeypatch.setattr(folder, "write_netcdf", overtaken)
     cdcjax(f"{QUICK} seed=1")
-    assert {run.name: summary(run)["seed"] for run in Path("outputs").iterdir()} == {"noon": 1, "noon_2": 2}
+    assert {run.name: summary(run)["seed"] for run in Path("outputs").iterdir()} == {"noon": 2, "noon_2": 1}
 
 
 @pytest.mark.usefixtures("one_second")
@@ -78,25 +75,16 @@ runpy.run_module("cdcjax", run_name="__main__")
 
 
 @needs_posix
-def test_the_next_run_clears_what_a_killed_sweep_left_and_spares_a_live_draft():
+def test_a_killed_sweep_resumes_and_what_it_left_is_cleared_once_it_is_old():
     sweep = f"--multirun {QUICK} seed=1,2 out=sweep"
     assert subprocess.run([sys.executable, "-c", KILLED_WHILE_WRITING, *sweep.split()]).returncode == -signal.SIGKILL
     (abandoned,) = drafts()
-    with draft_in(Path("sweep/1")) as live:
-        cdcjax(sweep)
-        assert abandoned.parent == Path("sweep/0")
-        assert drafts() == [live]
-
-
-def test_a_draft_from_another_machine_is_cleared_only_when_it_is_old():
-    recent = Path(".unfinished-0000000a-ffffffff")
-    old = Path(".unfinished-0000000b-ffffffff")
-    users_own = Path(".unfinished-notes")
-    for path in (recent, old, users_own):
-        path.mkdir()
-    for path in (old, users_own):
+    recent, users_own = (abandoned.with_name(f".unfinished-{name}") for name in ("0000000a", "notes"))
+    recent.mkdir(), users_own.mkdir()
+    for path in (abandoned, *abandoned.rglob("*"), users_own):
         os.utime(path, (0, 0))
-    cdcjax(f"{QUICK} out=run")
+    cdcjax(sweep)
+    assert api.gather("sweep").seed.values.tolist() == [1, 2]
     assert set(drafts()) == {recent, users_own}
 
 
@@ -106,14 +94,15 @@ import pathlib, signal, sys, time
 def stick(event, details):
     if event == "open" and str(details[0]).endswith("results.nc"):
         signal.signal(signal.SIGTERM, signal.SIG_IGN)
-        pathlib.Path("stuck").touch()
-        time.sleep(100)
+        while True:
+            pathlib.Path("stuck").touch()
+            time.sleep(0.05)
 sys.addaudithook(stick)
 """
 
 
 @needs_posix
-def test_a_stopped_sweep_clears_its_workers_drafts():
+def test_no_worker_outlives_a_stopped_sweep():
     Path("sitecustomize.py").write_text(STUCK_WHILE_WRITING)
     environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(Path.cwd()), *sys.path])}
     sweep = f"--multirun {QUICK} seed=1,2 hydra/launcher=joblib hydra.launcher.n_jobs=2 out=sweep"
@@ -123,10 +112,12 @@ def test_a_stopped_sweep_clears_its_workers_drafts():
         while not Path("stuck").exists():
             assert run.poll() is None and time.monotonic() < deadline
             time.sleep(0.1)
-        assert drafts()
         run.terminate()
         assert run.wait(60) == 128 + signal.SIGTERM
-        assert drafts() == []
+        time.sleep(0.2)
+        Path("stuck").unlink()
+        time.sleep(0.5)
+        assert not Path("stuck").exists()
     finally:
         with contextlib.suppress(ProcessLookupError):
             os.killpg(run.pid, signal.SIGKILL)

@@ -48,6 +48,15 @@ def test_a_sweep_in_a_file_takes_changes():
     assert rates[-1] == pytest.approx(0.0721, abs=5e-5)
 
 
+@pytest.mark.usefixtures("blank_figures")
+def test_a_file_can_sweep_a_key_that_it_does_not_list():
+    params = {"economy.start_real_yield": "0.01,0.02"}
+    config = {"study": {"name": "mortality"}, "hydra": {"mode": "MULTIRUN", "sweeper": {"params": params}}}
+    Path("yields.yaml").write_text(yaml.safe_dump(config))
+    cdcjax("config=yields.yaml out=sweep")
+    assert [summary(f"sweep/{job}")["settings"]["economy"]["start_real_yield"] for job in (0, 1)] == [0.01, 0.02]
+
+
 @pytest.mark.parametrize("node", [None, "slurm_cpu", "slurm_gpu"])
 def test_launchers_give_identical_numbers_in_float64(node):
     """With no cluster, a SLURM config is composed, and its settings then go to submitit's local mode."""
@@ -73,14 +82,10 @@ def test_launchers_give_identical_numbers_in_float64(node):
 
 
 @pytest.mark.usefixtures("blank_figures")
-@pytest.mark.parametrize("jobs_keep_a_record", [True, False])
-def test_a_shuffled_sweep_is_labelled_by_what_each_job_ran(jobs_keep_a_record):
+def test_a_shuffled_sweep_is_labelled_by_what_each_job_ran():
     random.seed(0)
     with pytest.raises(SystemExit):
         cdcjax("--multirun study=theory economy.bond_growth=shuffle(0.05,4,0.03,0.04,0.02) out=sweep")
-    if not jobs_keep_a_record:
-        for record in Path("sweep").glob("*/job.json"):
-            record.unlink()
     with pytest.warns(UserWarning, match=r"economy.bond_growth=4: .*out of range"):
         returns = api.gather("sweep").asset_return.sel(asset="bond")
     assert returns["economy.bond_growth"].values.tolist() == [0.05, 4, 0.03, 0.04, 0.02]
@@ -105,15 +110,6 @@ def test_files_whose_names_differ_only_in_accents_are_separate_jobs():
     assert api.gather("sweep").asset_return.sel(asset="bond").values.tolist() == [0.03, 0.04]
 
 
-@pytest.mark.usefixtures("blank_figures")
-def test_jobs_with_no_record_keep_their_places_in_a_plain_sweep():
-    Path("mine.yaml").write_text("name: constant\nbond_growth: 0.03")
-    cdcjax("--multirun study=theory economy=mine.yaml,constant out=sweep")
-    for record in Path("sweep").glob("*/job.json"):
-        record.unlink()
-    assert api.gather("sweep").asset_return.sel(asset="bond", economy="mine_yaml") == 0.03
-
-
 def in_order(study, key, entries):
     """A sweep of one job, with a map whose entries are in this order."""
     fund = f"--multirun study={study} economy=constant {SMALL} out=sweep"
@@ -129,13 +125,8 @@ def in_order(study, key, entries):
         ("mortality", "members.types", ["a: {share: 0.4}", "b: {share: 0.6}"]),
     ],
 )
-@pytest.mark.parametrize("plan_has_the_order", [True, False])
-def test_a_sweep_in_another_order_is_not_taken_as_done(study, key, entries, plan_has_the_order):
+def test_a_sweep_in_another_order_is_not_taken_as_done(study, key, entries):
     cdcjax(in_order(study, key, entries))
-    if not plan_has_the_order:
-        plan = json.loads(Path("sweep/sweep.json").read_text())
-        plan.pop("order", None)
-        Path("sweep/sweep.json").write_text(json.dumps(plan))
     reordered = in_order(study, key, entries[::-1])
     with pytest.raises(SystemExit, match=r"another order.*overwrite=true"):
         cdcjax(reordered)

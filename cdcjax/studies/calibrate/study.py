@@ -15,6 +15,7 @@ import xarray as xr
 from jaxtyping import Bool, Float
 
 from cdcjax.analysis import needs, unused
+from cdcjax.analysis.config import to_config
 from cdcjax.analysis.markets import SERIES, market_fans
 from cdcjax.analysis.setup import Setup
 from cdcjax.analysis.study import Study
@@ -166,7 +167,7 @@ class Calibrate(Study):
         result = fit.merge(fans[observed].assign_coords(year=self.history.year))
         result = result.merge(self.history.rename({name: f"observed_{name}" for name in observed}))
         result["sample_medians"] = xr.DataArray(medians, {"series": list(_OBSERVED)})
-        return result.assign_attrs(scenarios=fans.attrs["scenarios"], economy=json.dumps(fitted.config()))
+        return result.assign_attrs(scenarios=fans.attrs["scenarios"], economy=json.dumps(to_config(fitted)))
 
 
 def _settings(fit: xr.Dataset, economy: UKVar) -> dict[str, Any]:

@@ -66,7 +66,6 @@ def view(result: xr.Dataset) -> View:
         {"economy.yaml": config_file(economy)},
         findings=_findings(result),
         terms=REAL_YIELD | {"Eigenvalue": "The largest is the share of the slowest disturbance that lasts a year."},
-        unused=("scheme", "members", "mortality", "economy.name", "economy.stock_growth", "economy.stock_volatility"),
     )
 
 

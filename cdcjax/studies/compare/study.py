@@ -4,9 +4,8 @@ import dataclasses
 
 import xarray as xr
 
+from cdcjax.analysis.designs import OfDesigns, Simulator, papers_designs, stacked, with_terms
 from cdcjax.analysis.left_out import with_known_service
-from cdcjax.analysis.of_designs import OfDesigns, papers_designs, with_terms
-from cdcjax.analysis.rivals import Simulator, stacked
 from cdcjax.analysis.setup import Setup
 from cdcjax.analysis.summary import stack, summarise
 from cdcjax.analysis.unused import VIABILITY_TERMS

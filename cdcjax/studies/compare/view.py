@@ -38,7 +38,7 @@ def view(result: xr.Dataset) -> View:
     if "difference_contribution_rate" in result:
         page.tables["differences"] = gains.difference_table(designs)
     if not is_own:
-        return dataclasses.replace(page, findings=list(filter(None, ranking(result, designs))), unused=("scheme.name",))
+        return dataclasses.replace(page, findings=list(filter(None, ranking(result, designs))))
 
     (first, results), *later = page.headlines.items()
     headlines = {"The designs": _terms(result, designs), first: results}
@@ -49,9 +49,7 @@ def view(result: xr.Dataset) -> View:
         page.notes.extend(gains.notes(result))
         charts = [*charts[:1], *gains.charts(designs), *charts[1:]]
     words = list(filter(None, findings(result, designs)))
-    return dataclasses.replace(
-        page, headlines=headlines | dict(later), charts=charts, findings=words, terms=_TERMS, unused=("scheme",)
-    )
+    return dataclasses.replace(page, headlines=headlines | dict(later), charts=charts, findings=words, terms=_TERMS)
 
 
 def _terms(result: xr.Dataset, designs: Designs) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 
 from cdcjax.analysis.setup import Setup, contribution_rate_of
 from cdcjax.parameters import checked_fields
-from cdcjax.schemes import AgeBasedScheme, CollectiveScheme, FlatScheme
+from cdcjax.schemes import AgeBasedScheme, FlatScheme
 
 CHOICES = ("glide_path", "cap", "accrual_curve")
 _KNOTS = 5
@@ -26,7 +26,7 @@ class Range(NamedTuple):
 
 def available(scheme: Any) -> list[str]:
     """List the choices that would change this scheme."""
-    can = getattr(scheme, "risky_shares", None) is None, isinstance(scheme, CollectiveScheme)
+    can = getattr(scheme, "risky_shares", None) is None, scheme.has_shared_fund
     has_curve = (
         type(scheme).profile in (FlatScheme.profile, AgeBasedScheme.profile) if hasattr(scheme, "profile") else False
     )

@@ -11,7 +11,7 @@ from jaxtyping import Array, Float
 from cdcjax.analysis.summary import by_type
 from cdcjax.analysis.welfare import Concentration, has_unseen_falls, lacks_service
 from cdcjax.engine.statistics import Estimate, Mean, Sample, collect, stack_estimates, where_they_are
-from cdcjax.schemes import CollectiveScheme, Scheme
+from cdcjax.schemes import Scheme
 from cdcjax.studies.design.base import VARIANTS
 from cdcjax.studies.design.scores import Judge, Means, cohorts
 
@@ -86,7 +86,7 @@ def frontier_on(judge: Judge, points: dict[int, Scheme], marked: dict[str, Schem
     for prefix, axis, schemes in (("frontier", "point", points), ("paper", "scheme", marked)):
         if schemes:
             figures = stack_estimates(_estimates(judge, [scheme], sample)[0] for scheme in schemes.values())
-            can_cut = [isinstance(scheme, CollectiveScheme) for scheme in schemes.values()]
+            can_cut = [scheme.has_shared_fund for scheme in schemes.values()]
             result.coords[axis] = list(schemes)
             result.update(figures[:, 0].variables(f"{prefix}_certainty_equivalent", axis))
             result.update(figures[:, 1].where(can_cut).variables(f"{prefix}_cut_frequency", axis))

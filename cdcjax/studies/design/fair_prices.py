@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
+from cdcjax.analysis.designs import rivals, unused_among
 from cdcjax.analysis.needs import NO_SAVED_POTS, ONE_EMPLOYER, RANDOM_SAMPLING
 from cdcjax.analysis.nested import NestedPricing, price_spread
 from cdcjax.analysis.regression import TERMS
-from cdcjax.analysis.rivals import rivals, unused_among
 from cdcjax.analysis.setup import Setup
 from cdcjax.analysis.study import Study
 from cdcjax.analysis.summary import stack

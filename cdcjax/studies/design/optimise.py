@@ -10,7 +10,7 @@ from jaxtyping import Bool, Float
 from tqdm.auto import tqdm
 
 from cdcjax.analysis import needs, unused
-from cdcjax.analysis.rivals import rivals
+from cdcjax.analysis.designs import rivals
 from cdcjax.analysis.setup import Setup
 from cdcjax.analysis.study import Study
 from cdcjax.analysis.welfare import full_careers, has_members, lacks_service
@@ -18,7 +18,6 @@ from cdcjax.errors import SettingsError
 from cdcjax.membership.population import Population
 from cdcjax.parameters import choice, number, numbers, optional, rate, setting, several, whole
 from cdcjax.reporting.prices.names import NO_SERVICE
-from cdcjax.schemes import CollectiveDrawdown, CollectiveScheme
 from cdcjax.studies.design.base import held_out, sample_problems, with_schemes
 from cdcjax.studies.design.choices import CHOICES, Choices, available
 from cdcjax.studies.design.comparison import compare_on, frontier_on
@@ -76,7 +75,7 @@ class Optimise(Study):
     def problems(self, setup: Setup) -> list[str]:
         if found := super().problems(setup):
             return found
-        if isinstance(setup.scheme, CollectiveDrawdown):
+        if not setup.scheme.follows_glide_path:
             return ["scheme=collective_drawdown has no glide path to optimise. Use study.problem=policy."]
         population = setup.members.population()
         open_to = available(setup.scheme)
@@ -96,7 +95,7 @@ class Optimise(Study):
                 f"The objective has generation {unscaled.any(axis=0).argmax()}. {NO_SERVICE} Or leave such "
                 "generations out of study.generations."
             )
-        if self.max_cut_frequency is not None and not isinstance(setup.scheme, CollectiveScheme):
+        if self.max_cut_frequency is not None and not setup.scheme.has_shared_fund:
             found.append(f"scheme={setup.scheme.name} makes no cuts. Leave study.max_cut_frequency null.")
         if self.max_cross_subsidy is not None:
             found += filter(None, [needs.market_problem(setup.economy)])
@@ -133,7 +132,7 @@ class Optimise(Study):
         self._vouch_for(best, limits, population)
 
         points = [best]
-        prices = sorted(self.cut_prices) if isinstance(setup.scheme, CollectiveScheme) else []
+        prices = sorted(self.cut_prices) if setup.scheme.has_shared_fund else []
         for price in prices:
             points.append(search.run(limits._replace(cut_price=price), max(self.steps // 3, 1), points[-1]))
         schemes = [choices.scheme(point.position) for point in points]

@@ -52,12 +52,11 @@ class SchemeDesign(_EveryKey):
     def problems(self, setup: Setup) -> list[str]:
         if not comparable(self, "problem"):
             return field_problems(self, "study.")
-        # Every saved config states a measure, whatever its problem, and the default has not always been the same.
         ignored = [
             f"study.{key} belongs to study.problem={name}. Choose that problem, or leave the key out."
             for name, kind in PROBLEMS.items()
             for key, default in describe(kind()).items()
-            if name != self.problem and key != "measure" and not np.array_equal(getattr(self, key), default)
+            if name != self.problem and not np.array_equal(getattr(self, key), default)
         ]
         return ignored + self._chosen().problems(setup)
 

@@ -169,13 +169,8 @@ def _fair_prices(result: xr.Dataset) -> View:
     )
 
 
-def _measure(result: xr.Dataset) -> str:
-    """A result that names no measure was saved when there was only one."""
-    return settings_of(result)["study"].get("measure", "lifetime")
-
-
 def _optimise(result: xr.Dataset) -> View:
-    measure = _measure(result)
+    measure = settings_of(result)["study"]["measure"]
     worth = f"{measure} certainty equivalent"
     headings = (worth.capitalize(), "Years with a cut", "Cross-subsidy")
     rows = {
@@ -257,7 +252,7 @@ def _gains(result: xr.Dataset, kind: str, part: xr.Dataset, axes: "Axes") -> Non
     if (loss := settings_of(result)["study"]["largest_loss"]) is not None:
         axes.axhline(-loss, color="black", linestyle=":", linewidth=1)
     baseline(axes)
-    label(axes, "Generation", f"Change in {_measure(result)} certainty equivalent", kind)
+    label(axes, "Generation", f"Change in {settings_of(result)['study']['measure']} certainty equivalent", kind)
 
 
 def _frontier(result: xr.Dataset, axes: "Axes") -> None:
@@ -281,6 +276,6 @@ def _frontier(result: xr.Dataset, axes: "Axes") -> None:
                 style["markerfacecolor"] = "white"
             dot = axes.errorbar(100 * part.paper_cut_frequency, level, label=DESIGNS[name], **errors, **style)
             attach(dot, errors=part.paper_certainty_equivalent_se.values)
-    label(axes, "Years with a cut, %", f"{_measure(result).capitalize()} certainty equivalent")
+    label(axes, "Years with a cut, %", f"{settings_of(result)['study']['measure'].capitalize()} certainty equivalent")
     axes.margins(x=0.08)
     axes.figure.legend(loc="outside upper center", ncols=3, fontsize="small")

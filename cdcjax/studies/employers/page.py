@@ -337,6 +337,5 @@ PAGE = Page(
         "Cross-subsidy": "What an employer's members gain from other members, past and future ones included, or lose "
         "to them. It does not count charges.",
     },
-    unused="generation",
     main="gains",
 )

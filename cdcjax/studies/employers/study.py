@@ -10,10 +10,9 @@ import xarray as xr
 
 from cdcjax.analysis import needs, unused
 from cdcjax.analysis.by_employer import payroll_of
-from cdcjax.analysis.opening import check_file_start
 from cdcjax.analysis.privacy import private_cells
 from cdcjax.analysis.setup import Setup, build, scenario_count
-from cdcjax.analysis.study import Study
+from cdcjax.analysis.study import Study, check_file_start
 from cdcjax.analysis.unused import FIXED_RATES, Unused
 from cdcjax.engine.simulate import Model, evaluate, simulate
 from cdcjax.engine.statistics import Mean, mean_of, median_of

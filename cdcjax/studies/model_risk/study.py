@@ -5,7 +5,7 @@ import dataclasses
 import xarray as xr
 
 from cdcjax.analysis import needs, unused
-from cdcjax.analysis.rivals import (
+from cdcjax.analysis.designs import (
     NAMED_DESIGNS,
     Simulations,
     Simulator,

@@ -47,7 +47,6 @@ def view(result: xr.Dataset) -> View:
         charts,
         notes,
         findings=findings,
-        unused=("scheme.name",),
     )
 
 

@@ -69,5 +69,4 @@ PAGE = Page(
     ],
     sweep="life_expectancy qx",
     terms={"q": "The chance of dying within a year."},
-    unused="scheme economy members.closure_year",
 )

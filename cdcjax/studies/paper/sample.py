@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from cdcjax.analysis.designs import rivals, stacked
 from cdcjax.analysis.markets import market_paths
 from cdcjax.analysis.outcomes import Generation, outcomes
-from cdcjax.analysis.rivals import rivals, stacked
 from cdcjax.analysis.setup import Setup, build, contribution_rate_of, scenario_count
 from cdcjax.analysis.study import Study
 from cdcjax.analysis.summary import simulations

@@ -16,8 +16,8 @@ from tqdm.auto import tqdm
 
 from cdcjax._backends.devices import describe_devices, use_every_core
 from cdcjax.analysis import needs, unused
+from cdcjax.analysis.designs import Simulations, rivals, with_rivals_rates
 from cdcjax.analysis.gradients import inputs_of
-from cdcjax.analysis.rivals import Simulations, rivals, with_rivals_rates
 from cdcjax.analysis.setup import Run, Setup, contribution_rate_of
 from cdcjax.analysis.study import Study
 from cdcjax.analysis.summary import simulations
@@ -27,13 +27,13 @@ from cdcjax.economies.black_scholes import BlackScholes
 from cdcjax.economies.uk_var import UKVar
 from cdcjax.membership.members import Members
 from cdcjax.parameters import checked_fields, choice, comparable, describe, optional_text, setting
-from cdcjax.reporting.checkpoints import kept_or_computed
 from cdcjax.schemes import FlatScheme
 from cdcjax.studies.compare.study import Compare
 from cdcjax.studies.duration.study import Duration
 from cdcjax.studies.lifetime_value.study import LifetimeValue
 from cdcjax.studies.model_risk.study import ModelRisk
 from cdcjax.studies.nested.study import Nested
+from cdcjax.studies.paper.checkpoints import kept_or_computed
 from cdcjax.studies.paper.evidence import COLLECTIVE, INDIVIDUAL, Evidence
 from cdcjax.studies.paper.parts import pack
 from cdcjax.studies.paper.sample import AgainstDC, Sample, contribution_rates

@@ -30,11 +30,6 @@ from cdcjax.studies.theory import view as theory
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_EARLIER_RULES = (
-    "This result was saved with an earlier scorecard, whose rules were fewer and looser. ± is one standard error. A "
-    "sampled number may miss a rough figure's rule by two errors, and a printed figure by three errors of the "
-    "difference, taking the paper's error as equal to ours."
-)
 _UNDIVIDED = (
     "This result was saved with an earlier scorecard. Its verdicts do not say whether a difference is ours, the "
     "paper's own or the scenario generator's, and it counts each figure of Table 2 as a claim. Run study=paper again "
@@ -110,10 +105,9 @@ def view(result: xr.Dataset) -> View:
         tables,
         charts,
         notes=[] if is_divided else [_UNDIVIDED],
-        introduction=result.attrs.get("rules", _EARLIER_RULES),
+        introduction=result.attrs["rules"],
         findings=findings,
         terms=SALARIES | PRICE_TERMS,
-        unused=("scheme.name", "economy.name"),
         wordy=tuple(verdicts),
         main="figure_13",  # The designs compared. The first figure is only a sketch.
     )

@@ -67,7 +67,6 @@ def view(result: xr.Dataset) -> View:
         notes,
         findings=_findings(result),
         terms=_TERMS,
-        unused=("generation",),
         main="variance",
     )
 

@@ -21,7 +21,6 @@ from cdcjax.engine.statistics import Estimate, Mean, mean_of
 from cdcjax.fund.collective import Fund
 from cdcjax.fund.contract import Conditions, Report
 from cdcjax.parameters import comparable, setting, whole
-from cdcjax.schemes import FlatScheme
 
 _MOST_BRANCHES = 20_000
 _FEWEST_FOR_CONTROLS = 100
@@ -63,7 +62,7 @@ class Profit(paths.Pricing):
         scenarios = scenario_count(setup)
         population = model.contract.population
         # With these shares of 100,000 scenarios, no cell's error is over that of the paper's sample.
-        one_in = (30 if isinstance(setup.scheme, FlatScheme) else 60) if self.weighted else 5
+        one_in = (30 if setup.scheme.has_fixed_accrual else 60) if self.weighted else 5
         branches = self.branches or min(max(scenarios // one_in, 240), scenarios, _MOST_BRANCHES)
         profits, drivers = self._branch(model, branches)
         controlled = self.weighted and branches >= _FEWEST_FOR_CONTROLS

@@ -58,5 +58,4 @@ def view(result: xr.Dataset) -> View:
         {"economy.yaml": config_file(replay)},
         findings=[opening, *ranges],
         terms=REAL_YIELD,
-        unused=("scheme", "members", "mortality"),
     )

@@ -15,6 +15,7 @@ import numpy as np
 
 from cdcjax._backends.kernels import inverse
 from cdcjax.analysis.by_employer import EmployerPayroll, payroll_by_type
+from cdcjax.analysis.config import to_config
 from cdcjax.analysis.setup import Setup, accrual_rate_of
 from cdcjax.analysis.value_tests import PERIOD, at_valuation, today
 from cdcjax.economies.base import Economy, Scalar
@@ -139,7 +140,7 @@ def restart(model: Model, setup: Setup, year: int) -> dict[str, Any]:
         members=dataclasses.replace(members, assets=_assets(midyear, rows), state=_state(setup, midyear, rows, saved)),
         generation=max(setup.run.generation - year, 0),
     )
-    config = later.config()
+    config = to_config(later)
     config["members"]["path"] = "members.csv"
     return {"rows": rows, "config": config}
 

@@ -11,7 +11,6 @@ from cdcjax.analysis.summary import simulations
 from cdcjax.analysis.unused import VIABILITY_TERMS
 from cdcjax.economies.file import FileEconomy
 from cdcjax.parameters import setting, whole
-from cdcjax.schemes import CollectiveScheme
 from cdcjax.studies.simulate.restart import restart
 
 
@@ -30,7 +29,7 @@ class Simulate(Study):
         found = super().problems(setup)
         if found or self.members_year is None:
             return found
-        if not isinstance(setup.scheme, CollectiveScheme):
+        if not setup.scheme.has_shared_fund:
             found.append(
                 f"study.members_year saves a shared fund, and scheme={setup.scheme.name} has only pots. Choose a "
                 "collective scheme, or leave it null."

@@ -9,7 +9,7 @@ from jaxtyping import Array, Float, Int
 
 from cdcjax.analysis import needs, unused
 from cdcjax.analysis import pricing as paths
-from cdcjax.analysis.rivals import NAMED_DESIGNS, named_rivals, rival_problems, unused_among
+from cdcjax.analysis.designs import NAMED_DESIGNS, named_rivals, rival_problems, unused_among
 from cdcjax.analysis.setup import MOST_SCENARIOS, Setup, build, place_of_type, type_problems
 from cdcjax.analysis.study import Study
 from cdcjax.analysis.summary import stack

@@ -148,5 +148,4 @@ def view(result: xr.Dataset) -> View:
         notes,
         findings=[*findings, whose],
         terms=SALARIES | {"Root-mean-square": "A typical size, which counts rises and falls alike."},
-        unused=("scheme.name",),
     )

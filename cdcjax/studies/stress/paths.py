@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cdcjax.analysis.labels import label_problems
 from cdcjax.errors import suggestion
-from cdcjax.parameters import numbers, optional, rate
+from cdcjax.parameters import labels, numbers, optional, rate
 
 BASE = "base"
 STANDARD = {
@@ -54,7 +53,7 @@ def files_of(stress: Any) -> list[Path]:
 
 
 def stress_problems(key: str, given: Any) -> Iterator[str]:
-    yield from label_problems(key, given, _MOST, _EXAMPLE)
+    yield from labels(_MOST, _EXAMPLE)(key, given)
     for label, stress in given.items() if isinstance(given, Mapping) else ():
         if label == BASE:
             yield f"{key}.{BASE} is the name of the path with no stress. Choose another label."

@@ -10,13 +10,12 @@ import numpy as np
 import xarray as xr
 
 from cdcjax.analysis import unused
-from cdcjax.analysis.labels import reworded
-from cdcjax.analysis.rivals import rivals
+from cdcjax.analysis.designs import rivals
 from cdcjax.analysis.setup import Setup, build, place_of_type, type_problems
 from cdcjax.analysis.study import Study
 from cdcjax.analysis.summary import rounding
 from cdcjax.engine.simulate import Model
-from cdcjax.errors import NumericalError, SettingsError, refuse
+from cdcjax.errors import NumericalError, SettingsError, refuse, reworded
 from cdcjax.fund.accrual import Accruing
 from cdcjax.parameters import choice, field_problems, flag, optional, optional_text, setting, several, whole
 from cdcjax.readers.histories.back_test import BackTestKeys, read_back_test

@@ -89,7 +89,6 @@ def view(result: xr.Dataset) -> View:
             "Stress": "One stated path. It shows what would happen, and says nothing of how likely that is.",
         },
         wordy=("The stresses",),
-        unused=("economy.name",),
     )
 
 

@@ -5,7 +5,7 @@ import dataclasses
 import xarray as xr
 
 from cdcjax.analysis import needs, unused
-from cdcjax.analysis.rivals import Simulations, Simulator, rivals, stacked, with_rivals_rates
+from cdcjax.analysis.designs import Simulations, Simulator, rivals, stacked, with_rivals_rates
 from cdcjax.analysis.setup import Setup
 from cdcjax.analysis.unused import Unused
 from cdcjax.parameters import rate, setting, several

@@ -36,7 +36,6 @@ def view(result: xr.Dataset) -> View:
         [targets_chart(result)] if result.replacement.notnull().any() else [],
         [footnote(result), "Growth is that of the median real pension, from retirement to the last age."],
         findings=_findings(result),
-        unused=("scheme.name",),
     )
 
 

@@ -59,7 +59,6 @@ def view(result: xr.Dataset) -> View:
         [benefit_ratio_chart(result), gain],
         findings=[*findings, "These figures come from a formula with certain returns, so they have no sampling error."],
         terms={"Benefit ratio": "The mature fund's pension over a DC pot's, for the same contributions."},
-        unused=("economy.name", "economy.stock_volatility", "scheme.cap", "members.closure_year"),
     )
 
 

@@ -14,7 +14,6 @@ from jaxtyping import Float
 
 from cdcjax.analysis.setup import Setup
 from cdcjax.membership.workforce import Workforce, running_product
-from cdcjax.schemes import AccruingScheme, FlatScheme
 from cdcjax.studies.valuation.position import Position
 from cdcjax.studies.valuation.rows import Rows
 
@@ -29,7 +28,7 @@ def type_mix(rows: Rows, setup: Setup) -> Float[np.ndarray, "types types"]:
     """
     population = setup.population
     scheme: Any = setup.scheme
-    if scheme.pricing != "unisex" and not (scheme.pricing is None and isinstance(scheme, FlatScheme)):
+    if scheme.pricing != "unisex" and not (scheme.pricing is None and scheme.has_fixed_accrual):
         return np.eye(len(population.types))
     ages = np.array([group.retirement_age for group in population.types])
     waiting = rows.lives * (rows.years_to_retirement(population) > 0)
@@ -61,7 +60,7 @@ def _of_type(found: Position, force: Workforce, setup: Setup) -> xr.Dataset:
     years = min(_MOST_YEARS, force.working)
     ages = force.ages[force.ages <= usual + years]
     partners_share = float(setup.scheme.dependant_share) * force.partners.share
-    has_early_partners = force.early_deaths and isinstance(setup.scheme, AccruingScheme)
+    has_early_partners = force.early_deaths and setup.scheme.accrues
 
     def value(age: int, wait: int = 0, share: float = partners_share) -> float:
         """Of a pension that starts in `wait` years, to a member of this age."""

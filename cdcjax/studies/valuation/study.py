@@ -11,9 +11,8 @@ import xarray as xr
 from cdcjax._backends.batches import run_once
 from cdcjax.analysis import needs, unused
 from cdcjax.analysis.by_employer import payroll_of
-from cdcjax.analysis.opening import check_file_start
 from cdcjax.analysis.setup import Setup, as_floats, build, scenario_count
-from cdcjax.analysis.study import Study
+from cdcjax.analysis.study import Study, check_file_start
 from cdcjax.analysis.unused import Unused
 from cdcjax.economies.uk_curve import UKCurve
 from cdcjax.engine.simulate import Model

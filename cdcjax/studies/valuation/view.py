@@ -99,19 +99,9 @@ def view(result: xr.Dataset) -> View:
             "Share of the assets": "The liability for one member, which is the basis of a transfer value before "
             "their pension starts.",
         },
-        unused=_unused(result),
         csv_only=long,
         totals={name: rows for name, rows in (tables | shared).items() if name not in ("members", "queries")},
     )
-
-
-def _unused(result: xr.Dataset) -> tuple[str, ...]:
-    keys = ["generation"]
-    if "heading" in result:
-        keys.append("members.entry_age")
-    if settings_of(result)["economy"].get("start_real_yield") is not None and "spot_yield" not in result:
-        keys.append("economy.bond_growth")  # Bonds are expected to earn today's yield.
-    return tuple(keys)
 
 
 def _totals_table(result: xr.Dataset, totals: xr.Dataset) -> pd.DataFrame:

@@ -10,9 +10,8 @@ import xarray as xr
 
 from cdcjax.analysis import needs, unused
 from cdcjax.analysis.by_employer import EmployerPayroll, payroll_by_type, payroll_of
-from cdcjax.analysis.opening import check_file_start
 from cdcjax.analysis.setup import Setup, build, scenario_count
-from cdcjax.analysis.study import Study
+from cdcjax.analysis.study import Study, check_file_start
 from cdcjax.analysis.summary import rounding
 from cdcjax.analysis.value_tests import Measures, by_year, rolling_means, today
 from cdcjax.economies.base import Economy
@@ -161,7 +160,7 @@ def _affords_by_design(setup: Setup, affordable: float) -> bool:
     scheme = setup.scheme
     if "accrue" in scheme.own_rules:
         return False
-    if isinstance(scheme, DynamicScheme):  # It prices at today's h, which is the target unless assets set it.
+    if scheme.has_priced_accrual:  # It prices at today's h, which is the target unless assets set it.
         return setup.members.assets is None or not setup.population.has_opening
     is_solved = scheme.contribution_rate is None or scheme.accrual_rate is None
     return is_solved and abs(affordable - scheme.target) < ROUNDING
@@ -181,7 +180,7 @@ def _differing_terms(setup: Setup, payroll: EmployerPayroll) -> list[str]:
 
 
 def _books(setup: Setup, model: Model) -> EmployerPayroll:
-    if setup.members.employers is None and not getattr(setup.scheme, "sets_rates_by_employer", False):
+    if setup.members.employers is None and not setup.scheme.sets_rates_by_employer:
         return payroll_by_type(setup, model.contract)
     return payroll_of(setup, model.contract, model.contract.population.closure_year)
 

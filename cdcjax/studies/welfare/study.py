@@ -11,7 +11,7 @@ import xarray as xr
 from jaxtyping import Array, Int
 
 from cdcjax.analysis import needs, unused
-from cdcjax.analysis.of_designs import OfDesigns
+from cdcjax.analysis.designs import OfDesigns
 from cdcjax.analysis.outcomes import accumulate, outcomes_accumulator, simulate_designs
 from cdcjax.analysis.setup import Setup, scenario_count
 from cdcjax.analysis.summary import left_over_variables, stack

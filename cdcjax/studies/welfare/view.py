@@ -56,16 +56,6 @@ def few_scenarios(result: xr.Dataset, generation: int) -> str:
     )
 
 
-def _without_false_errors(result: xr.Dataset) -> xr.Dataset:
-    """Results of earlier releases hold an error even where a few scenarios carry the figure."""
-    is_sound = result.rests_on_few != 1
-    both = is_sound & is_sound.rename(scheme="rival")
-    names = [name for name in map(str, result) if name.endswith("_se") and "risk_aversion" in result[name].dims]
-    return result.assign(
-        {name: result[name].where(both if "rival" in result[name].dims else is_sound) for name in names}
-    )
-
-
 def _cell(part: xr.Dataset, name: str, form: Any = percent) -> str:
     """A figure with its error or, where it has none, with a mark."""
     if part[name].notnull() and part[f"{name}_se"].isnull():
@@ -74,7 +64,6 @@ def _cell(part: xr.Dataset, name: str, form: Any = percent) -> str:
 
 
 def view(result: xr.Dataset) -> View:
-    result = _without_false_errors(result)
     settings = settings_of(result)
     chosen = result.sel(generation=settings["generation"], drop=True)
     names = _names(result)
@@ -125,7 +114,6 @@ def view(result: xr.Dataset) -> View:
         _notes(result, chosen),
         findings=_findings(result, chosen),
         terms=_TERMS,
-        unused=("scheme",) if settings["study"]["designs"] else ("scheme.name",),
     )
 
 

@@ -1,31 +1,51 @@
-"""The fields that users add to their own classes, such as a network's weights, saved and loaded again."""
+"""Runs with a user's own classes: their fields are saved and restored, and a failure is traced to the rule at fault."""
 
+import contextlib
 import dataclasses
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import xarray as xr
+from jaxtyping import Array, Bool
 
-from cdcjax.analysis.designs import frozen
+from cdcjax.analysis.needs import market_problem
+from cdcjax.analysis.setup import Setup, build
 from cdcjax.economies.base import Economy
-from cdcjax.errors import SettingsError, suggestion
+from cdcjax.economies.risk_neutral import risk_neutral
+from cdcjax.engine.recursion import from_start
+from cdcjax.engine.sampling import Scenario
+from cdcjax.engine.simulate import in_groups
+from cdcjax.errors import NumericalError, SettingsError, suggestion
+from cdcjax.fund.contract import Conditions, Contract, Report
+from cdcjax.fund.hooks import is_bankrupt, is_possible
 from cdcjax.own_code import built_in_parent
-from cdcjax.parameters import checked_fields, origin
+from cdcjax.parameters import checked_fields, frozen, origin
 from cdcjax.reporting.folder import load
+from cdcjax.reporting.formats import listing
 from cdcjax.reporting.view import settings_of
 from cdcjax.schemes import Scheme
 
 T = TypeVar("T")
 
 _CONTAINERS = {"list": list, "tuple": tuple}
+_FAULTS = (
+    (("invest",), "lost more than the whole of a fund or a pot. Borrow less, or sell less short"),
+    (("increase",), "gave an h of -1 or less, a bonus of 0 or less, or NaN. balance() gives NaN for an amount under 0"),
+    (("accrue", "profile"), "gave an accrual rate that is negative or not finite"),
+    (("pay_out",), "gave a pension that is negative, NaN or more than the pot. Hold it between 0 and pots.value"),
+    (("increase",), "paid out more than the fund had, while pensions were still owed. Let it cut sooner"),
+    (("invest",), "gave a share in stock that is not finite"),
+)
+"""In the order of a year: the rules that can cause each fault, and what they did."""
 
 
 def own_fields(schemes: Mapping[str, Scheme], economy: Economy) -> dict[str, str]:
-    """The attribute that holds the fields of any user's classes. A run's one scheme has the label ""."""
+    """The result's attribute that holds the fields which users add to their classes, such as a network's weights."""
     saved = {
         "schemes": {label: _fields(scheme) for label, scheme in schemes.items() if origin(scheme)},
         "economy": _fields(economy) if origin(economy) else None,
@@ -107,3 +127,62 @@ def restore(result: xr.Dataset | str | Path, kind: type[T] | T, label: str | Non
     config, fields = matching[label] if label is not None else next(iter(matching.values()))
     own = {name: _decoded(value, getattr(kind, name, None), name) for name, value in fields.items()}
     return own_class(**{key: frozen(config[key]) for key in checked_fields(own_class) if key in config} | own)
+
+
+@contextlib.contextmanager
+def blaming_rules(setups: Sequence[Setup]) -> Iterator[None]:
+    """Turn a numerical failure into an error about the rule that caused it, if any of these setups has rules.
+
+    Compiled code can only mark a scenario as failed. So the scenarios are run again, with an observer that notes what
+    went wrong first.
+    """
+    try:
+        yield
+    except NumericalError as error:
+        ruled = [setup for setup in setups if setup.scheme.own_rules]
+        if not ruled:
+            raise
+        if found := next(filter(None, map(_first_fault, ruled)), None):
+            raise NumericalError(f"{found}. No results are given.") from None
+        names = [f"{type(setup.scheme).__name__}.{name}" for setup in ruled for name in setup.scheme.own_rules]
+        raise NumericalError(f"The run failed under {listing(list(dict.fromkeys(names)))}. {error}") from None
+
+
+def _first_fault(setup: Setup) -> str | None:
+    model = build(setup)
+    scheme = setup.scheme
+    for is_priced in (False, True)[: 1 + (market_problem(setup.economy) is None)]:
+        seen = 0
+        for faults in in_groups(model, _faults, static=(is_priced,)):
+            for scenario in np.flatnonzero(faults.any(axis=(0, 1))):
+                year, fault = np.argwhere(faults[..., scenario])[0]
+                rules, deed = _FAULTS[fault]
+                if names := [name for name in rules if name in scheme.own_rules]:
+                    kind = "risk-neutral scenario" if is_priced else "scenario"
+                    return f"In year {year} of {kind} {seen + scenario}, {type(scheme).__name__}.{names[0]} {deed}"
+            seen += faults.shape[-1]
+    return None
+
+
+def _faults(is_priced: bool, contract: Contract, economy: Economy, scenario: Scenario) -> Bool[Array, "years faults"]:
+    def observe(tally: tuple, conditions: Conditions, report: Report) -> tuple[tuple, Array]:
+        position = report.position
+        no = jnp.array(False)
+        is_not_finite = ~jnp.isfinite(position.risky_share)
+        found: list[Any]
+        if report.award is None or report.terms is None:
+            own = report.faults or {"invest": no, "pay_out": no}
+            found = [own["invest"] & ~is_not_finite, no, no, own["pay_out"], no, own["invest"]]
+        else:
+            rates = jnp.concatenate([jnp.zeros(1), *report.terms.accrual_rates])
+            found = [
+                is_bankrupt(report.flows.net, position._replace(assets=position.assets - report.flows.net)),
+                ~is_possible(report.award.indexation_factor, report.award.adjustment),
+                ~(jnp.isfinite(rates) & (rates >= 0)).all(),
+                no,
+                is_bankrupt(report.flows.net, position),
+                is_not_finite,
+            ]
+        return tally, jnp.stack(found)
+
+    return from_start(contract, risk_neutral(economy) if is_priced else economy, observe, (), scenario.shocks)

@@ -1,7 +1,6 @@
 """Finished parts of a long study, kept on disk so that a stopped run can resume."""
 
 import contextlib
-import functools
 import hashlib
 from collections.abc import Callable
 from importlib import metadata
@@ -9,26 +8,23 @@ from pathlib import Path
 
 import xarray as xr
 
+from cdcjax.drafts import reason, unwritable, whole_file
 from cdcjax.errors import SettingsError
-from cdcjax.reporting.drafts import reason, unwritable, whole_file
 from cdcjax.reporting.folder import write_netcdf
-
-
-@functools.cache
-def _program() -> bytes:
-    """A digest of the code, so that a changed model never reuses an old part."""
-    digest = hashlib.sha256(" ".join(map(metadata.version, ("jax", "jaxlib", "numpy"))).encode())
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.digest()
+from cdcjax.source import source_digest
 
 
 def kept_or_computed(folder: Path, device: str, key: str, compute: Callable[[], xr.Dataset]) -> xr.Dataset:
     """Return the saved result for `key`, computing and saving it first if there is none.
 
-    It is saved whole or not at all, and is always read back, so a resumed run sees what an unbroken one does.
+    It is saved whole or not at all, and is always read back, so a resumed run sees what an unbroken one does. Its name
+    depends on the code, so a changed model never reuses an old part.
     """
-    path = folder / f"{hashlib.sha256(_program() + f'{device} {key}'.encode()).hexdigest()[:32]}.nc"
+    source = source_digest()
+    if source is None:  # The code was edited while it ran, so no name could say which code made the part.
+        return compute()
+    versions = " ".join(map(metadata.version, ("jax", "jaxlib", "numpy")))
+    path = folder / f"{hashlib.sha256(source + f'{versions} {device} {key}'.encode()).hexdigest()[:32]}.nc"
     with contextlib.suppress(OSError, ValueError, KeyError):  # A missing or damaged part is made again.
         return xr.load_dataset(path, engine="h5netcdf")
     if not (why := unwritable(folder)):
