@@ -1,10 +1,14 @@
-"""Whole paths against the literal transcription of the paper, with moving CPI, wages and yields."""
+"""Whole paths against the literal transcription of the paper and the reference, with moving CPI, wages and yields."""
 
+import doctest
+
+import jax
 import numpy as np
 import pytest
 
 import cdcjax
 import literal
+from cdcjax.fund import reference
 
 MARKETS = [literal.random_market(seed) for seed in (1, 2)]
 # Few ages compile quickly, and table 42 ends at age 99.
@@ -59,6 +63,27 @@ def test_the_papers_designs(data, kind):
     result = check(data, kind, {}, {}, {})
     if kind.name not in literal.INDIVIDUAL:
         assert result.path_bonus.min() < 0.99 and result.path_bonus.max() > 1.01, "both bounds should be exercised"
+        check_the_reference(kind.name, result)
+
+
+def check_the_reference(design, result):
+    survivors = np.trim_zeros(literal.survival(65)[65:])
+    years = result.sizes["year"] - 1
+    markets = reference.Market(*(np.stack([market[name][:years] for market in MARKETS]) for name in literal.SERIES))
+    with jax.enable_x64(True):
+        paths = jax.device_get(jax.jit(lambda: reference.simulate(design, reference.Model(survivors), markets))())
+    np.testing.assert_allclose(paths.h, result.path_indexation, rtol=0, atol=1e-9)
+    np.testing.assert_allclose(paths.theta, result.path_bonus, rtol=1e-9)
+    np.testing.assert_allclose(paths.A[:, :-1], result.path_assets[:, :-1], rtol=1e-9)
+    np.testing.assert_allclose(paths.risky_share, result.path_risky_share, rtol=0, atol=1e-9)
+    # Generation 20 works its last year in year 20.
+    salary, cpi = (np.cumprod(np.append(1, 1 + series[0])) for series in (markets.wage_growth, markets.cpi_growth))
+    ratios = paths.B[0, :, 20] / cpi / (salary[20] / cpi[20])
+    np.testing.assert_allclose(ratios[21 : 21 + len(survivors)], result.example_replacement, rtol=1e-9)
+
+
+def test_the_references_example():
+    assert doctest.testmod(reference) == (0, 1)
 
 
 @pytest.mark.parametrize(

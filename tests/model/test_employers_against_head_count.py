@@ -131,7 +131,9 @@ def parts_of(fund, folder, markets=MARKETS):
     as_given = dataclasses.replace(fund.single, scheme=fund.scheme, members=fund.members)
     scheme, economy, members = package_parts(as_given, markets, folder)
     start = cdcjax.read_members(write_rows(fund, folder / "members.csv")) if fund.rows else None
-    return scheme, economy, dataclasses.replace(members, start=start)
+    # The reference's partners follow the member's own table, and not the other sex's.
+    types = {name: dataclasses.replace(kind, partner_mortality=kind.mortality) for name, kind in members.types.items()}
+    return scheme, economy, dataclasses.replace(members, start=start, types=types)
 
 
 def projected(scheme, economy, members):

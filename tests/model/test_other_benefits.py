@@ -1,0 +1,63 @@
+"""A benefit that supplies only its expected payments is reserved for, priced, paid and reported.
+
+It is the lump sum on death of docs/extending.md, added here by a subclass.
+"""
+
+import dataclasses
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import cdcjax
+import literal
+from cdcjax.parameters import pytree
+
+AGES = {"entry_age": 76, "retirement_age": 83, "closure_year": 9, "mortality": 42}
+MEMBERS = cdcjax.Members(**AGES)
+MULTIPLE = 3
+GLIDE = {"final_risky_share": 1.0}
+
+
+@pytree
+class LumpSumOnDeath:
+    multiple: float
+
+    def expected_payments(self, alive, group):
+        return self.multiple * (jnp.concatenate([alive[:1], alive[:-1]]) - alive)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Paying(cdcjax.FlatScheme):
+    def _other_benefits(self):
+        return {"death_benefits": LumpSumOnDeath(jnp.asarray(float(MULTIPLE)))}
+
+
+def test_it_is_priced_reserved_for_and_paid():
+    """With nothing random, h stays at its target only if the contributions and every valuation allow for it."""
+    economy = cdcjax.ConstantEconomy()
+    with jax.enable_x64(True):
+        shocks = cdcjax.draw_shocks(economy, MEMBERS, scenarios=1)[0]
+        found = cdcjax.project(Paying(**GLIDE), economy, MEMBERS, shocks, generation=5, cash_flows=True)
+        found = jax.device_get(found)
+    np.testing.assert_allclose(found.indexation, 0, atol=1e-12)
+    np.testing.assert_allclose(found.bonus, 1, rtol=1e-12)
+    assert abs(found.assets[-1]) < 1e-12 * found.assets.max()
+
+    alive = literal.survival(83, 42)[83:100]
+    deaths = np.append(0, -np.diff(alive))
+    discount = 1.02 / (1 + literal.Model("flat").expected_stock_return)
+    price = (alive + MULTIPLE * deaths) @ discount ** np.arange(len(alive))
+    assert found.contributions[0] == pytest.approx(price * np.sum(discount ** np.arange(1, 8)) / 80, rel=1e-12)
+    # The oldest worker earns 1/80 in year 0, retires in year 1, and is the only one who can have died by year 2.
+    np.testing.assert_allclose(found.death_benefits[:3], [0, 0, MULTIPLE * deaths[1] * 1.02**2 / 80], rtol=1e-12)
+    assert found.pensions[1] == pytest.approx(1.02 / 80, rel=1e-12)
+
+
+def test_market_values_count_it_with_partners_and_options():
+    members = cdcjax.Members(**AGES, early_deaths=True, transfer_rate=0.05, cash_share=0.2)
+    calm = cdcjax.BlackScholes(stock_volatility=0.001)
+    result = cdcjax.run("lifetime_value", Paying(dependant_share=0.5), calm, members, scenarios=64)
+    assert float(result.total_value) == pytest.approx(0, abs=4 * float(result.total_value_se))
+    assert float(result.total_value_se) < 1e-4 * float(result.contributions.sum())
