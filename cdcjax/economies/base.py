@@ -61,6 +61,13 @@ class Outlook(NamedTuple):
 
     The other two hold today's departures from it, by term k. CPI is projected at cpi^k × path(k). With a yield curve,
     an index-linked bond costs P(k) = (cpi / bond)^k × curve(k).
+
+    An economy's `outlook` method returns one. Change the parent's, as here for a fund that expects less of the stock:
+
+    >>> import cdcjax
+    >>> usual = cdcjax.BlackScholes().long_term()
+    >>> f"{float(usual._replace(stock=usual.stock - 0.01).stock):.3f}"
+    '1.080'
     """
 
     stock: Scalar

@@ -85,7 +85,7 @@ def expected_payments(
 ) -> Float[np.ndarray, " terms"]:
     """What a unit of pension is expected to pay at each of a member's `ages` from today, with any partner's pension.
 
-    The couple's algebra is that of `fund/lives.py`.
+    The couple's algebra is that of `fund/benefits.py`.
     """
     terms = np.arange(len(ages))
     first_death = min(force.first_death, ages[wait]) if force.early_deaths else ages[wait]
