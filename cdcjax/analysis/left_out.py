@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
+from jaxtyping import Bool
 
 from cdcjax.analysis.setup import Setup
-from cdcjax.membership.records import ACTIVE
 
 _LIFETIME = "lifetime_replacement|pension_growth"
 _COUNTED = "(cut|bonus)_frequency|mean_(cut|bonus)"
@@ -47,20 +47,17 @@ def within_file(result: xr.Dataset, setups: Sequence[Setup], last_year: int) -> 
     return result.assign({name: result[name].where(year <= last_year) for name, year in late.items()})
 
 
-def unknown_service(setups: Sequence[Setup]) -> list[int]:
-    """The generations in which a membership file has a contributor with a pension but no stated service."""
-    start = setups[0].members.start
-    if start is None:
-        return []
-    is_unknown = (start.status <= ACTIVE) & (start.salary > 0) & (start.pension > 0) & np.isnan(start.service)
-    retirement_ages = {group.retirement_age for setup in setups for group in setup.population.types}
-    ages = np.unique(start.age[is_unknown]).tolist()
-    return sorted({retires - 1 - age for retires in retirement_ages for age in ages if age < retires})
+def lacks_service(setup: Setup) -> Bool[np.ndarray, "types generations"]:
+    """Whether a generation has contributors with a pension but no service, which cannot be scaled to a full career."""
+    population = setup.population
+    forces = setup.members.workforces[: len(population.types)]
+    return np.array([force.tracked_members().lacks_service[: population.generations] for force in forces])
 
 
 def with_known_service(result: xr.Dataset, setups: Sequence[Setup]) -> xr.Dataset:
     """Leave out the figures that are scaled to a full career, for the generations whose service is not known."""
-    if not (unknown := unknown_service(setups)):
+    unknown = [generation for setup in setups for generation in lacks_service(setup).nonzero()[1]]
+    if not unknown:
         return result
 
     def is_known(values: xr.DataArray) -> xr.DataArray | bool:

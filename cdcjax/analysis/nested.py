@@ -112,7 +112,8 @@ class NestedPricing(paths.Pricing):
 
 def price_spread(profits: Float[np.ndarray, "scenarios ages"], sampling: Sampling) -> Estimate:
     """The standard deviation of log(value / contribution) across ages, as a root mean square over scenarios."""
-    return np.sqrt(mean_of(np.log1p(profits).var(axis=1), sampling))
+    variance: Any = mean_of(np.log1p(profits).var(axis=1), sampling)
+    return np.sqrt(variance)
 
 
 def branch_point(contract: Fund, economy: Economy, scenario: Scenario, windfall: Array | None = None) -> BranchPoint:

@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Array, Float
 
-from cdcjax.analysis.left_out import unknown_service, with_known_service
+from cdcjax.analysis.left_out import lacks_service, with_known_service
 from cdcjax.analysis.markets import market_paths
 from cdcjax.analysis.outcomes import Generation, Outcomes, Pensions, each_outcome, simulate_designs
 from cdcjax.analysis.setup import Setup, build
@@ -131,7 +131,7 @@ def _is_part_career(setup: Setup) -> bool:
     population = setup.population
     generation = setup.run.generation if population.contributing_years else 0
     shares = [group.career_share[generation] for group in population.types]
-    return not np.allclose(shares, 1) or generation in unknown_service([setup])
+    return not np.allclose(shares, 1) or generation in lacks_service(setup).nonzero()[1]
 
 
 def observed(
@@ -173,7 +173,7 @@ def _pensions(population: Population, outcomes: Outcomes, generation: Generation
     earned, which is before it is scaled to a full career.
     """
     ratios = {_AVERAGE: Pensions(outcomes.lifetime_replacement, outcomes.replacement)} | outcomes.by_type
-    earned = {
+    earned: dict[str, Any] = {
         group.name: jnp.asarray(group.career_share)[generation] * ratios[group.name].lifetime_replacement[generation]
         for group in population.types
     }

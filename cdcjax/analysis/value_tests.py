@@ -113,7 +113,7 @@ def tested(fund: Fund, payroll: EmployerPayroll, found: Measures) -> Tested:
     )
 
 
-def rolling_means(values: Float[Array, " years"], earlier: Float[Array, " earlier"]) -> Float[Array, " years"]:
+def rolling_means(values: Float[Any, " years"], earlier: Float[Any, " earlier"]) -> Float[Any, " years"]:
     """Each year's mean of the last five valuations' values, or of as many as there have been (regulation 11(9))."""
     xp = values.__array_namespace__()
     known = xp.concatenate([xp.zeros(PERIOD), earlier, values])[-len(values) - PERIOD + 1 :]

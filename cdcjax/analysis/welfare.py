@@ -19,7 +19,6 @@ from cdcjax.analysis.setup import Setup
 from cdcjax.engine.statistics import Sample, Statistic, Values, where_they_are
 from cdcjax.fund.contract import Conditions, Contract, Report
 from cdcjax.membership.population import Group, Population
-from cdcjax.membership.records import ACTIVE, UNSTATED
 
 Utilities = Float[Array, "types powers generations"]
 
@@ -62,7 +61,7 @@ def utilities(contract: Contract, powers: Sequence[Any]) -> Accumulator:
         for group, before, pensions in zip(types, carry, report.own_pensions, strict=False):
             real = jnp.maximum(pensions.astype(float) / conditions.cpi_index, _LEAST_PENSION)
             living = group.still_living(conditions.year).astype(float)
-            terms = [1, *_raised(real, powers)]
+            terms: list[Any] = [1, *_raised(real, powers)]
             totals.append([older(own) + living * now for own, now in zip(before, terms, strict=True)])
         finished = [[by_age[-1] for by_age in by_power] for by_power in totals]
         return totals, (finished, conditions.salary / conditions.cpi_index)
@@ -140,18 +139,6 @@ def has_members(population: Population) -> Bool[np.ndarray, "types generations"]
             is_held[year : year + group.working_years] |= pay[::-1] > 0
         found.append(is_held[: population.generations])
     return np.array(found)
-
-
-def lacks_service(setup: Setup) -> Bool[np.ndarray, "types generations"]:
-    """Whether a generation has contributors with a pension but no service, which cannot be scaled to a full career."""
-    population = setup.population
-    start = setup.members.start
-    ages = np.zeros(0)
-    if start is not None:
-        works = np.isin(start.status, (ACTIVE, UNSTATED)) & (start.salary > 0)
-        ages = start.age[works & (start.pension > 0) & np.isnan(start.service)]
-    generations = np.arange(population.generations)
-    return np.array([np.isin(group.retirement_age - 1 - generations, ages) for group in population.types])
 
 
 def type_weights(population: Population) -> Float[np.ndarray, "types generations"]:

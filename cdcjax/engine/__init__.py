@@ -1,1 +1,1 @@
-"""Years, scenarios, batches and devices. Knows nothing of which design it runs."""
+"""The scan over years, the scenarios, and what is saved of them. It knows nothing of which design it runs."""

@@ -76,7 +76,7 @@ class Snapshot(NamedTuple):
     """Whether every year so far has been solved."""
 
 
-def nan_if_failed(values: T, converged: Bool[Array, "..."]) -> T:
+def nan_if_failed(values: T, converged: Any) -> T:
     """Make floating-point values NaN where a year was not solved. `converged` is one flag, or one for each year.
 
     Compiled code cannot raise, so this is how a failure reaches `simulate`, which stops the run.

@@ -192,7 +192,7 @@ def _one_scenario(years: int, streams: tuple[int, ...], task: Task, *rest: Any) 
 def _evaluated(function: Callable[..., Any], *arguments: Any) -> tuple[Any, Int[Array, " parts"]]:
     """Return a function's results and a verdict on each, so that the host need not look through them."""
     parts, layout = jax.tree.flatten(function(*arguments), is_leaf=lambda part: isinstance(part, Checked | Snapshot))
-    results = layout.unflatten(part.values if isinstance(part, Checked) else part for part in parts)
+    results = jax.tree.unflatten(layout, [part.values if isinstance(part, Checked) else part for part in parts])
     return results, jnp.stack(list(map(_verdict, parts)))
 
 

@@ -75,9 +75,9 @@ class Estimate(np.lib.mixins.NDArrayOperatorsMixin):
         """It is NaN where the figure is, and where the sample is too small to give one."""
         return np.where(np.isnan(self.value), np.nan, np.sqrt(np.einsum("...p,...p", self.parts, self.parts)))[()]
 
-    def variables(self, name: str, *dimensions: str, **attributes: Any) -> dict[str, Any]:
-        """Return the variables `name` and `name_se`, for a dataset. The `attributes` go on the first."""
-        return {name: (dimensions, self.value, attributes), f"{name}_se": (dimensions, self.standard_error)}
+    def variables(self, name: str, *dimensions: str) -> dict[str, Any]:
+        """Return the variables `name` and `name_se`, for a dataset."""
+        return {name: (dimensions, self.value), f"{name}_se": (dimensions, self.standard_error)}
 
     def __getitem__(self, index: Any) -> Self:
         return dataclasses.replace(self, value=self.value[index], parts=self.parts[*np.index_exp[index], :])
@@ -246,9 +246,8 @@ def collect(groups: Iterable[Any], save: Any, sample: Sample) -> Any:
             states = list(threads.map(add, statistics, states or [None] * len(arrays), arrays))
             first += arrays[0].shape[-1]
             del group, arrays  # Their memory is wanted for the next group.
-        return layout.unflatten(
-            threads.map(lambda statistic, state: statistic.result(state, sample), statistics, states)
-        )
+        results = threads.map(lambda statistic, state: statistic.result(state, sample), statistics, states)
+        return jax.tree.unflatten(layout, results)
 
 
 class Several(Statistic):
@@ -419,7 +418,7 @@ def _folded(xp: Any, values: Values, *, period: int) -> Any:
 def _between_blocks(totals: Float[np.ndarray, "*shape blocks"], counts: Float[np.ndarray, " blocks"]) -> Estimate:
     """Return the mean of independent blocks, with an error from how far each one's total is from its share."""
     mean = totals.sum(axis=-1) / counts.sum()
-    used = np.count_nonzero(counts)
+    used = int(np.count_nonzero(counts))
     return Estimate(mean, (totals - mean[..., None] * counts) * (used * _per_scenario(used) / counts.sum()))
 
 
@@ -441,7 +440,7 @@ class Deciles(Statistic):
     median: bool = False
 
     def add(self, state: Any, values: Values, first: int, sample: Sample) -> Any:
-        whole, by_scramble = state or (_Quantiles(sample, DECILES), {})
+        whole, by_scramble = state or (_Quantiles(sample, DECILES), dict[int, _Quantiles]())
         whole.add(values)
         if self.median and sample.sampling == "sobol":
             scrambles = scramble_of(first + np.arange(values.shape[-1]))
@@ -511,7 +510,7 @@ class _Quantiles:
     def at(self, levels: Float[np.ndarray, " levels"]) -> Float[np.ndarray, "levels rows"]:
         if self._is_exact:
             return _exact_quantiles(self._groups, levels)
-        return np.array(_at_ranks([*self._merged, *self._summaries], levels * (self.count - 1))).T
+        return _at_ranks([*self._merged, *self._summaries], levels * (self.count - 1)).T
 
 
 def _exact_quantiles(groups: list[Values], levels: Float[np.ndarray, " levels"]) -> Float[np.ndarray, "levels *shape"]:
@@ -541,14 +540,13 @@ def _kept_ranks(count: int, levels: tuple[float, ...]) -> tuple[np.ndarray, np.n
     return edges[:-1] + (weights - np.arange(len(weights)) % 2) // 2, weights
 
 
-@where_they_are
-def _at_ranks(xp: Any, summaries: Sequence[_Summary], ranks: np.ndarray) -> Float[np.ndarray, "rows ranks"]:
+def _at_ranks(summaries: Sequence[_Summary], ranks: np.ndarray) -> Float[np.ndarray, "rows ranks"]:
     """Interpolate between the kept values, each of which is put at the middle of the ranks that it stands for."""
-    weights = xp.concatenate([part.weights for part in summaries])
+    weights = np.concatenate([part.weights for part in summaries])
 
     def of_row(values: np.ndarray) -> np.ndarray:
-        order = xp.argsort(values)
+        order = np.argsort(values)
         ordered = weights[order]
-        return xp.interp(ranks, xp.cumsum(ordered) - (ordered + 1) / 2, values[order].astype(float))
+        return np.interp(ranks, np.cumsum(ordered) - (ordered + 1) / 2, values[order])
 
-    return xp.apply_along_axis(of_row, 1, xp.concatenate([part.values for part in summaries], axis=1))
+    return np.stack(list(map(of_row, np.concatenate([part.values for part in summaries], axis=1))))

@@ -41,6 +41,24 @@ def test_with_no_service_the_pension_is_given_only_as_earned(study):
     assert not any("full career" in heading for heading in view_of(unknown).headlines["Results"])
 
 
+@pytest.mark.filterwarnings("ignore:.*no service")
+def test_a_type_whose_service_is_known_keeps_its_certainty_equivalent():
+    Path("members.csv").write_text("type,age,count,salary,accrued_pension,service\na,78,9,100,3,2\nb,78,9,100,3,\n")
+    types = {"a": api.MemberType(), "b": api.MemberType()}
+    fund = api.Members(
+        start=api.read_members("members.csv"),
+        entry_age=73,
+        retirement_age=83,
+        closure_year=12,
+        mortality=42,
+        types=types,
+    )
+    result = api.run("welfare", None, ECONOMY, fund, designs=DESIGNS, generation=4, scenarios=101).sel(generation=4)
+    assert result.type_certainty_equivalent.sel(type="a").notnull().all()
+    assert result.type_certainty_equivalent.sel(type="b").isnull().all()
+    assert result.certainty_equivalent.isnull().all()
+
+
 def test_a_closed_funds_cuts_are_counted_over_twenty_years():
     result = api.simulate(None, ECONOMY, members(closure_year=2), generation=4, scenarios=101)
     by_year = result.cut_probability.sel(year=slice(1, 20))

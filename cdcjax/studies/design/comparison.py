@@ -8,8 +8,9 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Array, Float
 
+from cdcjax.analysis.left_out import lacks_service
 from cdcjax.analysis.summary import by_type
-from cdcjax.analysis.welfare import Concentration, has_unseen_falls, lacks_service
+from cdcjax.analysis.welfare import Concentration, has_unseen_falls
 from cdcjax.engine.statistics import Estimate, Mean, Sample, collect, stack_estimates, where_they_are
 from cdcjax.schemes import Scheme
 from cdcjax.studies.design.base import VARIANTS

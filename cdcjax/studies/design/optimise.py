@@ -11,9 +11,10 @@ from tqdm.auto import tqdm
 
 from cdcjax.analysis import needs, unused
 from cdcjax.analysis.designs import rivals
+from cdcjax.analysis.left_out import lacks_service
 from cdcjax.analysis.setup import Setup
 from cdcjax.analysis.study import Study
-from cdcjax.analysis.welfare import full_careers, has_members, lacks_service
+from cdcjax.analysis.welfare import full_careers, has_members
 from cdcjax.errors import SettingsError
 from cdcjax.membership.population import Population
 from cdcjax.parameters import choice, number, numbers, optional, rate, setting, several, whole

@@ -183,7 +183,7 @@ def _dials(setup: Setup) -> Iterator[Dial]:
 def _within(key: str, holder: Any, rebuilt: Callable[[Any], Any], keeps_integers: bool = False) -> Iterator[Dial]:
     """Every number inside a holder. `rebuilt` puts a changed holder back in its place."""
     parts: dict[Any, Any] = {}
-    own = []
+    own: list[str] = []
     if dataclasses.is_dataclass(holder):
         for field in dataclasses.fields(holder):
             value = getattr(holder, field.name)

@@ -10,11 +10,11 @@ from jaxtyping import Array, Float, Int
 from cdcjax.analysis import needs, unused
 from cdcjax.analysis import pricing as paths
 from cdcjax.analysis.designs import NAMED_DESIGNS, named_rivals, rival_problems, unused_among
+from cdcjax.analysis.left_out import lacks_service
 from cdcjax.analysis.setup import MOST_SCENARIOS, Setup, build, place_of_type, type_problems
 from cdcjax.analysis.study import Study
 from cdcjax.analysis.summary import stack
 from cdcjax.analysis.unused import Unused
-from cdcjax.analysis.welfare import lacks_service
 from cdcjax.economies.base import Economy, Scalar
 from cdcjax.engine.recursion import from_start
 from cdcjax.engine.sampling import Scenario, Shocks
@@ -147,16 +147,16 @@ def _projection(
         # With a curve, the stock is expected to earn a margin over the real rate that was known a year before.
         expected = outlook.stock if outlook.curve is None else last_expected * (1 + market.cpi_growth)
         excess = (1 + market.stock_return) / expected - 1
-        tally = outlook.coming_year().stock / outlook.cpi
+        next_expected = outlook.coming_year().stock / outlook.cpi
         seen = pension * deflator, conditions.salary * deflator, excess
         if report.terms is None or not report.terms.accrual_rates:
-            return tally, seen
+            return next_expected, seen
         earned = report.terms.accrual_rates[type_place] * group.own_pay(conditions.year)
         accrued = ((place < 0) & (place >= -working)) * earned[jnp.clip(place + working, 0, working - 1)]
         accrued *= conditions.salary * deflator
         if group.opening is not None and report.bonus is not None and generation < working:
             accrued += (conditions.year == 0) * report.bonus * group.opening.own[working - 1 - generation]
-        return tally, (*seen, accrued, report.real_increase)
+        return next_expected, (*seen, accrued, report.real_increase)
 
     def projected(future: Shocks) -> Float[Array, " parts"]:
         shocks = jnp.where(is_past, past, future)

@@ -12,6 +12,7 @@ from jaxtyping import Array, Int
 
 from cdcjax.analysis import needs, unused
 from cdcjax.analysis.designs import OfDesigns
+from cdcjax.analysis.left_out import lacks_service
 from cdcjax.analysis.outcomes import accumulate, outcomes_accumulator, simulate_designs
 from cdcjax.analysis.setup import Setup, scenario_count
 from cdcjax.analysis.summary import left_over_variables, stack
@@ -20,7 +21,6 @@ from cdcjax.analysis.welfare import (
     Shares,
     has_members,
     has_unseen_falls,
-    lacks_service,
     power_of,
     type_weights,
     utilities,
@@ -83,7 +83,7 @@ class Welfare(OfDesigns):
 
     def _dataset(self, setup: Setup, saved: dict[str, Any], found: "_Equivalents", rate: float) -> xr.Dataset:
         population = setup.population
-        unscaled = lacks_service(setup).any(axis=0)
+        unscaled: Any = lacks_service(setup).any(axis=0)
         median = median_of(saved["lifetime_replacement"], setup.sampling).where(~unscaled[setup.run.generation])
         variables = {
             "contribution_rate": rate,
