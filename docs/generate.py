@@ -27,9 +27,10 @@ from cdcjax.membership.mortality import Mortality, TableFileKeys
 from cdcjax.membership.settings import MembershipFileKeys, MemberType
 from cdcjax.parameters import About, Fallback
 from cdcjax.reporting.assumptions import UNITS
+from cdcjax.reporting.variables import SHARED, Variable
 from cdcjax.schemes import CollectiveScheme, Scheme
 from cdcjax.studies.design.study import PROBLEMS
-from cdcjax.studies.registry import STUDIES
+from cdcjax.studies.registry import STUDIES, page_of
 
 ROOT = Path(__file__).resolve().parents[1]
 NOTICE = "# `make docs` writes this file from the settings' declarations in the code. Change those, not this.\n"
@@ -294,6 +295,21 @@ def settings_tables() -> dict[str, str]:
     }
 
 
+def variables_table(variables: Mapping[str, Variable]) -> str:
+    units = {"percent": "Fraction", "points": "Fraction", "money": "Money", "pounds": "£", "years": "Years"}
+    rows = [
+        (f"`{name.format('NAME')}`", own.label.format("`NAME`"), units.get(own.unit, ""))
+        for name, own in variables.items()
+    ]
+    return table(["Variable", "Label", "Unit"], rows)
+
+
+def variables_tables() -> dict[str, str]:
+    own = {name: page_of(name).variables for name in STUDIES}
+    sections = [f"\n## {name}\n\n{variables_table(variables)}" for name, variables in own.items() if variables]
+    return {"variables": f"## Shared by studies\n\n{variables_table(SHARED)}" + "".join(sections)}
+
+
 def filled(path: Path, parts: dict[str, str]) -> str:
     """A page with each part between its markers, <!-- NAME --> and <!-- end -->."""
     text = path.read_text("utf-8")
@@ -308,6 +324,7 @@ def filled(path: Path, parts: dict[str, str]) -> str:
 def generated() -> dict[Path, str]:
     """Each generated file, and what it should hold."""
     pages = {ROOT / "docs" / "studies.md": study_tables(), ROOT / "docs" / "settings.md": settings_tables()}
+    pages[ROOT / "docs" / "variables.md"] = variables_tables()
     return {page: filled(page, parts) for page, parts in pages.items()} | configs()
 
 

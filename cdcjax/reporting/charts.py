@@ -139,8 +139,8 @@ class Panel:
         is_doubtful = np.isfinite(y) & np.isnan(errors)
         self.axes.plot(x, np.where(is_doubtful, np.nan, y), label=_in_legend(name), **style)
         if is_doubtful.any():
-            hollow = {"markerfacecolor": "white", "markersize": 6, "markevery": is_doubtful}
-            self.axes.plot(x, y, **style | hollow | {"alpha": 0.5, "linewidth": 0.8})
+            faint: dict[str, Any] = {"alpha": 0.5, "linewidth": 0.8, "markerfacecolor": "white", "markersize": 6}
+            self.axes.plot(x, y, markevery=is_doubtful, **style | faint)
             self.explanations.append(DOUBTFUL)
         reach = Z95 * errors
         if (errors > 0).any() and style.get("marker"):

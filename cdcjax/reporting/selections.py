@@ -58,7 +58,7 @@ def unprefixed(result: xr.Dataset, prefix: str) -> xr.Dataset:
     return result[list(names)].rename(names)
 
 
-def by_type(result: xr.Dataset) -> xr.Dataset:
+def of_types(result: xr.Dataset) -> xr.Dataset:
     """Select the types' variables, under the names of the whole fund's. A result with no types stays as it is."""
     return unprefixed(result, "type_") if "type" in result.dims else result
 
@@ -67,7 +67,7 @@ def fund_and_types(result: xr.Dataset) -> xr.Dataset:
     """Arrange the variables that the types have along `type`, with the whole fund's own values first."""
     if "type" not in result.dims:
         return result
-    types = by_type(result)
+    types = of_types(result)
     return xr.concat([result[list(types)].expand_dims(type=[WHOLE_FUND]), types], "type", coords="minimal")
 
 

@@ -149,5 +149,5 @@ _TEMPLATES.filters |= {
     "listing": lambda items: formats.listing(list(map(_printed, items))),
     "first_few": lambda items, most=5: formats.first_few(list(map(_printed, items)), most),
     "quoted": formats.quoted,
-    **{name: getattr(selections, name) for name in ("each", "lowest", "highest", "ranked", "by_type", "unprefixed")},
+    **{name: getattr(selections, name) for name in ("each", "lowest", "highest", "ranked", "of_types", "unprefixed")},
 }

@@ -159,7 +159,17 @@ def _leaves(part: Any, errors: Any, keys: Labels) -> Iterator[tuple[Labels, tupl
             yield from _leaves(part[name], error, (*keys, str(name)))
 
 
-_SHARES = ("gain", "growth", "indexation", "increase", "spread", "residual", "deviation", "_rate", "replacement")
+_SHARES: tuple[str, ...] = (
+    "gain",
+    "growth",
+    "indexation",
+    "increase",
+    "spread",
+    "residual",
+    "deviation",
+    "_rate",
+    "replacement",
+)
 _SHARES += ("_return", "_yield", "_change")
 
 

@@ -148,7 +148,8 @@ def numbers(result: xr.Dataset, name: str, dimensions: Sequence[Any] = ()) -> li
     unit = unit_of(result, name)
     digits = 0 if variable.digits is None and result.variables[name].dtype.kind != "f" else variable.digits
     form = None if variable.words is None else lambda number: _in_words(variable, number)
-    return [Number(*parts, unit, digits, str(mark), form) for *parts, mark in zip(values, errors, marks, strict=False)]
+    cells = zip(values, errors, marks, strict=False)
+    return [Number(value, error, unit, digits, str(mark), form) for value, error, mark in cells]
 
 
 def _in_words(variable: Variable, value: Any) -> str:

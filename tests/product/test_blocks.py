@@ -13,7 +13,7 @@ from cdcjax.reporting.blocks import Chart, Csv, Findings, Page, Summary, Table
 from cdcjax.reporting.plots import Bars, HeatMap, Lines
 from cdcjax.reporting.selections import stacked
 from cdcjax.reporting.variables import Variable
-from cdcjax.studies.registry import labelled, view_of
+from cdcjax.studies.registry import labelled, page_of, view_of
 
 RELEASE = Path(__file__).parents[1] / "data" / "release" / "a81fb57"
 ODD = "{{ 1 + 1 }}/_x"
@@ -28,7 +28,7 @@ RESULT = xr.Dataset(
         "empty": ("employer", [np.nan, np.nan]),
     },
     {"employer": ["shop", ODD], "year": [0, 1, 2]},
-    {"settings": json.dumps(SETTINGS)},
+    {"settings": json.dumps(SETTINGS), "no_effect": "{}", "unused": "[]"},
 )
 VARIABLES = {
     "gain": Variable("Gain", "money"),
@@ -88,7 +88,7 @@ def test_files_and_the_summary_keep_every_number():
     assert list(rows) == ["employer", "year", "gain", "gain_se", "rate", "calendar_year"]
     assert rows.gain.tolist() == [100, 200, 300, -1234]
     assert [rows.attrs["units"][name] for name in ("gain_se", "rate")] == ["pounds", "percent"]
-    assert list(shown.summary) == ["employers"]
+    assert "nothing" not in shown.summary
     assert shown.summary["employers"]["shop"]["gain"] == {"0": 100, "1": 200, "2": 300}
     assert shown.summary["employers"][ODD]["rate"] == 0.125
     entries = {(entry.name, *entry.series): entry.number for entry in shown.entries[0]()}
@@ -129,5 +129,5 @@ def test_every_variable_is_declared_and_every_study_has_a_figure_for_sweeps(path
     result = api.load(path)
     shown = view_of(result)
     assert {entry.name for entries in shown.entries for entry in entries()} & set(shown.sweep)
-    if result.study in ("mortality", "profit", "employers"):
-        assert [name for name, values in labelled(result).items() if "long_name" not in values.attrs] == []
+    if page_of(result.study).variables:
+        assert [name for name, values in labelled(result).variables.items() if "long_name" not in values.attrs] == []

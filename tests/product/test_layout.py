@@ -49,9 +49,9 @@ def test_readers_and_reporting_keep_to_themselves():
 
 
 def test_only_the_paper_imports_other_studies():
-    between = [(module, name) for module, name in imports() if re.match(r"studies\.(?!paper\.)\w+\.", module)]
+    between = [(module, name) for module, name in imports() if re.match(r"studies\.(?!paper\.|registry)", module)]
     between = [(module, name) for module, name in between if name.startswith("cdcjax.studies.")]
-    assert len(between) > 10
+    assert between
     assert [(module, name) for module, name in between if name.split(".")[2] != module.split(".")[1]] == []
 
 

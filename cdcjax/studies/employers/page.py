@@ -48,6 +48,7 @@ _VARIABLES = {
     "drift_probability": Variable("Chance of drifting out", "percent"),
     "any_drift_probability": Variable("Chance that some employer drifts out", "percent"),
     "accrual_rates": Variable("Pension earned, as a share of pay", "percent"),
+    "group": Variable("Group of members who are valued alike"),
     "group_type": Variable("Type of member"),
     "group_retirement_age": Variable("Retirement age", "years"),
     "part": Variable("Who gains", words=_PARTS_IN_WORDS),

@@ -1,29 +1,56 @@
-"""A multi-employer scheme's accrual table, and whether any employer pays for another."""
+"""A multi-employer scheme's accrual table, and whether any employer pays for another.
+
+An employer's gain is the value of the pension that its members earn, less what is paid in for them. It is found on the
+valuation's own basis, today and along real-world scenarios, and at market prices by `at_market.py`. An employer's
+joining or leaving is measured against the same fund without it, on the same scenarios.
+"""
 
 import dataclasses
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import xarray as xr
+from jaxtyping import Array, Float
 
 from cdcjax.analysis import needs, unused
-from cdcjax.analysis.by_employer import payroll_of
+from cdcjax.analysis.by_employer import AccrualRates, EmployerPayroll, payroll_of
 from cdcjax.analysis.privacy import private_cells
 from cdcjax.analysis.setup import Setup, build, scenario_count
 from cdcjax.analysis.study import Study, check_file_start
+from cdcjax.analysis.summary import rounding
 from cdcjax.analysis.unused import FIXED_RATES, Unused
-from cdcjax.engine.simulate import Model, evaluate, simulate
+from cdcjax.economies.base import Economy, Scalar
+from cdcjax.engine.recursion import begin, from_start, nan_if_failed
+from cdcjax.engine.sampling import Scenario
+from cdcjax.engine.simulate import Checked, Model, each_year, evaluate, simulate
 from cdcjax.engine.statistics import Mean, mean_of, median_of
+from cdcjax.errors import suggestion
+from cdcjax.fund.collective import Fund
+from cdcjax.fund.contract import Conditions, Report
+from cdcjax.membership.employers import Roster, tidy
 from cdcjax.parameters import optional_text, rate, setting, whole
+from cdcjax.schemes import DynamicScheme
 from cdcjax.studies.employers.at_market import Gains, market_gains
-from cdcjax.studies.employers.on_basis import over_period, real_pension, today
-from cdcjax.studies.employers.what_if import Event, changed, event_for, event_problems
 
 _YEARS_AFTER = 25
 """How long pensions are followed after an employer joins or leaves."""
 _PARTS = ("employers", "later", "opening", "charges", "left_over")
+
+
+class Event(NamedTuple):
+    """One employer's joining or leaving."""
+
+    employer: int
+    kind: str
+    """Either "joins" or "leaves"."""
+    year: int
+    happens: dict[str, Any]
+    """The changes to the employer's terms with which it happens."""
+    otherwise: dict[str, Any]
+    """Those with which it does not. An employer that leaves in the year that it would join never contributes."""
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -44,7 +71,7 @@ class Employers(Study):
     unused = (unused.GENERATION, unused.PATHS, unused.VIABILITY_TERMS)
 
     def problems(self, setup: Setup) -> list[str]:
-        return super().problems(setup) or event_problems(self.what_if, self.leaves, setup)
+        return super().problems(setup) or _event_problems(self.what_if, self.leaves, setup)
 
     def unused_settings(self, setup: Setup) -> list[Unused]:
         """Even for fixed accrual, scheme.review_years sets how long the rates have in which to drift."""
@@ -55,7 +82,7 @@ class Employers(Study):
         exact = build(setup.having(precision="float64"))
         model = exact if setup.run.precision == "float64" else build(setup)
         period = min(self.period, setup.population.contributing_years)
-        event = event_for(self.what_if, self.leaves, setup)
+        event = _event_for(self.what_if, self.leaves, setup)
         result = xr.merge([_today(setup, exact), self._on_basis(setup, model, period)])
         market = None
         if (no_market := needs.market_problem(setup.economy)) is None:
@@ -75,18 +102,57 @@ class Employers(Study):
         years = max(period, held)
         payroll = payroll_of(setup, model.contract, years)
         options: Any = {"years": years - 1, "static": (period, held), "label": "employers"}
-        means = simulate(model, over_period, payroll, np.float64(self.tolerance), save=Mean(), **options)
+        means = simulate(model, _over_period, payroll, np.float64(self.tolerance), save=Mean(), **options)
         result = xr.Dataset()
         for name, mean in means.items():
             result.update(mean.variables(name, *["employer"] * np.ndim(mean.value)))
         return result
 
 
+@each_year
+def _accounts(fund: Fund, conditions: Conditions, report: Report, payroll: EmployerPayroll) -> tuple[Array, Array]:
+    """Each employer's contributions and the value of its accrual, discounted to today at the return on bonds."""
+    assert report.terms is not None
+    year = conditions.year
+    accrual = payroll.accrual_rates(fund, report, year)
+    worth = conditions.salary * conditions.deflator
+    paid = worth * payroll.rates * payroll.over_pay(accrual, year)
+    return paid, worth * payroll.accrual_value(accrual, year, report.terms.prices)
+
+
+def _over_period(
+    period: int,
+    held: int,
+    fund: Fund,
+    economy: Economy,
+    scenario: Scenario,
+    payroll: EmployerPayroll,
+    tolerance: Scalar,
+) -> Checked:
+    """Each employer's totals over the `period`, and whether equivalence fails in the years that rates are `held`."""
+    (paid, value), converged = _accounts(fund, economy, scenario, payroll)
+    net = (1 - fund.charges.on_contributions) * paid
+    has_drifted = (jnp.abs(value - net) > (tolerance + 10 * rounding(paid.dtype)) * net)[:held].any(axis=0)
+    amounts = {"contributions": paid, "gain": value - paid, "charges": paid - net, "cross_subsidy": value - net}
+    found = {f"period_{name}": amount[:period].sum(axis=0) for name, amount in amounts.items()}
+    found |= {"drift_probability": has_drifted, "any_drift_probability": has_drifted.any()}
+    return Checked(found, converged & jnp.isfinite(value).all(axis=1))
+
+
+def _year_zero(parts: tuple[Fund, Economy, EmployerPayroll]) -> tuple[AccrualRates, tuple[Array, ...], Scalar]:
+    """Today's accrual rates, the prices V̂ of paper equation 11 by group and age, and h. They are all certain."""
+    fund, economy, payroll = parts
+    snapshot, conditions, report = begin(fund, economy)
+    assert report.terms is not None and report.indexation is not None
+    found = payroll.accrual_rates(fund, report, conditions.year), report.terms.prices, report.indexation
+    return nan_if_failed(found, snapshot.converged)
+
+
 def _today(setup: Setup, model: Model) -> xr.Dataset:
     """Each employer's totals in year 0, and its accrual rates for every group of members at every age."""
     payroll = payroll_of(setup, model.contract, 1)
     fund = model.contract
-    accrual, prices, indexation = evaluate(today, (fund, model.economy, payroll))
+    accrual, prices, indexation = evaluate(_year_zero, (fund, model.economy, payroll))
     roster = setup.members.roster
     population = fund.population
     places = [place for place, group in enumerate(population.groups) if place == group.type or payroll.pay[place].any()]
@@ -106,7 +172,7 @@ def _today(setup: Setup, model: Model) -> xr.Dataset:
     over_total_pay = 1 / np.where(total_pay > 0, total_pay, np.nan)
     value = np.nansum(pay * rates * by_group(prices), axis=(1, 2))
     paid = np.asarray(payroll.rates) * total_pay
-    net_rates = np.asarray(payroll.rates) * (1 - float(fund.charges.on_contributions))  # type: ignore[attr-defined]
+    net_rates = np.asarray(payroll.rates) * (1 - float(fund.charges.on_contributions))
     member_gaps = np.where(pay > 0, np.abs(rates * by_group(prices) / net_rates[:, None, None] - 1), 0)
     by_employer = {
         "joins": roster.column("joins", 0).astype(int),
@@ -155,10 +221,10 @@ def _at_market(gains: Gains, setup: Setup) -> xr.Dataset:
     _add_mean(result, "period_market_contributions", "employer", gains.contributions, setup)
     parts = np.stack([gains.in_period.sum(axis=0), gains.later, gains.opening, gains.charges, gains.left_over])
     _add_mean(result, "market_balance", "part", parts, setup)
-    charges = np.stack([borne.in_period.sum(axis=0), borne.later, borne.opening])
+    on_pensions = np.stack([borne.in_period.sum(axis=0), borne.later, borne.opening])
     # Charges are left in their own part only if they fell on assets that a rule of the user's held back.
-    charges = np.stack([*charges, -charges.sum(axis=0), 0 * gains.left_over])
-    _add_mean(result, "balance_before_charges", "part", parts + charges, setup)
+    given_back = np.stack([*on_pensions, -on_pensions.sum(axis=0), 0 * gains.left_over])
+    _add_mean(result, "balance_before_charges", "part", parts + given_back, setup)
     _add_mean(result, "market_total", (), parts.sum(axis=0), setup)
     return result
 
@@ -167,10 +233,10 @@ def _what_if(setup: Setup, model: Model, period: int, event: Event, market: Gain
     """The fund with the event, less the fund without it. `market` holds the gains of the setup as it is."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The fund as it is has given them all.
-        setups = [changed(setup, model, event.employer, terms) for terms in (event.happens, event.otherwise)]
+        setups = [_changed(setup, model, event.employer, terms) for terms in (event.happens, event.otherwise)]
         runs = [(own, model if own is setup else build(own)) for own in setups]
     years = min(event.year + _YEARS_AFTER, *(own.population.paying_years - 1 for own in setups))
-    happens, otherwise = (simulate(built, real_pension, years=years) for _, built in runs)
+    happens, otherwise = (simulate(built, _real_pension, years=years) for _, built in runs)
     result = xr.Dataset(coords={"year": np.arange(years + 1)})
     change = happens / otherwise - 1
     # A mean would rest on the few scenarios in which a small fund's last members share what is left.
@@ -188,3 +254,66 @@ def _what_if(setup: Setup, model: Model, period: int, event: Event, market: Gain
         result = result.assign_coords(others=["opening", "period", "later", "all"])
     label = setup.members.roster.labels[event.employer]
     return result.assign(event_employer=label, event=event.kind, event_year=event.year)
+
+
+def _place_of(label: Any, roster: Roster) -> int | None:
+    names = [tidy(name).casefold() for name in roster.labels]
+    return names.index(wanted) if (wanted := tidy(label).casefold()) in names else None
+
+
+def _event_problems(label: Any, leaves: int | None, setup: Setup) -> list[str]:
+    roster = setup.members.roster
+    closure = setup.members.closure_year
+    if label is None:
+        return [] if leaves is None else ["study.leaves needs an employer. Name it in study.what_if."]
+    if len(roster.labels) < 2:
+        return ["study.what_if is about the other employers, and there are none. Give members.employers."]
+    if (place := _place_of(label, roster)) is None:
+        return [f"study.what_if={label!r} is not in members.employers. {suggestion(str(label), roster.labels[:50])}"]
+    joins = roster.employers[place].joins
+    if leaves is not None and not joins < leaves < closure:
+        return [f"study.leaves={leaves} must be after year {joins}, when {label!r} joins, and before year {closure}."]
+    if _event_for(label, leaves, setup) is None:
+        return [f"{label!r} neither joins nor leaves before the fund closes. Give study.leaves, a year for it to go."]
+    return []
+
+
+def _event_for(label: Any, leaves: int | None, setup: Setup) -> Event | None:
+    """The named employer's event or, with no name, the first that there is. Joining comes before leaving."""
+    roster = setup.members.roster
+    if len(roster.labels) < 2:
+        return None
+    events = []
+    for place in range(len(roster.labels)) if label is None else [_place_of(label, roster) or 0]:
+        own = roster.employers[place]
+        if leaves is not None:
+            events.append(Event(place, "leaves", leaves, happens={"leaves": leaves}, otherwise={"leaves": None}))
+        elif own.joins:
+            events.append(Event(place, "joins", own.joins, happens={}, otherwise={"leaves": own.joins}))
+        elif own.leaves is not None and own.leaves < setup.members.closure_year:
+            events.append(Event(place, "leaves", own.leaves, happens={}, otherwise={"leaves": None}))
+    return min(events, key=lambda event: event.year, default=None)
+
+
+def _changed(setup: Setup, model: Model, employer: int, changes: dict[str, Any]) -> Setup:
+    """The setup with other terms for one employer. A dynamic fund keeps its strategy, so that only that changes."""
+    if not changes:
+        return setup
+    employers = dict(setup.members.employers)
+    label = list(employers)[employer]
+    employers[label] = dict(employers[label] or {}) | changes
+    scheme = setup.scheme
+    if isinstance(scheme, DynamicScheme):
+        fund: Any = model.contract
+        scheme = dataclasses.replace(scheme, risky_shares=tuple(map(float, fund.strategy.shares)))
+    return setup.having(scheme=scheme, members=dataclasses.replace(setup.members, employers=employers))
+
+
+def _real_pension(fund: Fund, economy: Economy, scenario: Scenario) -> Float[Array, " years"]:
+    """What a pension of 1 after today's valuation has become in each year, in today's prices."""
+
+    def observe(tally: tuple, conditions: Conditions, report: Report) -> tuple[tuple, Scalar]:
+        assert report.real_increase is not None
+        return tally, jnp.where(conditions.year > 0, report.real_increase, 1)
+
+    return jnp.cumprod(from_start(fund, economy, observe, (), scenario.shocks))

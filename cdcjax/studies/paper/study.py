@@ -38,7 +38,7 @@ from cdcjax.studies.paper.evidence import COLLECTIVE, INDIVIDUAL, Evidence
 from cdcjax.studies.paper.parts import pack
 from cdcjax.studies.paper.sample import AgainstDC, Sample, contribution_rates
 from cdcjax.studies.paper.scorecard import scorecard
-from cdcjax.studies.profit.study import Profit
+from cdcjax.studies.profit import Profit
 from cdcjax.studies.simulate.study import Simulate
 from cdcjax.studies.smoothing.study import Roughness, Smoothing
 from cdcjax.studies.targets.study import Targets

@@ -15,6 +15,7 @@ from cdcjax.reporting.outcomes.page import fan_chart, generation_chart
 from cdcjax.reporting.prices.names import SALARIES
 from cdcjax.reporting.prices.scenarios import PRICE_TERMS
 from cdcjax.reporting.view import View, settings_of
+from cdcjax.studies import profit
 from cdcjax.studies.compare import view as compare
 from cdcjax.studies.lifetime_value import view as lifetime_value
 from cdcjax.studies.model_risk import view as model_risk
@@ -22,7 +23,6 @@ from cdcjax.studies.nested import view as nested
 from cdcjax.studies.paper.parts import unpack
 from cdcjax.studies.paper.tally import KINDS, counts, scorecard_of, table_two_check, tally
 from cdcjax.studies.paper.verdicts import STAND_IN
-from cdcjax.studies.profit import page as profit
 from cdcjax.studies.smoothing import view as smoothing
 from cdcjax.studies.targets import view as targets
 from cdcjax.studies.theory import view as theory

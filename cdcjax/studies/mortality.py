@@ -1,17 +1,62 @@
-"""The page of `mortality`."""
+"""The life table as the model will use it."""
 
+from typing import Any
+
+import numpy as np
 import xarray as xr
 
+from cdcjax.analysis import unused
+from cdcjax.analysis.setup import Setup
+from cdcjax.analysis.study import Study
+from cdcjax.analysis.summary import by_type
+from cdcjax.membership.life_table import life_table
 from cdcjax.reporting.blocks import Chart, Csv, Findings, Group, Notes, Page, Summary, Table
 from cdcjax.reporting.plots import Lines
-from cdcjax.reporting.selections import by_type
+from cdcjax.reporting.selections import of_types
 from cdcjax.reporting.variables import Variable
-from cdcjax.reporting.view import settings_of
+
+
+class LifeTables(Study):
+    """Show the life table as the model will use it: closed, scaled and improved to year 0."""
+
+    name = "mortality"
+    unused = (
+        unused.GENERATION,
+        unused.PATHS,
+        unused.CHANCE,
+        unused.Unused(
+            ("scheme.*", "economy.*", "members.*", "solver"),
+            "the study shows only the members' life tables",
+            but=("members.retirement_age", "members.types", "members.path", "members.date"),
+        ),
+    )
+
+    def compute(self, setup: Setup) -> xr.Dataset:
+        types = {name: _table(kind.mortality, kind.retirement_age) for name, kind in setup.members.kinds().items()}
+        first = next(iter(types.values()))
+        return by_type({name: table for name, table in types.items() if name}, first).assign_attrs(scenarios=0)
+
+
+def _table(mortality: Any, retirement_age: Any) -> xr.Dataset:
+    """Tabulate one type's death rates in year 0, and its life expectancy on retiring then, with deaths in mid-year."""
+    table = life_table(mortality.table)
+    ages = np.arange(table.first_age, mortality.last_age(retirement_age) + 1)
+    retired = ages[ages >= retirement_age]
+    surviving = np.cumprod(1 - mortality.death_rates(retired, retired - retirement_age))
+    variables = {
+        "qx": ("age", mortality.death_rates(ages, 0)),
+        "realised_qx": ("age", mortality.death_rates(ages, 0, realised=True)),
+        "extended": ("age", 1.0 * (ages > table.last_age)),
+        "life_expectancy": surviving.sum() + 0.5,
+        "retirement_age": retirement_age,
+        "table": table.name,
+    }
+    return xr.Dataset(variables, {"age": ages})
 
 
 def _by_table(result: xr.Dataset) -> xr.Dataset:
     """Arrange the tables along `type`, and add what the page quotes of each."""
-    tables = by_type(result) if "type" in result.dims else result.expand_dims(type=["All members"])
+    tables = of_types(result) if "type" in result.dims else result.expand_dims(type=["All members"])
     return tables.assign(
         first_qx=tables.qx.sel(age=tables.retirement_age).drop_vars("age"),
         last_age=tables.age.where(tables.qx.notnull()).max("age"),
@@ -23,6 +68,11 @@ def _by_table(result: xr.Dataset) -> xr.Dataset:
 _FINDINGS = """
 {{ type }}: one who retires now, aged {{ retirement_age }}, can expect to live {{ life_expectancy | plain(1) }} more
 years. Their chance of dying within a year is {{ first_qx | percent }}.
+"""
+_NOTE = """
+{% if not settings.members.early_deaths %}
+Rates before retirement are used only with members.early_deaths=true.
+{% endif %}
 """
 _RATES = Lines(
     {"given_qx": "", "extended_qx": "extended"},
@@ -58,14 +108,11 @@ PAGE = Page(
     blocks=[
         Group(_TABLES, select=_by_table),
         Findings("These figures come straight from the life table, so they have no sampling error."),
-        Notes(
-            "Rates before retirement are used only with members.early_deaths=true.",
-            when=lambda result: not settings_of(result)["members"]["early_deaths"],
-        ),
+        Notes(_NOTE),
         Csv("qx", "qx realised_qx extended", dropna=True),
         Csv("qx", "type_qx type_realised_qx type_extended", dropna=True),
         Summary("qx life_expectancy", dropna=True),
-        Summary("qx life_expectancy", at="types/{type}", select=by_type, dropna=True),
+        Summary("qx life_expectancy", at="types/{type}", select=of_types, dropna=True),
     ],
     sweep="life_expectancy qx",
     terms={"q": "The chance of dying within a year."},
