@@ -146,9 +146,9 @@ class Number(float):
         if self.unit in ("percent", "points"):
             cell = _hundredths(self, self.error, 2 if self.digits is None else self.digits, self.unit)
             return cell + " points" * (self.unit == "points")
-        if self.unit == "pounds":
-            return pounds(self, self.error)
-        return plain(self, self.error) if self.digits is None or self.error > 0 else fixed(self, self.digits)
+        if self.digits is None or self.error > 0:
+            return (pounds if self.unit == "pounds" else plain)(self, self.error)
+        return _cell(self, 0, self.digits, "pounds" if self.unit == "pounds" else "plain")
 
     def __str__(self) -> str:
         return str(self.text())

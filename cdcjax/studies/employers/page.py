@@ -68,7 +68,7 @@ _VARIABLES = {
     "transfer": Variable("Gain from other members", "money"),
     "one_in": Variable("Accrual", words="1/{:.1f}"),
     "pension_per_100_of_pay": Variable("Pension for each £100 of pay", "pounds"),
-    "pension_per_100_paid_in": Variable("Pension for each £100 paid in", "pounds"),
+    "pension_per_100_paid_in": Variable("Pension for each £100 paid in", "pounds", 2),
 }
 _BY_EMPLOYER = """
     contribution_rate accrual_rate gap member_gap drift_probability pay contributions accrual_value gain
