@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cdcjax.analysis.setup import ECONOMIES, Run, Setup, usual_economy
+from cdcjax.analysis.setup import ECONOMIES, Run, Setup, read_life_tables, usual_economy
 from cdcjax.economies.base import Economy
 from cdcjax.economies.file import FileEconomy, ScenarioFileKeys
 from cdcjax.errors import SettingsError, key_advice, refuse, reworded
@@ -34,24 +34,12 @@ from cdcjax.parameters import (
     is_table_file,
     origin,
 )
-from cdcjax.readers.life_tables.file import read_life_table
 from cdcjax.readers.members.file import read_members
 from cdcjax.readers.scenarios.file import read_scenarios
 from cdcjax.schemes import SCHEMES, FlatScheme, Scheme
 
 _SECTIONS = ("study", "scheme", "economy", "members", "mortality")
 _TABLE_CHOICES = tuple(declared_defaults(TableFileKeys))
-
-
-def _read_tables(path: str, **choices: Any) -> LifeTable | TablesBySex:
-    """Read a file's one life table or, if it leaves only the sex open, one for each sex."""
-    try:
-        return read_life_table(path, **choices)
-    except SettingsError as error:
-        if "sex" not in choices:
-            with contextlib.suppress(SettingsError):
-                return TablesBySex(*(read_life_table(path, sex=sex, **choices) for sex in ("male", "female")))
-        raise error from None
 
 
 class _FromFile(NamedTuple):
@@ -69,7 +57,7 @@ class _FromFile(NamedTuple):
 _FROM_FILES = {
     FileEconomy: _FromFile("data", "path", ScenarioFileKeys, read_scenarios, is_needed=True),
     Members: _FromFile("start", "path", MembershipFileKeys, read_members),
-    Mortality: _FromFile("table", "table", TableFileKeys, _read_tables),
+    Mortality: _FromFile("table", "table", TableFileKeys, read_life_tables),
 }
 
 

@@ -101,6 +101,8 @@ def _sorted(arguments: list[str]) -> tuple[list[str], list[str], dict[str, str]]
         elif not has_value:
             hint = f"Did you mean study={word}?" if word in STUDIES else "See cdcjax --help."
             problems.append(f"{word} is not a setting, which is written key=value with no spaces. {hint}")
+        elif key.lstrip("+").partition(".")[0] == RECORD:
+            problems.append(f"{key} is not a setting. Leave it out.")
         elif key.lstrip("+").startswith(("hydra.", "hydra/")):
             hydras_own.append(f"{key}={_with_quotes(key, text)}")
         else:
@@ -290,7 +292,7 @@ def _with_quotes(key: str, text: str) -> str:
         return text
     if text.startswith("[") and text.endswith("]") and not key.endswith(("out", "title", "column")):
         return f"[{_with_quotes('', text[1:-1])}]"
-    items = [text] if key == "out" else _items(text)
+    items = [text] if key in ("out", "title") else _items(text)
     if len(items) == 1 and _TEXT_KEYS.fullmatch(key):
         return _quoted(text)
     if any(map(_is_part_of_more, items)):

@@ -49,6 +49,7 @@ class Mortality:
     Real deaths follow `realised_scale` and `realised_improvement` instead, where those are given. With a `risk` over
     zero, death rates also move at random from year to year, for all members together. `table` is a name or number in
     `pymort`, or the result of `read_life_table`. With none, women have S1PFA and everyone else has the paper's S1PMA.
+    The fund's own table may also be a file's path, as text. If that file has both sexes, it serves each.
 
     >>> lighter = Mortality(table="S1PMA", scale=0.9)
     >>> round(float(lighter.death_rates(np.array(65), 0) / Mortality().death_rates(np.array(65), 0)), 6)

@@ -91,6 +91,7 @@ def test_every_problem_is_named_at_once():
         ("economy=file economy.path=absent.csv", "Cannot read absent.csv"),
         ("scheme.cap=5%", "write 0.05 for 5%"),
         ("scheme.cap=[0.1", "cannot read scheme.cap"),
+        ("read_from=3", "not a setting"),
         ("cap=0.02", "Did you mean scheme.cap?"),
         ("members.sheet=Actives", "members.path=FILE"),
         ("scheme.cap=0.02,0.05", "--multirun"),

@@ -93,6 +93,9 @@ def test_a_file_of_both_sexes_serves_each():
     command("config=valued/config.yaml out=again")
     assert float(cdcjax.load("again").assets) == pytest.approx(expected, rel=1e-9)
     assert "mortality.sex" in refusal("study=mortality mortality.table=rates.csv")
+    members = cdcjax.Members(start=cdcjax.read_members("members.csv"), mortality="rates.csv")
+    in_python = cdcjax.run("valuation", cdcjax.FlatScheme(initial_risky_share=0), cdcjax.BlackScholes(), members)
+    assert float(in_python.assets) == pytest.approx(expected, rel=1e-9)
 
 
 @pytest.mark.parametrize(

@@ -78,6 +78,7 @@ def test_every_key_that_takes_a_file_reads_an_odd_name(name, composed):
         ("mortality.column", "[qx]", "[qx]"),
         ("mortality.table", "'table (1).csv'", "table (1).csv"),
         ("mortality.table", r"C:\Tables (old)\men.csv", r"C:\Tables (old)\men.csv"),
+        ("title", "Müller, Söhne", "Müller, Söhne"),
         ("out", "Smith, Jones (2)", "Smith, Jones (2)"),
     ],
 )
