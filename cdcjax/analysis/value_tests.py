@@ -160,7 +160,7 @@ def today(parts: tuple[Fund, Economy, EmployerPayroll]) -> Today:
     growth = jnp.where(sum(accrued) > 0, snapshot.state.award.indexation_factor, affordable)
     found = measures(fund, payroll, conditions, report, growth)
     result = Today(affordable=affordable - 1, scheme=tested(fund, payroll, found), employers=found)
-    return nan_if_failed(result, report.converged)
+    return nan_if_failed(result, snapshot.converged)
 
 
 def _affordable_growth(fund: Fund, economy: Economy) -> Scalar:

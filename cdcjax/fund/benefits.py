@@ -245,8 +245,8 @@ class OtherBenefit(Protocol):
     pensions of those who are really alive.
     """
 
-    def expected_payments(self, alive: Curve, group: Group) -> Curve:
-        """What one unit of benefits pays at each age, given l(x). A pension pays l(x) from the retirement age."""
+    def expected_payments(self, alive: Curve, is_retired: Any) -> Curve:
+        """What one unit of benefits pays at each age, along the first axis. A pension pays `alive` × `is_retired`."""
 
 
 @pytree
@@ -337,7 +337,7 @@ def valuation_table(
                 early=early,
             )
             more_profiles = _profile(partners, first_paid), _profile(members * partners, working)
-    expected = {name: benefit.expected_payments(members, group) for name, benefit in others.items()}
+    expected = {name: benefit.expected_payments(members, is_retired) for name, benefit in others.items()}
     first = _profile(total([payments, *expected.values()]), 0 if others else first_paid)
     return ValuationTable(factors, (first, *more_profiles), jax.tree.map(_today, expected), working)
 

@@ -175,5 +175,5 @@ def one_scenario(design: Design, m: Model, market: Market, plan: Array | None = 
     # In year 0 the salary is 1, the yield is at its median, and there are no assets to earn a return.
     zero, one = jnp.zeros(()), jnp.ones(())
     from_year_zero = jax.tree.map(jnp.append, Market(zero, zero, zero, central.real_yield), market)
-    empty = zero, jnp.zeros(len(xi)), one, zero, jnp.zeros(len(k)), one
+    empty: tuple[Array, ...] = zero, jnp.zeros(len(xi)), one, zero, jnp.zeros(len(k)), one
     return lax.scan(year, empty, (jnp.arange(len(market.stock_return) + 1), from_year_zero))[1]

@@ -153,7 +153,7 @@ class Scheme(Traceable):
         """The contract, with every rate solved. Differentiable in the scheme and the economy."""
         raise NotImplementedError
 
-    def _other_benefits(self) -> dict[str, OtherBenefit]:
+    def other_benefits(self) -> dict[str, OtherBenefit]:
         """What a shared fund pays beside the pension, by the name of its cash flow."""
         return {}
 
@@ -170,7 +170,7 @@ class Scheme(Traceable):
                 population,
                 jnp.asarray(self.dependant_share),
                 early_dependants=True,
-                other_benefits=self._other_benefits(),
+                other_benefits=self.other_benefits(),
             ),
             lifestyle=lifestyle,
             outlook=charges.expected(economy.long_term()),

@@ -188,7 +188,7 @@ class CollectiveScheme(Scheme):
         fund = Fund(
             contribution_rate=rate,
             usual_rate=usual_rate,
-            members=mortality_of(population, share, self._other_benefits(), early_dependants=self.accrues),
+            members=mortality_of(population, share, self.other_benefits(), early_dependants=self.accrues),
             contributions=contributions,
             strategy=strategy,
             bonds=RisklessBonds() if economy.bonds_are_riskless else MatchingBonds(),

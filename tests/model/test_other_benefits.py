@@ -19,18 +19,24 @@ MEMBERS = cdcjax.Members(**AGES)
 MULTIPLE = 3
 GLIDE = {"final_risky_share": 1.0}
 
+ALIVE = literal.survival(83, 42)[83:100]
+DEATHS = np.append(0, -np.diff(ALIVE))
+DISCOUNT = 1.02 / (1 + literal.Model("flat").expected_stock_return)
+PRICE = (ALIVE + MULTIPLE * DEATHS) @ DISCOUNT ** np.arange(len(ALIVE))
+"""At retirement, of a pension of 1 with its lump sum, all in stock."""
+
 
 @pytree
 class LumpSumOnDeath:
     multiple: float
 
-    def expected_payments(self, alive, group):
+    def expected_payments(self, alive, is_retired):
         return self.multiple * (jnp.concatenate([alive[:1], alive[:-1]]) - alive)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Paying(cdcjax.FlatScheme):
-    def _other_benefits(self):
+    def other_benefits(self):
         return {"death_benefits": LumpSumOnDeath(jnp.asarray(float(MULTIPLE)))}
 
 
@@ -45,13 +51,9 @@ def test_it_is_priced_reserved_for_and_paid():
     np.testing.assert_allclose(found.bonus, 1, rtol=1e-12)
     assert abs(found.assets[-1]) < 1e-12 * found.assets.max()
 
-    alive = literal.survival(83, 42)[83:100]
-    deaths = np.append(0, -np.diff(alive))
-    discount = 1.02 / (1 + literal.Model("flat").expected_stock_return)
-    price = (alive + MULTIPLE * deaths) @ discount ** np.arange(len(alive))
-    assert found.contributions[0] == pytest.approx(price * np.sum(discount ** np.arange(1, 8)) / 80, rel=1e-12)
+    assert found.contributions[0] == pytest.approx(PRICE * np.sum(DISCOUNT ** np.arange(1, 8)) / 80, rel=1e-12)
     # The oldest worker earns 1/80 in year 0, retires in year 1, and is the only one who can have died by year 2.
-    np.testing.assert_allclose(found.death_benefits[:3], [0, 0, MULTIPLE * deaths[1] * 1.02**2 / 80], rtol=1e-12)
+    np.testing.assert_allclose(found.death_benefits[:3], [0, 0, MULTIPLE * DEATHS[1] * 1.02**2 / 80], rtol=1e-12)
     assert found.pensions[1] == pytest.approx(1.02 / 80, rel=1e-12)
 
 
@@ -61,3 +63,11 @@ def test_market_values_count_it_with_partners_and_options():
     result = cdcjax.run("lifetime_value", Paying(dependant_share=0.5), calm, members, scenarios=64)
     assert float(result.total_value) == pytest.approx(0, abs=4 * float(result.total_value_se))
     assert float(result.total_value_se) < 1e-4 * float(result.contributions.sum())
+
+
+def test_a_valuations_factors_allow_for_it():
+    result = cdcjax.run("valuation", Paying(**GLIDE), cdcjax.BlackScholes(), MEMBERS)
+    at_retirement = result.sel(factor_age=83).squeeze()
+    assert float(at_retirement.cash_factor) == pytest.approx(PRICE, rel=1e-9)
+    assert float(at_retirement.retirement_factor) == pytest.approx(1, rel=1e-9)
+    assert float(result.transfer_factor.sel(factor_age=82).squeeze()) == pytest.approx(DISCOUNT * PRICE, rel=1e-9)

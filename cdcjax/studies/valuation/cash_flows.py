@@ -28,7 +28,7 @@ def cash_flows(found: Position, rows: Rows, population: Population, setup: Setup
         for place in np.flatnonzero(accrued[:, : force.working].any(axis=0)):
             wait = force.working - place
             terms = np.arange(accrued.shape[1] - place)
-            own = expected_payments(force, force.first_age + place + terms, wait, 0, False)
+            own = expected_payments(force, force.first_age + place + terms, wait, 0, setup.scheme)
             worth = discounts(found, group, place, terms)
             given_up = float(population.cash_share) * accrued[:, place]  # type: ignore[arg-type]
             pensions[:, terms] -= np.outer(given_up, own * found.growth[terms])

@@ -14,6 +14,7 @@ from jaxtyping import Float
 
 from cdcjax.analysis.setup import Setup
 from cdcjax.membership.workforce import Workforce, running_product
+from cdcjax.schemes import Scheme
 from cdcjax.studies.valuation.position import Position
 from cdcjax.studies.valuation.rows import Rows
 
@@ -60,13 +61,12 @@ def _of_type(found: Position, force: Workforce, setup: Setup) -> xr.Dataset:
     years = min(_MOST_YEARS, force.working)
     ages = force.ages[force.ages <= usual + years]
     partners_share = float(setup.scheme.dependant_share) * force.partners.share
-    has_early_partners = force.early_deaths and setup.scheme.accrues
 
     def value(age: int, wait: int = 0, share: float = partners_share) -> float:
         """Of a pension that starts in `wait` years, to a member of this age."""
         terms = np.arange(len(found.values[force.type]) - (age - force.first_age))
         worth = discounts(found, force.type, age - force.first_age - wait, terms)
-        return float(worth @ expected_payments(force, age + terms, wait, share, has_early_partners))
+        return float(worth @ expected_payments(force, age + terms, wait, share, setup.scheme))
 
     accrued = found.values[force.type] / found.verdict.bonus
     transfer = np.where(ages < usual, accrued[: len(ages)], np.nan)
@@ -81,7 +81,7 @@ def _of_type(found: Position, force: Workforce, setup: Setup) -> xr.Dataset:
 
 
 def expected_payments(
-    force: Workforce, ages: Any, wait: int, partners_share: float, has_early_partners: bool
+    force: Workforce, ages: Any, wait: int, partners_share: float, scheme: Scheme
 ) -> Float[np.ndarray, " terms"]:
     """What a unit of pension is expected to pay at each of a member's `ages` from today, with any partner's pension.
 
@@ -91,12 +91,14 @@ def expected_payments(
     first_death = min(force.first_death, ages[wait]) if force.early_deaths else ages[wait]
     alive = running_product(force.mortality.survival(ages, first_death, terms))
     own = np.where(terms >= wait, alive, 0)
+    for benefit in scheme.other_benefits().values():  # An option changes only what is paid once the pension has begun.
+        own += np.where(terms > wait, benefit.expected_payments(alive, terms >= wait), 0)
     if not partners_share:
         return own
     gap = force.partners.age_gap
     partner_alive = running_product(force.partners.mortality.survival(ages - gap, first_death - gap, terms))
     deaths = np.append(0, alive[:-1] - alive[1:])
-    if not has_early_partners:
+    if not (force.early_deaths and scheme.accrues):
         deaths[: wait + 1] = 0
     # A partner is counted at retirement, or at the end of the year of an earlier death.
     counted = partner_alive[np.minimum(terms, wait)]
