@@ -9,6 +9,7 @@ import pytest
 import cdcjax
 import literal
 import literal_curve
+from cdcjax.analysis.setup import Run, Setup
 
 AGES = {"entry_age": 73, "retirement_age": 83, "closure_year": 12, "mortality": 42}
 SHORT = cdcjax.Members(**AGES)
@@ -32,7 +33,7 @@ def hump(tmp_path):
 
 
 def ready(economy):
-    return cdcjax.analysis.economies.with_curve_read(economy).prepared(2)
+    return Setup(cdcjax.FlatScheme(), economy, cdcjax.Members(), Run()).with_files().economy.prepared(2)
 
 
 @pytest.mark.parametrize(
