@@ -1,8 +1,8 @@
 """One year of a shared-indexation fund (section 2). Every collective scheme and every study runs this.
 
 A year has two halves. `Fund.valued` earns the returns, lets a year pass for the members, and declares the increase that
-makes the liabilities equal the assets. `Fund.paid` then pays pensions, takes contributions, grants the pension that
-they earn, and invests for the next year.
+makes the liabilities equal the assets. `Fund.paid` then takes contributions, grants the pension that they earn, pays
+pensions, and invests for the next year.
 
 `Fund.follow` takes any other pensions through the same year, on the terms that the fund set.
 """
@@ -161,9 +161,10 @@ class Fund:
         )
         seen = self._seen_by_rules(valued, terms, conditions)
         terms = self.contributions.offered(terms, valued.ledger, payrolls, seen)
-        ledger, benefits = self.pay_out(valued.ledger, terms)
+        ledger, benefits = self._lump_sums(valued.ledger, terms)
         own_pay = tuple(group.own_pay(year) for group in groups)
         ledger = self.contributions.credited(ledger, terms, payrolls, own_pay, conditions)
+        benefits["pensions"] = _pensions(ledger, terms)
 
         pay = (year < self.population.closure_year) * conditions.salary * total(map(jnp.sum, payrolls))
         contributions = self.contribution_rate * pay
@@ -197,6 +198,11 @@ class Fund:
 
     def pay_out(self, ledger: Ledger, terms: Terms) -> tuple[Ledger, dict[str, Payments]]:
         """What is left of a ledger once it has paid this year's benefits, and those by name."""
+        ledger, paid = self._lump_sums(ledger, terms)
+        return ledger, paid | {"pensions": _pensions(ledger, terms)}
+
+    def _lump_sums(self, ledger: Ledger, terms: Terms) -> tuple[Ledger, dict[str, Payments]]:
+        """The same for all that comes before the year's pensions: other benefits, maturing pots, and options."""
         tables = terms.basis.tables
         paid = {
             name: tuple(part[0] * table.others[name] for table, part in zip(tables, ledger.benefits, strict=True))
@@ -205,7 +211,7 @@ class Fund:
         ledger = self.contributions.matured(ledger, terms)
         for name, option in self.options.items():
             ledger, paid[name] = option.taken(ledger, terms)
-        return ledger, {"pensions": tuple(map(ValuationTable.pensions, tables, ledger.benefits)), **paid}
+        return ledger, paid
 
     def follow(self, ledger: Ledger, conditions: Conditions, report: Report) -> tuple[Ledger, Payments]:
         """Take some pensions or pots through a year beside the fund's, which they do not affect.
@@ -252,3 +258,7 @@ class Fund:
             market=conditions.market,
             state=valued.rule_state,
         )
+
+
+def _pensions(ledger: Ledger, terms: Terms) -> Payments:
+    return tuple(map(ValuationTable.pensions, terms.basis.tables, ledger.benefits))
