@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import cdcjax as api
-from cdcjax.studies.theory.study import Theory
+from cdcjax.studies.theory import Theory
 from command_line import SMALL, cdcjax, refusal, summary
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("blank_figures")]

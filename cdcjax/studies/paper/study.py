@@ -42,7 +42,7 @@ from cdcjax.studies.profit import Profit
 from cdcjax.studies.simulate.study import Simulate
 from cdcjax.studies.smoothing.study import Roughness, Smoothing
 from cdcjax.studies.targets.study import Targets
-from cdcjax.studies.theory.study import Theory
+from cdcjax.studies.theory import Theory
 
 Store = Callable[[str, Callable[[], xr.Dataset]], xr.Dataset]
 """Gives the result that it holds under a key, or else computes and keeps it."""

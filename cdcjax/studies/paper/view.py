@@ -15,7 +15,7 @@ from cdcjax.reporting.outcomes.page import fan_chart, generation_chart
 from cdcjax.reporting.prices.names import SALARIES
 from cdcjax.reporting.prices.scenarios import PRICE_TERMS
 from cdcjax.reporting.view import View, settings_of
-from cdcjax.studies import profit
+from cdcjax.studies import profit, theory
 from cdcjax.studies.compare import view as compare
 from cdcjax.studies.lifetime_value import view as lifetime_value
 from cdcjax.studies.model_risk import view as model_risk
@@ -25,7 +25,6 @@ from cdcjax.studies.paper.tally import KINDS, counts, scorecard_of, table_two_ch
 from cdcjax.studies.paper.verdicts import STAND_IN
 from cdcjax.studies.smoothing import view as smoothing
 from cdcjax.studies.targets import view as targets
-from cdcjax.studies.theory import view as theory
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,7 +41,7 @@ _TABLE_ONE = {
     "bond_growth": "Index-linked bond growth",
 }
 _PART_VIEWS = {
-    "theory": theory.view,
+    "theory": theory.PAGE.view,
     "compare": compare.view,
     "targets": targets.view,
     "model_risk": model_risk.view,
@@ -147,7 +146,7 @@ def _figures(parts: dict[str, xr.Dataset]) -> list[Any]:
     return [
         _stylised_chart(),
         fan_chart(pair, "risky_share"),
-        theory.benefit_ratio_chart(parts["theory"]),
+        theory.PAGE.view(parts["theory"]).charts[0],
         _of("flat", flat["surface"]),
         _of("flat", flat["lifetime_profit"]),
         _of("flat", lifetime_value.lifetime_value_chart(parts["lifetime_value"])),
