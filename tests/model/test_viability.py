@@ -9,7 +9,7 @@ import pytest
 
 import cdcjax
 import literal
-from cdcjax.studies.viability.view import view
+from cdcjax.studies.registry import view_of
 from head_count import Scheme, root
 from small_schemes import GLIDE, ROWS, SURPRISING, members_of, package_parts, two_types
 
@@ -113,7 +113,7 @@ def test_a_multi_employer_cap_is_at_least_two_per_cent(new, cap, passed):
     scheme = cdcjax.FlatScheme(contribution_rate=cost(), member_rate=0, multi_employer=True, cap=cap)
     result = cdcjax.run("viability", scheme, ECONOMY, new, progress=False)
     assert result.passed.sel(test="cap_on_increases") == passed
-    findings = " ".join(view(result).findings)
+    findings = " ".join(view_of(result).findings)
     assert ("passes all" in findings, "is not allowed" in findings) == (passed, not passed)
 
 
@@ -134,12 +134,14 @@ def test_a_charge_on_contributions_lowers_the_cap_on_assets(new, on_contribution
     scheme = cdcjax.FlatScheme(contribution_rate=cost(), contribution_charge=on_contributions, asset_charge=on_assets)
     passed, _, *figures = outcome("charge_cap", scheme, new)
     assert (passed, figures) == (margin >= 0, near(margin))
+    findings = " ".join(view_of(cdcjax.run("viability", scheme, ECONOMY, new, progress=False)).findings)
+    assert ("fails the charge cap" in findings) == (not passed)
 
 
 @pytest.mark.parametrize("multi_employer", [False, True])
 def test_gateway_1_is_not_passed_by_pricing_at_the_target_and_rates_by_age_need_sections(new, multi_employer):
     scheme = cdcjax.DynamicScheme(contribution_rate=0.08, target=0.01, multi_employer=multi_employer)
-    tests = view(cdcjax.run("viability", scheme, ECONOMY, new, progress=False)).summary["tests"]
+    tests = view_of(cdcjax.run("viability", scheme, ECONOMY, new, progress=False)).summary["tests"]
     assert tests["gateway_1"]["passed"] is None and np.isnan(tests["gateway_1"]["value"])
     assert ("one_section" not in tests) if multi_employer else (tests["one_section"]["passed"] is False)
 
@@ -150,10 +152,25 @@ def test_one_employers_members_on_different_rates_need_sections(tmp_path):
     assert not outcome("one_section", cdcjax.FlatScheme(contribution_rate=cost()), members)[0]
 
 
+@pytest.mark.parametrize("age_discount", [0.0, 0.02])
+def test_sections_depend_on_the_rates_and_not_on_the_designs_name(new, age_discount):
+    result = cdcjax.run("viability", cdcjax.AgeBasedScheme(age_discount=age_discount), ECONOMY, new, progress=False)
+    assert result.differing_terms == ("accrual rates" if age_discount else "")
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_files_own_pension_ages_need_sections(tmp_path):
+    (tmp_path / "ages.csv").write_text("age,salary,pension,retirement_age\n76,10,1,82\n76,10,1,80\n")
+    members = cdcjax.Members(**FUND, mortality=42, start=cdcjax.read_members(tmp_path / "ages.csv"))
+    result = cdcjax.run("viability", cdcjax.FlatScheme(), ECONOMY, members, progress=False)
+    assert result.differing_terms == "pension ages"
+
+
 @pytest.mark.parametrize("cap", [0.05, None])
 def test_a_single_employer_cap_is_called_the_papers_device(new, cap):
     result = cdcjax.run("viability", cdcjax.FlatScheme(contribution_rate=cost(), cap=cap), ECONOMY, new, progress=False)
-    notes = " ".join(view(result).notes)
+    notes = " ".join(view_of(result).notes)
     assert ("the paper's device" in notes) == (cap is not None)
     assert "regulation 7ZC" in notes
 

@@ -16,8 +16,8 @@ import numpy as np
 from cdcjax._backends.kernels import inverse
 from cdcjax.analysis.by_employer import EmployerPayroll, payroll_by_type
 from cdcjax.analysis.config import to_config
+from cdcjax.analysis.regulations import PERIOD, at_valuation, today
 from cdcjax.analysis.setup import Setup, accrual_rate_of
-from cdcjax.analysis.value_tests import PERIOD, at_valuation, today
 from cdcjax.economies.base import Economy, Scalar
 from cdcjax.economies.file import FileEconomy
 from cdcjax.economies.uk_curve import UKCurve

@@ -4,7 +4,7 @@ import xarray as xr
 
 from cdcjax.reporting.drawing import each
 from cdcjax.reporting.formats import listing, percent, plain, pounds
-from cdcjax.reporting.law import TRANSFER_VALUE, cap_notes, charge_notes
+from cdcjax.reporting.law import LAW
 from cdcjax.reporting.view import settings_of, year_name
 from cdcjax.studies.valuation.basis import basis_findings, basis_notes
 from cdcjax.studies.valuation.totals import totals_by
@@ -189,7 +189,6 @@ def notes(result: xr.Dataset) -> list[str]:
     found = [
         "The file tables/members.csv has each member's share of the assets, and their pension at retirement in today's "
         "prices if this year's increase held for life. It is an illustration and not a promise.",
-        f"{TRANSFER_VALUE} For anyone else, the transfer_value column is only their share of the assets.",
     ]
     if is_spread(result):
         found.append(
@@ -218,4 +217,4 @@ def notes(result: xr.Dataset) -> list[str]:
             "Each change is made alone, with the strategy as planned. Returns are those expected of stock and bonds. "
             "CPI moves with nominal returns held. Lives change from the retirement age, partners' too."
         )
-    return [*found, *basis_notes(result), *cap_notes(settings["scheme"]), *charge_notes(settings["scheme"])]
+    return [*found, *basis_notes(result), *(text for block in LAW for text in block.paragraphs(result))]
