@@ -9,6 +9,12 @@ from jaxtyping import Bool
 
 from cdcjax.analysis.setup import Setup
 
+NO_SERVICE = (
+    "The membership file does not give their service, so their pensions cannot be scaled to a full career. Add a "
+    "column of service, or a column date_of_joining together with members.date."
+)
+"""Why the generations that `lacks_service` finds are left out, and what to do."""
+
 _LIFETIME = "lifetime_replacement|pension_growth"
 _COUNTED = "(cut|bonus)_frequency|mean_(cut|bonus)"
 _SCALED = "lifetime_replacement(?!_earned)|(median|mean|gain|shortfall)_by_generation"

@@ -1,6 +1,12 @@
-"""Prices and h-durations in single real-world scenarios, each by its own risk-neutral paths (sections 4.3 and 6)."""
+"""Market prices in single real-world scenarios, and their regressions on age and h (paper sections 4.3 and 6).
+
+The simulation is nested. Each *outer* scenario follows the real world up to the year that is priced. From there it
+branches into *inner* risk-neutral paths, whose mean is the market price V of a pension at each age. The studies
+`nested` and `duration` present these prices, and `design` fits a scheme to them.
+"""
 
 import dataclasses
+import warnings
 from typing import Any, NamedTuple
 
 import jax
@@ -9,19 +15,21 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Array, Float
 
-from cdcjax.analysis import pricing as paths
-from cdcjax.analysis.regression import regress
+from cdcjax.analysis import pricing
 from cdcjax.analysis.setup import Setup, build, place_of_type, type_problems
 from cdcjax.analysis.unused import SAMPLE_SIZE
 from cdcjax.economies.base import Economy
 from cdcjax.engine.recursion import Snapshot, begin, roll
 from cdcjax.engine.sampling import Sampling, Scenario
-from cdcjax.engine.simulate import Model, Task, simulate
+from cdcjax.engine.simulate import Model, simulate
 from cdcjax.engine.statistics import Estimate, Mean, MeanByBranch, mean_of
 from cdcjax.fund.collective import Fund
 from cdcjax.fund.contract import Conditions, Report
 from cdcjax.parameters import comparable, optional_text, setting, whole
 
+TERMS = ("c0", "c_x", "c_h", "c_xh")
+"""The coefficients of equation 18."""
+_YIELD_TERMS = ("c_y", "c_xy")
 _MOST_PATHS = 100_000_000
 
 
@@ -37,7 +45,7 @@ class BranchPoint(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class NestedPricing(paths.Pricing):
+class NestedPricing(pricing.Pricing):
     """Simulate `outer` real-world scenarios up to `year`, and price each on `inner` risk-neutral paths from there."""
 
     outer: int = setting(50, whole(5, 10_000), "Scenarios followed to that year")
@@ -50,103 +58,97 @@ class NestedPricing(paths.Pricing):
     """The type of member that is described. Null is the first."""
 
     name = "nested"
-    needs = paths.ACCRUAL_NEEDS
-    unused = (*paths.Pricing.unused, SAMPLE_SIZE)
+    needs = pricing.ACCRUAL_NEEDS
+    unused = (*pricing.Pricing.unused, SAMPLE_SIZE)
 
     def problems(self, setup: Setup) -> list[str]:
-        found = super().problems(setup) + paths.year_problems(setup, self) + type_problems(self.type, setup)
+        found = super().problems(setup) + pricing.year_problems(setup, self) + type_problems(self.type, setup)
         if comparable(self, "outer", "inner") and self.outer * self.inner > _MOST_PATHS:
             found.append(f"study.outer times study.inner is over {_MOST_PATHS:,} paths. Lower one of them.")
         return found
 
     def compute(self, setup: Setup) -> xr.Dataset:
         model = build(setup)
-        point = self._outer(branch_point, model)
-        return self._dataset(model, point, self._inner(model, point.snapshot, None)[:, 0])
+        point = simulate(model, branch_point, years=self.year, sample=range(self.outer))
+        return self.with_regressions(model, point, self.inner_means(model, point.snapshot)[:, 0])
 
-    @property
-    def _draws(self) -> int:
-        return self.inner // (1 + self.weighted)
-
-    def _outer(self, task: Task, model: Model) -> Any:
-        """A task's results for the real-world scenarios, up to the year that is priced."""
-        return simulate(model, task, years=self.year, sample=range(self.outer))
-
-    def _inner(self, model: Model, start: Snapshot, change: Snapshot | None) -> Estimate:
-        """For each outer scenario: the prices by age, and then their derivatives along any `change` in the state."""
+    def inner_means(self, model: Model, starts: Snapshot, changes: Snapshot | None = None) -> Estimate:
+        """For each outer scenario: the prices by age, and then their derivatives along any `changes` in its state."""
+        draws = self.inner // (1 + self.weighted)
         return simulate(
             model,
-            _prices,
+            _inner_path,
+            starts,
+            changes,
             np.int32(self.year),
-            np.int64(self._draws),
-            save=MeanByBranch(self._draws, Mean(covariance=change is not None)),
+            np.int64(draws),
+            save=MeanByBranch(draws, Mean(covariance=changes is not None)),
             years=0,
             static=(self.weighted, place_of_type(self.type, model.contract.population)),
-            sample=range(self.outer * self._draws),
-            given=lambda paths: jax.tree.map(lambda leaf: leaf[..., paths // self._draws], (start, change)),
+            sample=range(self.outer * draws),
             label="pricing",
         )
 
-    def _dataset(self, model: Model, point: BranchPoint, prices: Estimate) -> xr.Dataset:
+    def with_regressions(self, model: Model, point: BranchPoint, prices: Estimate) -> xr.Dataset:
+        """The result for these market prices, with the fund's own formula prices and a regression of each."""
         place = place_of_type(self.type, model.contract.population)
         group = model.contract.population.groups[place]
-        ages = group.ages[: group.working_years]
+        bought, formula = (np.asarray(part[place], float).T for part in (point.bought, point.formula_price))
         cell = ("scenario", "age")
-        parts = point.indexation, point.bought[place], point.formula_price[place]
-        indexation, bought, formula = (np.asarray(part, float).T for part in parts)
         variables = {
-            "indexation": ("scenario", indexation),
+            "indexation": ("scenario", point.indexation.astype(float)),
             **prices.variables("market_price", *cell),
             "formula_price": (cell, formula),
             **(bought * prices - 1).variables("profit", *cell),
         }
-        result = xr.Dataset(variables, {"scenario": np.arange(self.outer), "age": ages}, {"scenarios": self.outer})
+        labels = {"scenario": np.arange(self.outer), "age": group.ages[: group.working_years]}
+        result = xr.Dataset(variables, labels, {"scenarios": self.outer})
         if model.economy.has_curve:
-            result["real_yield"] = "scenario", np.asarray(point.real_yield, float)
-        yields = result.real_yield.values if "real_yield" in result else None
-        for kind, values in (("market", prices.value), ("formula", formula)):
-            fit = regress(values, indexation, ages, model.sampling, yields)
+            result["real_yield"] = "scenario", point.real_yield.astype(float)
+        for kind in ("market", "formula"):
+            fit = _regression(result, f"{kind}_price", model.sampling)
             result.update(fit.rename({name: f"{kind}_{name}" for name in fit}))
         return result.assign(price_spread(result.profit.values, model.sampling).variables("spread"))
-
-
-def price_spread(profits: Float[np.ndarray, "scenarios ages"], sampling: Sampling) -> Estimate:
-    """The standard deviation of log(value / contribution) across ages, as a root mean square over scenarios."""
-    variance: Any = mean_of(np.log1p(profits).var(axis=1), sampling)
-    return np.sqrt(variance)
 
 
 def branch_point(contract: Fund, economy: Economy, scenario: Scenario, windfall: Array | None = None) -> BranchPoint:
     """A scenario in its last year. A `windfall` raises the assets by that share before that year's valuation."""
 
-    def observe(_: Any, conditions: Conditions, report: Report) -> tuple[Any, None]:
-        return (report.indexation, conditions.market.real_yield, *paths.terms_of_purchase(contract, report)), None
+    def observe(_: Any, conditions: Conditions, report: Report) -> tuple[tuple, None]:
+        return (report.indexation, conditions.market.real_yield, *pricing.terms_of_purchase(contract, report)), None
 
     snapshot, conditions, report = begin(contract, economy)
-    seen = observe(None, conditions, report)[0]
+    latest = observe(None, conditions, report)[0]
     shocks = scenario.shocks
-    first_year = 1
+    years_before = 0
     if windfall is not None:
-        (snapshot, seen), _ = roll(contract, economy, observe, (snapshot, seen), 1, shocks[:-1])
+        years_before = len(shocks) - 1
+        (snapshot, latest), _ = roll(contract, economy, observe, (snapshot, latest), 1, shocks[:-1])
         snapshot = snapshot._replace(state=snapshot.state._replace(assets=snapshot.state.assets * (1 + windfall)))
-        first_year = len(shocks)
-        shocks = shocks[-1:]
-    (snapshot, seen), _ = roll(contract, economy, observe, (snapshot, seen), first_year, shocks)
-    indexation, real_yield, bought, prices = seen
-    return BranchPoint(
-        snapshot=snapshot, indexation=indexation, real_yield=real_yield, bought=bought, formula_price=prices
+    (snapshot, latest), _ = roll(
+        contract, economy, observe, (snapshot, latest), 1 + years_before, shocks[years_before:]
     )
+    return BranchPoint(snapshot, *latest)
 
 
-def _prices(
-    weighted: bool, place: int, contract: Fund, economy: Economy, scenario: Scenario, year: Array, draws: Array
+def _inner_path(
+    weighted: bool,
+    place: int,
+    contract: Fund,
+    economy: Economy,
+    scenario: Scenario,
+    starts: Snapshot,
+    changes: Snapshot | None,
+    year: Array,
+    draws: Array,
 ) -> Float[Array, "parts working"]:
-    """One inner path. Each outer scenario has `draws` of them, numbered one after another."""
-    start, change = scenario.given
-    shocks = scenario.branch(*jnp.divmod(scenario.number, draws), contract.population.terms - 1)
+    """One path's estimate of the prices. Each outer scenario has `draws` paths, numbered one after another."""
+    outer, path = jnp.divmod(scenario.number, draws)
+    start, change = jax.tree.map(lambda leaf: leaf[..., outer], (starts, changes))
+    shocks = scenario.branch(outer, path, contract.population.terms - 1)
 
     def prices(snapshot: Snapshot) -> Array:
-        return paths.market_prices(contract, economy, snapshot, year, shocks, weighted).value[place]
+        return pricing.market_prices(contract, economy, snapshot, year, shocks, weighted).value[place]
 
     if change is None:
         return prices(start)[None]
@@ -156,3 +158,50 @@ def _prices(
         change,
     )
     return jnp.stack(jax.jvp(prices, (start,), (change,)))
+
+
+def price_spread(profits: Float[np.ndarray, "scenarios ages"], sampling: Sampling) -> Estimate:
+    """The standard deviation of log(value / contribution) across ages, as a root mean square over scenarios."""
+    variance: Any = mean_of(np.log1p(profits).var(axis=1), sampling)
+    return np.sqrt(variance)
+
+
+def _regression(result: xr.Dataset, name: str, sampling: Sampling) -> xr.Dataset:
+    """Fit equation 18 to a price by least squares, as in Table 2. For age x, and the real yield y if that moves,
+
+        log V = c0 + c_x x + c_h h + c_xh x h + c_y y + c_xy x y.
+
+    Errors are clustered by scenario, since one scenario's ages share their luck. A residual is V less the fitted price,
+    over V. The `category` figures are for a model with its own intercept and slopes at every age.
+    """
+    logs = np.log(result[name].values)
+    indexation = result.indexation.values
+    yields = [result.real_yield.values] if "real_yield" in result and np.ptp(result.real_yield.values) >= 1e-6 else []
+    names = TERMS + _YIELD_TERMS * len(yields)
+    by_scenario = np.column_stack([np.ones_like(indexation), indexation, *yields])
+    by_age = np.vander(result.age.values, 2, increasing=True)
+    terms = np.einsum("si,aj->saij", by_scenario, by_age).reshape(*logs.shape, -1)
+    if np.ptp(indexation) < 1e-6 or len(by_age) < 2:
+        warnings.warn("h or age does not vary here, so the regression on them is undefined.", stacklevel=2)
+        coefficients = errors = np.full(len(names), np.nan)
+        residuals = by_category = logs * np.nan
+    else:
+        solver = np.linalg.pinv(terms.reshape(-1, len(names)))
+        coefficients = solver @ logs.ravel()
+        residuals = logs - terms @ coefficients
+        influence = len(logs) * (solver.reshape(-1, *logs.shape) * residuals).sum(axis=-1)
+        errors = mean_of(influence, sampling).standard_error * np.sqrt((logs.size - 1) / (logs.size - len(names)))
+        by_category = logs - by_scenario @ np.linalg.lstsq(by_scenario, logs)[0]
+    variance = logs.var() if np.ptp(logs) > 1e-12 else np.nan  # A price that never moves has nothing to explain.
+    variation, unexplained = (
+        mean_of((part**2).mean(axis=1) / variance, sampling) for part in (logs - logs.mean(), residuals)
+    )
+    variables = {
+        **Estimate.alone(coefficients, errors).variables("coefficients", "term"),
+        "residual": (("scenario", "age"), -np.expm1(-residuals)),
+        **(1 - unexplained / variation).variables("r2"),
+        "largest_residual": np.abs(np.expm1(-residuals)).max(),
+        "category_r2": 1 - np.mean(by_category**2) / variance,
+        "category_largest_residual": np.abs(np.expm1(-by_category)).max(),
+    }
+    return xr.Dataset(variables, {"term": list(names)})

@@ -1,4 +1,15 @@
-"""Risk-neutral paths from a saved state of the fund: the one inner simulation that prices every age."""
+"""Market values of pensions and contributions, as means over risk-neutral paths of the one fund recursion.
+
+Under the risk-neutral measure every asset is expected to earn the short rate. So payments X(t) are worth
+
+    E[Σ over t of D(t) X(t)],
+
+where the deflator D(t) discounts at that path's own short rates. The fund does not know of the change of measure, and
+goes on valuing its pensions on its real-world central estimates. There are two kinds of value here.
+
+- `market_prices` restarts the fund from a saved year, and values one unit of pension at each age (paper section 4.3).
+- `path_values` runs it from year 0, and values all that each generation receives (section 4.2).
+"""
 
 import dataclasses
 from collections.abc import Callable
@@ -10,7 +21,7 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Array, Float, Int
 
-from cdcjax._backends.kernels import over_last_ages
+from cdcjax._backends.kernels import older, over_last_ages, total
 from cdcjax.analysis.needs import CONTRIBUTORS, DEATHS_AS_VALUED, MARKET_PRICES, SHARED_FUND, Need
 from cdcjax.analysis.setup import Setup, contribution_rate_of
 from cdcjax.analysis.study import Study
@@ -18,20 +29,22 @@ from cdcjax.analysis.unused import GENERATION, PATHS, VIABILITY_TERMS, Unused
 from cdcjax.economies.base import Economy, Scalar
 from cdcjax.economies.black_scholes import BlackScholes
 from cdcjax.economies.risk_neutral import loadings, risk_neutral
-from cdcjax.engine.recursion import Snapshot, Steering, roll
-from cdcjax.engine.sampling import Shocks
+from cdcjax.engine.recursion import Snapshot, Steering, from_start, roll
+from cdcjax.engine.sampling import Scenario, Shocks
+from cdcjax.engine.simulate import Model, simulate
 from cdcjax.fund.benefits import ByWorkingAge, Ledger
 from cdcjax.fund.collective import Fund
 from cdcjax.fund.contract import Conditions, Contract, Report
 from cdcjax.fund.valuation import Discounting, annuity
-from cdcjax.membership.population import Group
+from cdcjax.membership.population import Group, Population
 from cdcjax.parameters import choice, comparable, setting
-from cdcjax.reporting.prices.names import CHARGES
+from cdcjax.reporting.pricing import CHARGES
 
 T = TypeVar("T")
 
 _EXPOSURE = (0, 25, 55), (1.3, 1.2, 0.7)
 """Years since the branch, and the multiple of the fund's own drift that paths are then drawn with."""
+_MOST_SALARY_PATHS = 100_000
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -88,8 +101,11 @@ def antithetic_mean(path: Callable[[Shocks], T], shocks: Shocks) -> T:
 def towards_the_fund(economy: Economy, shocks: Shocks, start: Int[Array, ""] | int) -> Steering:
     """Give each year's shocks about the drift under which the fund is the numeraire, on a path from the year `start`.
 
-    The observer's carry must have the fund's `risky_share`, and a `weight`, which is changed to allow for the drift.
-    Any drift is then unbiased. New benefits start riskier than the fund and end safer, so this one has less variance.
+    This is importance sampling. A draw z becomes z + s, and the path's weight is multiplied by the likelihood ratio
+    exp(-s·z - s·s / 2), which makes any drift s unbiased. A pension moves with the fund, so little variance is left if
+    s is the fund's own exposure to the shocks. New benefits start riskier than the fund and end safer, so s does too.
+
+    The observer's carry must have the `weight`, and the fund's `risky_share`.
     """
     moves = loadings(economy, shocks.shape[1])
 
@@ -141,8 +157,8 @@ def discounted_increases(
 ) -> Increases:
     """Follow one unit of pension along risk-neutral paths from the end of a year, and any `tracked` ledger too.
 
-    With `weighted`, each estimate is the mean of an antithetic pair. The pair is drawn with about the drift under
-    which the fund is the numeraire, and reweighted: a benefit moves with the fund, so little variance is left.
+    Every pension gets the same increases, so one path serves all ages. For each term k it gives D(k) times the
+    increases over those k years. With `weighted`, that is the mean of an antithetic pair, drawn `towards_the_fund`.
     """
     one = jnp.ones_like(start.salary)
     start = start._replace(cpi_index=one, deflator=one)
@@ -177,7 +193,12 @@ def discounted_increases(
 
 
 def unit_prices(fund: Fund, year: Int[Array, ""], increases: Float[Array, " terms"]) -> ByWorkingAge:
-    """For each group, the value by working age of one unit of pension, if deaths follow the table."""
+    """For each group, the value by working age of one unit of pension, if deaths follow the table.
+
+    It is equation 11 with the market value of each term's `increases` in place of the valuation's:
+
+        V = Σ over k ≥ 1 of p(x, k) increases(k) 1(x + k ≥ NRA).
+    """
     tables = fund.members.as_expected().tables(year)
     return tuple(annuity(table, Discounting(increases), range(table.working)) for table in tables)
 
@@ -238,3 +259,83 @@ def contributions(
 def oldest_first(year: int, group: Group) -> slice:
     """The generations that are of working age in a year, which run from the oldest age to the youngest."""
     return slice(year, year + group.working_years)
+
+
+class PathValues(NamedTuple):
+    """Amounts along one risk-neutral path, discounted to year 0."""
+
+    pensions: Float[Array, "types+1 generations"]
+    """All that each generation receives, from the oldest that could be alive: in the whole fund, then in each type."""
+    salaries: Float[Array, " closure"]
+    """The index of pay in each year that has contributions."""
+    left_over: Float[Array, ""] | None
+    """The assets at the end, where rules may leave any."""
+
+
+def generations(population: Population) -> range:
+    """Every generation that could be paid. Those who had retired by year 0 are under 0."""
+    groups = population.groups
+    return range(-max(group.paid_years for group in groups), max(group.generations for group in groups))
+
+
+def path_values(contract: Contract, economy: Economy, shocks: Shocks) -> PathValues:
+    """Run the fund from year 0 along one risk-neutral path, and add up each generation's discounted payments."""
+    population = contract.population
+    groups = population.groups
+
+    def observe(so_far: list[Array], conditions: Conditions, report: Report) -> tuple[Any, Any]:
+        deflator = conditions.deflator
+        pairs = zip(so_far, report.flows.to_members, strict=True)
+        received = [over_last_ages([older(before), paid * deflator]) for before, paid in pairs]
+        at_last_age = [by_age[-1] for by_age in received]
+        return received, (at_last_age, conditions.salary * deflator, report.position.assets * deflator)
+
+    start = [jnp.zeros(len(group.ages), shocks.dtype) for group in groups]
+    totals, salaries, assets = from_start(contract, risk_neutral(economy), observe, start, shocks)
+    everyone = generations(population)
+    by_group = [
+        jnp.pad(part, (-everyone.start - group.paid_years, everyone.stop))[: len(everyone)]
+        for group, part in zip(groups, totals, strict=True)
+    ]
+    by_type = [
+        total(part for group, part in zip(groups, by_group, strict=True) if group.type == kind.type)
+        for kind in population.types
+    ]
+    return PathValues(
+        pensions=jnp.stack([total(by_type), *by_type]),
+        salaries=jnp.pad(salaries, (0, population.closure_year))[: population.closure_year],
+        left_over=assets[-1] if contract.can_leave_money else None,
+    )
+
+
+def paid_by_year(contract: Contract) -> Float[np.ndarray, "types+1 generations closure"]:
+    """What each generation pays in each year, over the index of pay. It is laid out as `PathValues.pensions` is."""
+    population = contract.population
+    everyone = generations(population)
+    years = population.closure_year
+    paid = np.zeros((len(population.types), len(everyone) + years + population.terms, years))
+    for group, by_year in zip(population.groups, contributions(contract, np.ones(years)), strict=True):
+        for year, by_age in enumerate(by_year):
+            paid[group.type, -everyone.start :, year][oldest_first(year, group)] += by_age[::-1]
+    return np.concatenate([paid.sum(axis=0, keepdims=True), paid])[:, : len(everyone)]
+
+
+def salary_values(model: Model, setup: Setup) -> Float[np.ndarray, "closure paths"]:
+    """The index of pay in each year, discounted to year 0. Where that is certain, one path gives it exactly."""
+    economy = setup.economy
+    years = model.contract.population.closure_year
+    if not economy.has_curve:
+        return ((1 + float(economy.wage_growth)) / (1 + float(economy.bond_growth))) ** np.arange(years)[:, None]
+    sample = range(min(model.scenarios, _MOST_SALARY_PATHS))
+    return simulate(model._replace(contract=None), _discounted_salaries, years=years - 1, sample=sample)
+
+
+def _discounted_salaries(_: None, economy: Economy, scenario: Scenario) -> Float[Array, " years"]:
+    """Pay does not depend on the fund, so this runs the economy alone."""
+    world = risk_neutral(economy)
+
+    def one_year(factors: Any, shocks: Array) -> tuple[Any, Array]:
+        later, (market, *_) = world.next_year(factors, shocks)
+        return later, economy.yield_curve(factors, 2)[1] * (1 + market.wage_growth) / (1 + market.cpi_growth)
+
+    return jnp.append(1, jnp.cumprod(jax.lax.scan(one_year, world.first_year()[0], scenario.shocks)[1]))

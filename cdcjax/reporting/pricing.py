@@ -1,11 +1,17 @@
-"""What the pages of the studies that price pensions share: figures before and after charges, and by generation."""
+"""What the pages of the studies that price pensions share: charges, generations, and prices in single scenarios."""
+
+import functools
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from cdcjax.reporting.blocks import Block, Findings
+from cdcjax.reporting.blocks import Block, Findings, Notes
+from cdcjax.reporting.charts import Panel
 from cdcjax.reporting.formats import Z95, listing, percent
+from cdcjax.reporting.plots import Plot, scale_of
 from cdcjax.reporting.selections import stacked
+from cdcjax.reporting.variables import Variable
 from cdcjax.reporting.view import settings_of
 
 CHARGES = {
@@ -14,6 +20,28 @@ CHARGES = {
     "annuity_charge": "on the price of an annuity",
 }
 _PRICED = ("profit", "profit_by_age", "lifetime_profit", "lifetime_value", "total_value")
+MOST_SCENARIOS_DRAWN = 200
+
+PRICE_VARIABLES = {
+    "market_price": Variable("Market price V"),
+    "formula_price": Variable("Formula price V̂"),
+    "spread": Variable("Spread between ages in what a pound buys", "percent"),
+    "term": Variable("Term of the regression"),
+    "coefficients": Variable("Coefficient"),
+    "residual": Variable("Residual", "percent"),
+    "r2": Variable("R²"),
+    "largest_residual": Variable("Largest residual", "percent"),
+    "category_r2": Variable("R², age as a category", digits=4),
+    "category_largest_residual": Variable("Largest residual, age as a category", "percent"),
+    "market_{}": Variable("{} (market price)"),
+    "formula_{}": Variable("{} (formula price)"),
+}
+"""The variables of `analysis/nested.py`."""
+PRICE_TERMS = {
+    "Market price": "The market value of a pension of 1 a year from retirement, with its uncertain increases.",
+    "Formula price": "What the fund's own valuation puts on that pension, taking h to stay as it is.",
+    "c0": "The fitted log price is c0 + c_x × age + c_h × h + c_xh × age × h.",
+}
 
 
 def charges(result: xr.Dataset) -> str:
@@ -72,3 +100,36 @@ def _charges_words(result: xr.Dataset) -> list[str]:
 
 
 CHARGES_FINDING = Findings(_charges_words, when=charges)
+
+
+def buys_a_pot(result: xr.Dataset) -> bool:
+    """Whether contributions buy a pot, as they do in retirement-only CDC. Only it has a glide path for saving."""
+    return "saving_taper_start" in settings_of(result)["scheme"]
+
+
+POT_NOTE = Notes(
+    "In this scheme a contribution buys a pot. So the market price is that of the pension which 1 in a pot will buy at "
+    "retirement, and the formula price is 1, less any charge.",
+    when=buys_a_pot,
+)
+
+
+def scenario_lines(name: str, **options: Any) -> Plot:
+    """Plot a variable by age, with a line for each scenario that is shaded by its h. `options` are a `Plot`'s."""
+    return Plot(name, draw=functools.partial(_draw_scenarios, name), **options)
+
+
+def _draw_scenarios(name: str, result: xr.Dataset, panel: Panel) -> None:
+    from matplotlib.collections import LineCollection
+
+    result = result.head(scenario=MOST_SCENARIOS_DRAWN)
+    ages, values = result.age.values, result[name].values
+    points = [np.column_stack([ages, row]) for row in values]
+    lines = LineCollection(points, array=result.indexation.values, cmap="viridis", linewidths=0.8)
+    panel.axes.add_collection(lines)
+    panel.axes.autoscale_view()
+    panel.baseline()
+    panel.x, panel.y = scale_of(result, "age"), scale_of(result, name)
+    panel.add_colour_bar(lines, scale_of(result, "indexation", "h in that year"))
+    for label, summary in {"Highest": np.max, "Median": np.median, "Lowest": np.min}.items():
+        panel.tooltip(label, summary(values, axis=0), x=ages)

@@ -10,7 +10,6 @@ import xarray as xr
 from jaxtyping import Array, Float
 
 from cdcjax.analysis import pricing as paths
-from cdcjax.analysis.lifetime import salary_values
 from cdcjax.analysis.setup import Setup, build, scenario_count
 from cdcjax.analysis.summary import by_type
 from cdcjax.economies.base import Economy
@@ -74,7 +73,7 @@ class Profit(paths.Pricing):
         controlled = self.weighted and branches >= _FEWEST_FOR_CONTROLS
         known = _known_means(model) if controlled else None
 
-        salaries = salary_values(model, setup)
+        salaries = paths.salary_values(model, setup)
         mean_salaries = salaries.mean(axis=1, dtype=float)
         paid = paths.contributions(model.contract, mean_salaries)
         groups = population.groups

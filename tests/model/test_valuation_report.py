@@ -9,7 +9,7 @@ import by_person
 import cdcjax
 from by_person import BOND, CPI, GLIDE, PEOPLE, STOCK, YEARS
 from cdcjax.membership.life_table import LifeTable
-from cdcjax.studies.lifetime_value.view import view as lifetime_view
+from cdcjax.studies import lifetime_value
 from cdcjax.studies.valuation.view import view
 from small_schemes import MEN, WOMEN
 
@@ -149,7 +149,7 @@ def test_a_lifetime_total_is_the_opening_assets_less_charges_and_says_so(run):
     result = run(75_000, "lifetime_value", contribution_charge=0.1)
     charges = 0.1 * result.contributions.sum()
     assert abs(result.total_value - (75_000 - charges)) < 4 * result.total_value_se
-    text = " ".join(lifetime_view(result).findings)
+    text = " ".join(lifetime_value.PAGE.view(result).findings)
     assert "includes the opening assets of £75,000" in text
     assert "net of charges" in text and "10.00% of each contribution" in text
 

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import cdcjax
-from cdcjax.analysis.regression import TERMS
+from cdcjax.analysis.nested import TERMS
 from cdcjax.analysis.setup import Run, Setup
 from cdcjax.studies.paper import verdicts as words
 from cdcjax.studies.paper.evidence import COLLECTIVE, INDIVIDUAL, NAMES, Evidence, paired_lead
@@ -17,7 +17,7 @@ from cdcjax.studies.paper.scorecard import scorecard
 from cdcjax.studies.paper.tally import scorecard_of, tally
 from cdcjax.studies.paper.verdicts import DIFFERS, REPRODUCED, UNCHECKED, UNDER_A_READING, Figure, claim_row
 from cdcjax.studies.paper.view import key_findings, verdict_tables
-from cdcjax.studies.smoothing.study import Roughness, Smoothing
+from cdcjax.studies.smoothing import Roughness, Smoothing
 
 AXES = {
     "scheme": list(NAMES),

@@ -10,8 +10,7 @@ from jaxtyping import Float
 
 from cdcjax.analysis.designs import rivals, unused_among
 from cdcjax.analysis.needs import NO_SAVED_POTS, ONE_EMPLOYER, RANDOM_SAMPLING
-from cdcjax.analysis.nested import NestedPricing, price_spread
-from cdcjax.analysis.regression import TERMS
+from cdcjax.analysis.nested import TERMS, NestedPricing, price_spread
 from cdcjax.analysis.setup import Setup
 from cdcjax.analysis.study import Study
 from cdcjax.analysis.summary import stack

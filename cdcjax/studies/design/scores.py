@@ -9,8 +9,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from cdcjax.analysis.gradients import scenario_gradients
-from cdcjax.analysis.lifetime import paid_by_year, path_values, salary_values
 from cdcjax.analysis.outcomes import accumulate, outcomes_accumulator
+from cdcjax.analysis.pricing import paid_by_year, path_values, salary_values
 from cdcjax.analysis.setup import Setup, build
 from cdcjax.analysis.summary import rounding
 from cdcjax.analysis.welfare import power_of, utilities

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from cdcjax.analysis.regression import TERMS
+from cdcjax.analysis.nested import TERMS
 from cdcjax.studies.paper import verdicts as words
 from cdcjax.studies.paper.evidence import Evidence, root_ratio
 from cdcjax.studies.paper.verdicts import Figure, Row, claim_row, figure_row, printed, verdict_row

@@ -1,7 +1,6 @@
 """The view of `paper`: the scorecard, then the paper's tables and figures under its own numbers."""
 
 import dataclasses
-import functools
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,17 +12,14 @@ from cdcjax.reporting.drawing import DESIGNS, PALETTE, Chart, each, label
 from cdcjax.reporting.formats import percent
 from cdcjax.reporting.outcomes.page import fan_chart, generation_chart
 from cdcjax.reporting.prices.names import SALARIES
-from cdcjax.reporting.prices.scenarios import PRICE_TERMS
+from cdcjax.reporting.pricing import PRICE_TERMS
 from cdcjax.reporting.view import View, settings_of
-from cdcjax.studies import profit, theory
+from cdcjax.studies import lifetime_value, nested, profit, smoothing, theory
 from cdcjax.studies.compare import view as compare
-from cdcjax.studies.lifetime_value import view as lifetime_value
 from cdcjax.studies.model_risk import view as model_risk
-from cdcjax.studies.nested import view as nested
 from cdcjax.studies.paper.parts import unpack
 from cdcjax.studies.paper.tally import KINDS, counts, scorecard_of, table_two_check, tally
 from cdcjax.studies.paper.verdicts import STAND_IN
-from cdcjax.studies.smoothing import view as smoothing
 from cdcjax.studies.targets import view as targets
 
 if TYPE_CHECKING:
@@ -46,10 +42,10 @@ _PART_VIEWS = {
     "targets": targets.view,
     "model_risk": model_risk.view,
     **{f"profit_{name}": profit.PAGE.view for name in ("flat", "dynamic", "age_based", "calibrated")},
-    "lifetime_value": lifetime_value.view,
-    "nested": nested.view,
-    "nested_low_cap": nested.view,
-    "smoothing": smoothing.view,
+    "lifetime_value": lifetime_value.PAGE.view,
+    "nested": nested.PAGE.view,
+    "nested_low_cap": nested.PAGE.view,
+    "smoothing": smoothing.PAGE.view,
 }
 
 
@@ -68,7 +64,8 @@ def view(result: xr.Dataset) -> View:
         "Long-term median, a year"
     )
     runs = {_cap(parts[name]): parts[name] for name in ("nested", "nested_low_cap")}
-    second = pd.concat({cap: nested.regression_table(run) for cap, run in runs.items()}, axis=1)
+    fits = {cap: pd.concat(nested.PAGE.view(run).headlines.values(), axis=1).T for cap, run in runs.items()}
+    second = pd.concat(fits, axis=1)
     second.columns = [f"{price}, {cap}" for cap, price in second.columns]
     headlines |= {"Table 1. Economic assumptions": first, "Table 2. Regressions of log price on age and h": second}
     headlines["Table 2 against the paper's"] = check = table_two_check(runs)
@@ -143,13 +140,14 @@ def _figures(parts: dict[str, xr.Dataset]) -> list[Any]:
         {chart.name: chart for chart in profit.PAGE.view(parts[f"profit_{name}"]).charts}
         for name in ("flat", "dynamic", "age_based", "calibrated")
     )
+    projection, changes, _ = smoothing.PAGE.view(parts["smoothing"]).charts
     return [
         _stylised_chart(),
         fan_chart(pair, "risky_share"),
         theory.PAGE.view(parts["theory"]).charts[0],
         _of("flat", flat["surface"]),
         _of("flat", flat["lifetime_profit"]),
-        _of("flat", lifetime_value.lifetime_value_chart(parts["lifetime_value"])),
+        _of("flat", lifetime_value.PAGE.view(parts["lifetime_value"]).charts[0]),
         _of("dynamic", dynamic["surface"]),
         Drawing(
             "",
@@ -158,20 +156,17 @@ def _figures(parts: dict[str, xr.Dataset]) -> list[Any]:
             caption="Dynamic accrual's expected profit, summed by generation and in one year by age.",
             reading="Fair prices would give zero throughout.",
         ),
-        _of("dynamic", nested.scenarios_chart(parts["nested"])),
+        _of("dynamic", nested.PAGE.view(parts["nested"]).charts[0]),
         fan_chart(pair, "indexation"),
         fan_chart(pair, "real_increase"),
         fan_chart(designs, "replacement"),
         generation_chart(designs),
-        Chart(
+        Drawing(
             "",
+            "Smoothing",
+            [*projection.panels, changes.panels[-1]],  # The last collective design is dynamic accrual.
             "First: a generation's projected pension along one scenario. Second: each year's change in its projected "
             "accrued pension against the stock's surprise, in that scenario.",
-            [
-                functools.partial(smoothing.projection_panel, parts["smoothing"]),
-                functools.partial(smoothing.change_panel, parts["smoothing"], "dynamic", "projected_benefit_change"),
-            ],
-            title="Smoothing",
             reading="A calmer line is smoother. Dots along a slope of 1 show no smoothing.",
         ),
         targets.targets_chart(parts["targets"]),
