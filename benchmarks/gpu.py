@@ -8,6 +8,7 @@ It needs no network and no C compiler. With no GPU, it checks XLA on the CPU's d
 
 import argparse
 import itertools
+import os
 import sys
 import time
 import warnings
@@ -29,7 +30,6 @@ JOBS = {
 }
 TOLERANCES = {"float64": 1e-9, "float32": 1e-2}
 """The largest gap allowed from the CPU's float64, as a share of a variable's largest value."""
-WAYS = list(itertools.product(TOLERANCES, ("bracketed_newton", "bisection")))
 
 
 def run(job: str, scale: float, **settings):
@@ -39,30 +39,32 @@ def run(job: str, scale: float, **settings):
     return result, time.perf_counter() - start
 
 
-def compile_each_way(job: str, scale: float) -> list[float]:
-    return [run(job, scale, backend="xla", precision=precision, solver=solver)[1] for precision, solver in WAYS]
-
-
 def check(jobs: list[str], scale: float) -> tuple[list[str], bool]:
     """The lines of a table in Markdown, and whether every result is within its tolerance."""
-    with ThreadPoolExecutor(len(jobs)) as threads:  # Compiling is most of the time, and takes one core.
-        first_runs = list(threads.map(compile_each_way, jobs, [scale] * len(jobs)))
-    lines = [
-        "| Job | Precision | Solver | First run, s | Second run, s | CPU, s | Gap from the CPU |",
-        "| --- " * 7 + "|",
-    ]
+    rows = list(itertools.product(jobs, TOLERANCES, ("bracketed_newton", "bisection")))
+    backend = "xla" if jax.default_backend() == "cpu" else "auto"
+
+    def on_device(row: tuple[str, str, str]):
+        job, precision, solver = row
+        result, seconds = run(job, scale, backend=backend, precision=precision, solver=solver)
+        print(*row, f"{seconds:.2f} s", file=sys.stderr)
+        return result, seconds
+
+    with ThreadPoolExecutor(os.cpu_count()) as threads:  # Compiling is most of the time, and each takes one core.
+        list(threads.map(on_device, rows))
+    on_cpu = {job: run(job, scale, backend="lanes") for job in jobs}
+    lines = ["| Job | Precision | Solver | Seconds | Gap from the CPU |", "| --- " * 5 + "|"]
     agrees = True
-    for job, firsts in zip(jobs, first_runs, strict=True):
+    for job, precision, solver in rows:
         words, *_, names = JOBS[job]
-        expected, on_cpu = run(job, scale, backend="lanes")
-        for (precision, solver), first in zip(WAYS, firsts, strict=True):
-            found, second = run(job, scale, backend="xla", precision=precision, solver=solver)
-            gap = np.max([abs(found[name] - expected[name]).max() / abs(expected[name]).max() for name in names])
-            has_same_blanks = all(found[name].isnull().equals(expected[name].isnull()) for name in names)
-            is_close = has_same_blanks and gap <= TOLERANCES[precision]
-            agrees &= is_close
-            times = f"{first:.0f} | {second:.2f} | {on_cpu:.1f}"
-            lines.append(f"| {words} | {precision} | {solver} | {times} | {gap:.0e}{'' if is_close else ', FAILED'} |")
+        (expected, _), (found, seconds) = on_cpu[job], on_device((job, precision, solver))
+        gap = np.max([abs(found[name] - expected[name]).max() / abs(expected[name]).max() for name in names])
+        has_same_blanks = all(found[name].isnull().equals(expected[name].isnull()) for name in names)
+        is_close = has_same_blanks and gap <= TOLERANCES[precision]
+        agrees &= is_close
+        lines.append(
+            f"| {words} | {precision} | {solver} | {seconds:.2f} | {gap:.0e}{'' if is_close else ', FAILED'} |"
+        )
     return lines, agrees
 
 
@@ -75,7 +77,7 @@ def main() -> None:
     warnings.simplefilter("ignore", UserWarning)
     lines, agrees = check(asked.jobs, asked.scale)
     device = jax.local_devices()[0].device_kind
-    text = "\n".join([f"{jax.local_device_count()} x {device}, JAX {jax.__version__}", "", *lines])
+    text = "\n".join([f"{jax.local_device_count()} x {device}, JAX {jax.__version__}, once compiled", "", *lines])
     asked.out.parent.mkdir(parents=True, exist_ok=True)
     asked.out.write_text(text + "\n", "utf-8")
     print(text)

@@ -21,9 +21,9 @@ Inputs = Callable[[Int[np.ndarray, " scenarios"]], Any]
 
 
 def run_once(task: Callable[..., Any], arguments: Any, *static: Any) -> Any:
-    """task(*static, arguments), compiled, as NumPy arrays."""
+    """task(*static, arguments), compiled, as NumPy arrays. With no scenarios to share out, a GPU is no help."""
     job = Job(task, arguments, static)
-    found = _if_on_lanes(lambda: [on_lanes.run_once(job)])
+    found = _if_on_lanes(lambda: [on_lanes.run_once(job)], wanted=chosen().asked != "xla")
     return found[0] if found else on_xla.run_once(job)
 
 
@@ -48,9 +48,9 @@ def run_job(
     supply = inputs or (lambda _: None)
     numbers = np.asarray(sample[:1], np.int64)
     scenario = jax.tree.map(lambda rows: jax.ShapeDtypeStruct(rows.shape[:-1], rows.dtype), (numbers, supply(numbers)))
-    runner: Any = _if_on_lanes(lambda: on_lanes.OnLanes(job, scenario))
+    runner: Any = _if_on_lanes(lambda: on_lanes.OnLanes(job, scenario), wanted=chosen().wants_lanes)
     if runner is None:
-        runner = on_xla.OnXLA(job, min(len(sample), group or len(sample)), bytes_each, batch_size)
+        runner = on_xla.OnXLA(job, scenario, min(len(sample), group or len(sample)), bytes_each, batch_size)
         group = group or (GROUP if jax.default_backend() == "cpu" else runner.per_call)
     group = group or GROUP
     with progress.stage(f"{label}, scenario" if label else "scenario", len(sample)) as advance:
@@ -60,13 +60,12 @@ def run_job(
             advance(len(numbers))
 
 
-def _if_on_lanes(attempt: Callable[[], Any]) -> Any:
+def _if_on_lanes(attempt: Callable[[], Any], *, wanted: bool) -> Any:
     """The attempt's result, or None if the work is for XLA."""
-    choice = chosen()
-    if choice.wants_lanes:
+    if wanted:
         try:
             return attempt()
         except lanes.Unsupported as lacking:
             warnings.warn(f"The lanes back end lacks {lacking}, so this runs on XLA, which is slower.", stacklevel=3)
-    choice.has_used_xla = True
+    chosen().has_used_xla = True
     return None

@@ -1,6 +1,5 @@
 """Run jobs with XLA: each is mapped over a batch of scenarios, on every device."""
 
-import contextlib
 import functools
 import threading
 from collections.abc import Callable, Hashable
@@ -25,6 +24,7 @@ _CPU_OPTIONS = {
 _CPU_OPTIONS_FOR_ONE_CALL = {"xla_backend_optimization_level": 0}
 """A program with no scenarios takes far longer to compile than to run."""
 
+_programs: dict[Hashable, Any] = {}
 _launching = threading.Lock()
 """XLA can wait for ever if several threads launch programs while its devices' queues are full."""
 
@@ -35,8 +35,7 @@ def shardings(devices: tuple) -> tuple[NamedSharding, NamedSharding]:
     return NamedSharding(mesh, PartitionSpec()), NamedSharding(mesh, PartitionSpec("devices"))
 
 
-@functools.cache
-def on_each_device(task: Callable[..., Any], static: tuple[Hashable, ...], devices: tuple) -> Any:
+def _on_each_device(task: Callable[..., Any], static: tuple[Hashable, ...], devices: tuple) -> Any:
     """A job's program. It takes the arguments, and a batch with devices on its first axis and scenarios on its last.
 
     Its results have all the scenarios on their last axis, and each scenario stays on the device that ran it.
@@ -54,8 +53,8 @@ def on_each_device(task: Callable[..., Any], static: tuple[Hashable, ...], devic
     shared, split = shardings(devices)
     specs: Any = {"in_specs": (shared.spec, split.spec), "out_specs": split.spec}
     mapped = jax.shard_map(on_one, mesh=split.mesh, check_vma=False, **specs)
-    options = _CPU_OPTIONS if is_cpu else {}
-    return jax.jit(lambda *given: jax.tree.map(side_by_side, mapped(*given)), compiler_options=options)
+    options: Any = {"in_shardings": (shared, split), "compiler_options": _CPU_OPTIONS if is_cpu else {}}
+    return jax.jit(lambda *given: jax.tree.map(side_by_side, mapped(*given)), **options)
 
 
 @functools.cache
@@ -69,31 +68,46 @@ def run_once(job: Job) -> Any:
         return jax.device_get(_alone(job.task, job.static)(jax.tree.map(np.asarray, job.arguments)))
 
 
+def program(job: Job, batch: tuple, devices: tuple) -> Any:
+    """The job, compiled for batches of these shapes."""
+    key = job.key(batch), devices
+    if key not in _programs:
+        with progress.stage("compiling"):
+            arguments = jax.tree.map(np.asarray, job.arguments)
+            _programs[key] = _on_each_device(job.task, job.static, devices).lower(arguments, batch).compile()
+    return _programs[key]
+
+
 class OnXLA:
     """A job that is ready for `count` scenarios, each of which needs about `bytes_each` of a device's memory."""
 
-    def __init__(self, job: Job, count: int, bytes_each: int, asked: int | None) -> None:
-        self._devices = tuple(jax.local_devices())
-        self.per_call = len(self._devices) * batch_for(self._devices, count, bytes_each, asked)
-        self._is_new = True
-        self._program = on_each_device(job.task, job.static, self._devices)
+    def __init__(self, job: Job, scenario: tuple, count: int, bytes_each: int, asked: int | None) -> None:
+        self._devices = devices = tuple(jax.local_devices())
+        size = batch_for(devices, count, bytes_each, asked)
+        self.per_call = len(devices) * size
+        shared, self._split = shardings(devices)
+
+        def in_batch(one: Any) -> jax.ShapeDtypeStruct:
+            return jax.ShapeDtypeStruct((len(devices), *one.shape, size), one.dtype, sharding=self._split)
+
         with jax.enable_x64(True):
-            self._arguments = jax.device_put(jax.tree.map(np.asarray, job.arguments), shardings(self._devices)[0])
+            self._program = program(job, jax.tree.map(in_batch, scenario), devices)
+            self._arguments = jax.device_put(jax.tree.map(np.asarray, job.arguments), shared)
 
     def run(self, numbers: np.ndarray, inputs: Any) -> Any:
         """The results, with these scenarios on the last axis. An accelerator's stay on it."""
+        is_cpu = self._devices[0].platform == "cpu"
         calls = []
         with jax.enable_x64(True):
             for start in range(0, len(numbers), self.per_call):
                 # Every call has one shape, so that it compiles once. Spare places repeat the last scenario.
                 places = np.minimum(start + np.arange(self.per_call), len(numbers) - 1).reshape(len(self._devices), -1)
                 batch = jax.tree.map(lambda rows, at=places: np.moveaxis(rows[..., at], -2, 0), (numbers, inputs))
-                with _launching, progress.stage("compiling") if self._is_new else contextlib.nullcontext():
-                    calls.append(self._program(self._arguments, jax.device_put(batch, shardings(self._devices)[1])))
-                self._is_new = False
-                jax.block_until_ready(calls[-2:-1])  # With few calls queued, Ctrl-C is soon obeyed.
-            numeric = np if self._devices[0].platform == "cpu" else jnp
-            return jax.tree.map(functools.partial(_joined, len(numbers), numeric), *calls)
+                with _launching:
+                    calls.append(self._program(self._arguments, jax.device_put(batch, self._split)))
+                    # With few calls queued, Ctrl-C is soon obeyed. A card has the memory for only one.
+                    jax.block_until_ready(calls[-2:-1] if is_cpu else calls[-1])
+            return jax.tree.map(functools.partial(_joined, len(numbers), np if is_cpu else jnp), *calls)
 
 
 def _joined(count: int, numeric: Any, *calls: jax.Array) -> Any:

@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import xarray as xr
 
+from cdcjax import progress
 from cdcjax._backends.devices import describe_devices, use_every_core
 from cdcjax._backends.jobs import using
 from cdcjax.analysis.config import default_config, to_config
@@ -94,7 +95,11 @@ class Study:
         unused = self.unused_settings(setup)
         for caution in _cautions(self.variants(setup), unused):
             warnings.warn(caution, stacklevel=3)
-        with using(setup.run.backend) as backend, blaming_rules(self.variants(setup)):
+        with (
+            progress.shown(self.name, wanted=setup.run.progress),
+            using(setup.run.backend) as backend,
+            blaming_rules(self.variants(setup)),
+        ):
             result = self._computed(setup)
         schemes = self.schemes_by_label(setup.scheme).values()
         usual = usual_economy(self.default_economy, schemes, has_file=setup.members.start is not None)

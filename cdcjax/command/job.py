@@ -19,6 +19,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
+from cdcjax import progress
 from cdcjax._backends.cores import usable_cores
 from cdcjax._backends.devices import share_accelerators
 from cdcjax._backends.on_lanes import keep_programs_in
@@ -85,7 +86,8 @@ def _run(composed: DictConfig, job_folder: Path | None) -> None:
     config: Any = OmegaConf.to_container(composed, resolve=True)
     record = config.pop(RECORD, {"files": [], "inputs": [], "warnings": []})
     with _keeping_programs(), warnings.catch_warnings(record=True) as caught:
-        study, setup = from_config(config, STUDIES, Output)
+        with progress.shown("reading", wanted=config.get("progress") is not False):
+            study, setup = from_config(config, STUDIES, Output)
         output = Output(**{field.name: config.get(field.name, field.default) for field in dataclasses.fields(Output)})
         refuse(field_problems(output) + study.problems(setup))
         settings = study.settings(setup)
@@ -104,11 +106,13 @@ def _run(composed: DictConfig, job_folder: Path | None) -> None:
         files = study.files(setup)
         destination.check([*files, *[WORKBOOK] * output.excel])
         _warn(early := record["warnings"] + changes(record["inputs"], inputs))
-        result = labelled(study.run(setup))
-        result.attrs.update(warnings=json.dumps(early + _cautions(caught)), inputs=json.dumps(listed(inputs)))
-        view = view_of(result)
-        view.files.update(files)
-        folder = write(result, view, destination, defaults_of(settings), excel=output.excel)
+        with progress.shown(study.name, wanted=setup.run.progress):
+            result = labelled(study.run(setup))
+            result.attrs.update(warnings=json.dumps(early + _cautions(caught)), inputs=json.dumps(listed(inputs)))
+            with progress.stage("writing the report"):
+                view = view_of(result)
+                view.files.update(files)
+                folder = write(result, view, destination, defaults_of(settings), excel=output.excel)
     _warn(_cautions(caught))
     print(as_text(view, folder))
 

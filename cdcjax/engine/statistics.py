@@ -489,6 +489,7 @@ class _Quantiles:
 
     def __init__(self, sample: Sample, levels: Iterable[float]) -> None:
         self.count = 0
+        self._size = sample.size
         self._is_exact = sample.size <= MOST_EXACT
         self._levels = tuple(levels)
         self._groups: list[Values] = []
@@ -497,6 +498,7 @@ class _Quantiles:
 
     def add(self, values: Values) -> None:
         self.count += values.shape[-1]
+        self._is_exact |= values.shape[-1] == self._size  # A GPU can hold the whole sample.
         if self._is_exact:
             self._groups.append(values)
             return

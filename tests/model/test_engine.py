@@ -76,7 +76,7 @@ def test_on_xla_the_designs_share_one_program_and_only_scenario_numbers_travel(m
     setup = Setup(cdcjax.FlatScheme(), cdcjax.BlackScholes(), MEMBERS, Run(scenarios=700, generation=9))
     setups = [setup.having(scheme=scheme) for scheme in (cdcjax.FlatScheme(), cdcjax.PooledAnnuity())]
     models = list(map(build, setups))
-    sent, compiled = [], on_xla.on_each_device
+    sent, compiled = [], on_xla.program
 
     def counted(*job):
         def call(arguments, batch):
@@ -85,7 +85,7 @@ def test_on_xla_the_designs_share_one_program_and_only_scenario_numbers_travel(m
 
         return call
 
-    monkeypatch.setattr(on_xla, "on_each_device", counted)
+    monkeypatch.setattr(on_xla, "program", counted)
     with using("xla"), jax.transfer_guard_host_to_device("disallow"):
         summarise(setups, models)
     assert sent == [[("i", 240)]] * 3

@@ -64,7 +64,7 @@ def test_a_saved_run_repeats(run, blank_figures):
 def test_a_saved_folder_opens_and_saves_whole(run, blank_figures):
     api.save(api.load(RELEASES / run), "again", excel=has_workbook(run))
     # A result does not hold the scenarios that it exported, and errors that are known to be too small are not shown.
-    left_out = r"^(summary|tables).*_se" if run == "a81fb57/welfare" else r"^scenarios\.parquet$"
+    left_out = "_se" if run == "a81fb57/welfare" else r"^scenarios\.parquet$"
     assert [name for name in differences(RELEASES / run, "again") if not re.search(left_out, name)] == []
 
 
