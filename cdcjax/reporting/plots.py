@@ -146,6 +146,8 @@ class Lines(Plot):
             style |= {"marker": "osD^vPX*"[place % 8], "markersize": 4} if self.marker else {}
             if keys.get("scheme") in DESIGNS and has_usual_designs(part):  # Our designs look the same everywhere.
                 style |= panel.pen(list(DESIGNS).index(keys["scheme"]))
+            elif list(keys)[1:] == ["scheme"]:  # A user's do too, even in a chart that has no line for the base.
+                style |= panel.pen(part.scheme.values.tolist().index(keys["scheme"]))
             for key in keys.values():
                 style |= styles.get(key, {})
             shown = np.where(values > 0, values, np.nan) if self.log else values

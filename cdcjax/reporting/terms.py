@@ -7,10 +7,12 @@ TERMS = {
     "assumptions is within two errors 19 times in 20. It does not cover doubt about the assumptions.",
     "Scenario": "One possible future for markets, prices and pay.",
     "Median": "The middle outcome. Half of the scenarios are higher, and half lower.",
+    "Worst in ten": "The level that one scenario in ten falls below. Another one in ten is over the best in ten.",
     "Points": "Percentage points. From 30% to 32% is 2 points.",
     "Generation": "The members who retire in the same year. Generation 0 works its last year as the run starts.",
     "Replacement": "A pension as a share of the member's last salary, after inflation. The lifetime figure is its "
     "average over retirement, weighted by the chance of being alive.",
+    "As earned": "For the years that the member pays in, which are not those of a full career.",
     "Scaled to a full career": "What the pension would be at the same rate for each year, had the member paid in from "
     "the entry age to retirement. Those with fewer years get less.",
     "Accrual": "The yearly pension that a year's contribution buys, as a share of that year's pay.",

@@ -78,6 +78,12 @@ def _result(result: xr.Dataset) -> xr.Dataset:
     if study == "design":
         settings = json.loads(result.attrs["settings"])
         result.attrs["settings"] = json.dumps(settings | {"study": _with_measure(settings["study"])})
+    if study in ("simulate", "compare", "targets", "model_risk") and "last_counted_year" not in result.attrs:
+        result = _with_bases(result)
+    if study == "paper":
+        counted = {"last_counted_year": json.loads(result.attrs["settings"])["members"]["closure_year"] - 1}
+        parts = {name: counted | about for name, about in json.loads(result.attrs["parts"]).items()}
+        result.attrs["parts"] = json.dumps(parts)
     if study == "welfare":  # Errors were given even where a few scenarios carry the figure, and are then too small.
         is_sound = result.rests_on_few != 1
         both = is_sound & is_sound.rename(scheme="rival")
@@ -85,6 +91,20 @@ def _result(result: xr.Dataset) -> xr.Dataset:
             if str(name).endswith("_se") and "risk_aversion" in values.dims:
                 result[name] = values.where(both if "rival" in values.dims else is_sound)
     return result
+
+
+def _with_bases(result: xr.Dataset) -> xr.Dataset:
+    """Cuts were counted only until closure. At first, a part career's pension was saved only as scaled."""
+    settings = json.loads(result.attrs["settings"])
+    members = settings["members"]
+    career = max(
+        (kind.get("retirement_age") or members["retirement_age"]) - (kind.get("entry_age") or members["entry_age"])
+        for kind in members["types"].values() or [{}]
+    )
+    is_whole = not members["path"] and career - 1 <= settings["generation"] < members["closure_year"]
+    if not is_whole and "median_lifetime_replacement_earned" not in result:
+        result["median_lifetime_replacement_earned"] = float("nan") * result.median_lifetime_replacement
+    return result.assign_attrs(last_counted_year=min(members["closure_year"] - 1, int(result.year.max())))
 
 
 def _with_measure(study: dict[str, Any]) -> dict[str, Any]:

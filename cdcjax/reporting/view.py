@@ -184,14 +184,6 @@ def number(result: xr.Dataset, name: str) -> str:
     return plain(result[name], result.get(f"{name}_se"))
 
 
-def contribution_words(result: xr.Dataset) -> str:
-    """Give the contribution rate, as in "8.00% of pay". Where employers' rates differ, say that it is their mean."""
-    rate = f"{shown(result, 'contribution_rate')} of pay"
-    if result.attrs.get("rates_differ"):
-        return f"each employer's own rate ({rate} on average, in the first year)"
-    return rate
-
-
 def money(result: xr.Dataset, name: str) -> str:
     """Format a scalar amount of money. It is in pounds if the user gave any, and otherwise a plain number."""
     return (pounds if has_pounds(result) else plain)(result[name], result.get(f"{name}_se"))

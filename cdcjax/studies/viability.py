@@ -29,7 +29,7 @@ from cdcjax.parameters import rate, setting
 from cdcjax.reporting.blocks import Chart, Csv, Findings, Notes, Page, Summary, Table
 from cdcjax.reporting.formats import listing, percent
 from cdcjax.reporting.law import LAW, LOWEST_CAP, capped_charge
-from cdcjax.reporting.outcomes.beyond import left_out
+from cdcjax.reporting.outcomes import LEFT_OUT
 from cdcjax.reporting.plots import Lines
 from cdcjax.reporting.selections import each
 from cdcjax.reporting.variables import Variable
@@ -339,7 +339,7 @@ PAGE = Page(
         Notes(_NOTES),
         *LAW,
         Findings(_LATER),
-        Findings(left_out),
+        LEFT_OUT,
         Table("Today", "verdict value limit margin measure", rows="test"),
         Table(
             "Chance of failing later",

@@ -81,7 +81,7 @@ def test_designs_that_differ_only_in_their_numbers_compile_once():
 
 
 def test_every_bad_design_is_named_before_anything_runs(monkeypatch):
-    monkeypatch.delattr("cdcjax.studies.compare.study.summarise")
+    monkeypatch.delattr("cdcjax.studies.compare.summarise")
     designs = {"a": {"cap": 2}, "b": {"name": "dynamc"}, "good": {}, "c": {"cp": 0.1}, "d": {"retirement_age": 70}}
     with pytest.raises(cdcjax.SettingsError) as error:
         compared(designs)

@@ -8,8 +8,8 @@ import pytest
 import xarray as xr
 
 import cdcjax
-from cdcjax.studies.compare.leads import shortfalls
-from cdcjax.studies.compare.view import view
+from cdcjax.studies.compare import shortfalls
+from cdcjax.studies.registry import view_of
 
 MEDIAN = "median_lifetime_replacement"
 SCENARIOS, GENERATION = 1000, 9
@@ -70,29 +70,38 @@ def released():
     return result.assign({MEDIAN: ("scheme", list(medians.values())), f"{MEDIAN}_se": ("scheme", [0.005] * 4)})
 
 
+def findings(result):
+    return " ".join(view_of(result).findings)
+
+
 @pytest.mark.parametrize(("error", "is_close"), [(0.0041, False), (0.008, True)])
 def test_the_ranking_is_judged_by_the_paired_error(released, error, is_close):
     lead = released[MEDIAN] - released[MEDIAN].rename(scheme="rival")
-    text = view(released.assign({f"lead_{MEDIAN}": lead, f"lead_{MEDIAN}_se": 0 * lead + error})).findings[0]
-    assert f"1.5 ± {100 * error:.1f} points behind Calibrated accrual" in text
+    text = findings(released.assign({f"lead_{MEDIAN}": lead, f"lead_{MEDIAN}_se": 0 * lead + error}))
+    assert text.startswith("Calibrated accrual")
+    assert f"1.5 ± {100 * error:.1f} points" in text
     assert ("too close to call" in text) == is_close
 
 
 def test_a_result_with_no_paired_error_makes_no_call(released):
-    text = view(released).findings[0]
-    assert "without the paired error of its gap to Calibrated accrual" in text
-    assert "too close to call" not in text
+    text = findings(released)
+    assert "41.5% ± 0.5" in text
+    assert "points" not in text and "clearly" not in text
 
 
-def test_a_generations_leader_is_judged_by_the_paired_error(released):
+@pytest.mark.parametrize(("error", "leaders"), [(0.0041, 1), (0.008, 0)])
+def test_a_generations_leader_is_judged_by_the_paired_error(released, error, leaders):
     medians = released[MEDIAN] + xr.zeros_like(released.generation, float)
-    result = released.assign(median_by_generation=medians, median_by_generation_se=0 * medians + 0.005)
-    assert view(result).findings[1].count("Calibrated") == 0
-    paired = result.assign(shortfall_by_generation_se=0 * medians + 0.0041)
-    assert view(paired).findings[1].count("Calibrated") == 1
+    shortfall = medians.max("scheme") - medians
+    result = released.assign(
+        median_by_generation=medians,
+        shortfall_by_generation=shortfall,
+        shortfall_by_generation_se=error * (shortfall > 0),
+    )
+    assert view_of(result).findings[1].count("Calibrated") == leaders
 
 
 def test_a_fund_with_no_new_pensions_is_not_ranked(released):
-    findings = view(released.assign({MEDIAN: np.nan * released[MEDIAN]}).drop_vars("replacement")).findings
-    assert findings[0].startswith("Nobody contributes")
-    assert "pays the most" not in " ".join(findings)
+    text = findings(released.assign({MEDIAN: np.nan * released[MEDIAN]}).drop_vars("replacement"))
+    assert text.startswith("Nobody contributes")
+    assert "pays the most" not in text

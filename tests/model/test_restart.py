@@ -13,11 +13,11 @@ import literal
 from cdcjax import load
 from cdcjax.analysis.config import from_config
 from cdcjax.analysis.outcomes import each_outcome
+from cdcjax.analysis.restart import restart
 from cdcjax.analysis.setup import build
 from cdcjax.engine.simulate import simulate
 from cdcjax.reporting.view import settings_of
 from cdcjax.studies.registry import STUDIES
-from cdcjax.studies.simulate.restart import restart
 from command_line import cdcjax, refusal
 from head_count import Scheme
 from small_schemes import GLIDE, MEN, ROWS, SURPRISING, WOMEN, WORKFORCE, members_of

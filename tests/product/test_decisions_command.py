@@ -1,12 +1,14 @@
 """Own designs and stresses, as users type them."""
 
 import json
+import re
 from pathlib import Path
 
 import openpyxl
 import pandas as pd
 import pytest
 import yaml
+from matplotlib.figure import Figure
 
 import cdcjax as api
 from cdcjax.studies.registry import view_of
@@ -65,6 +67,17 @@ def test_a_difference_within_its_error_is_too_close_to_call(capsys):
         cell = view.headlines["Differences from “a”, in points"].loc["b", "Median pension"]
         assert ["too close to call" in text for text in (view.findings[1], cell)] == [is_close] * 2
         assert ("“b” has no clear change in the median pension" in view.findings[0]) == is_close
+
+
+def test_of_many_designs_the_findings_name_the_best_and_the_worst_and_each_keeps_its_colour():
+    rates = {"base": 0.1, "b": 0.12, "best": 0.15, "worst": 0.05, "e": 0.08}
+    designs = {label: {"contribution_rate": rate} for label, rate in rates.items()}
+    cdcjax([*COMPARE, "scheme=dynamic", f"study.designs={json.dumps(designs)}", "out=run"])
+    view = view_of(api.load("run"))
+    assert view.findings[0].startswith("“best” pays the most")
+    assert re.findall(r"“(\w+)” has a (\w+) median", view.findings[1]) == [("best", "higher"), ("worst", "lower")]
+    pensions, gains = (chart.draw(Figure).axes[0].lines for chart in view.charts[:2])
+    assert [line.get_color() for line in gains[:4]] == [line.get_color() for line in pensions[1:]]
 
 
 def test_a_key_outside_reaches_a_preset_even_at_its_usual_value():

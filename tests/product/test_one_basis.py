@@ -21,11 +21,19 @@ def members(service="2", **settings):
     return api.Members(start=start, **fund | settings)
 
 
+def pensions_table(view):
+    return next(table for table in view.headlines.values() if "Median" in table)
+
+
 def test_the_worst_in_ten_is_on_the_basis_of_the_median():
     result = api.compare(None, ECONOMY, members(), designs=DESIGNS, generation=4, scenarios=101, keep_paths=101)
     earned = 0.7 * result.path_lifetime_replacement.sel(generation=4, scheme="ours")  # Seven years of ten.
     np.testing.assert_allclose(result.lifetime_replacement_earned[0], np.quantile(earned, result.decile), rtol=1e-12)
-    assert f"about {percent(np.quantile(earned, 0.1), digits=0)} under" in " ".join(view_of(result).findings)
+    view = view_of(result)
+    worst = percent(np.quantile(earned, 0.1), digits=0)
+    assert f"{worst} under" in " ".join(view.findings)
+    assert pensions_table(view).loc["ours", "Worst in ten"] == worst
+    assert pensions_table(view).loc["ours", "Median"].figure.value == pytest.approx(100 * np.median(earned))
 
 
 @pytest.mark.filterwarnings("ignore:.*no service")
@@ -38,7 +46,8 @@ def test_with_no_service_the_pension_is_given_only_as_earned(study):
     assert unknown.median_lifetime_replacement.isnull().all()
     np.testing.assert_allclose(unknown.mean_by_generation, known.mean_by_generation.where(known.generation != 4))
     assert 4 not in api.tables(unknown)["by_generation"].generation.values
-    assert not any("full career" in heading for heading in view_of(unknown).headlines["Results"])
+    assert not any("full career" in heading for heading in pensions_table(view_of(unknown)))
+    assert "date_of_joining" in view_of(unknown).findings[-1]
 
 
 @pytest.mark.filterwarnings("ignore:.*no service")
@@ -66,7 +75,22 @@ def test_a_closed_funds_cuts_are_counted_over_twenty_years():
     assert float(result.cut_frequency) == pytest.approx(float(by_year.mean()), abs=1e-12)
 
 
-def test_a_gap_between_types_is_no_headline_if_employers_pay_different_rates():
+def test_a_fund_that_runs_off_is_compared_by_its_pensioners_alone():
+    Path("members.csv").write_text("age,status,accrued_pension,count\n83,pensioner,5000,100\n")
+    fund = api.Members(start=api.read_members("members.csv"), entry_age=73, retirement_age=83, mortality=42)
+    designs = {str(cap): {"cap": cap / 100} for cap in range(5)}
+    result = api.compare(None, ECONOMY, fund, designs=designs, scenarios=101)
+    view = view_of(result)
+    assert view.findings[0].startswith("Nobody contributes")
+    named = [finding for finding in view.findings if "pensioners" in finding]
+    gains = result.pensioners_gain.to_series()
+    assert [f"“{label}”" in text for label, text in zip((gains.idxmax(), gains.idxmin()), named, strict=True)] == [1, 1]
+    assert "retire" not in " ".join([*view.findings, *view.headlines])
+    assert not {"gains", "lifetime_replacement"} & {chart.name for chart in view.charts}
+
+
+@pytest.mark.parametrize("study", ["simulate", "compare"])
+def test_a_gap_between_types_is_no_headline_if_employers_pay_different_rates(study):
     Path("members.csv").write_text(
         "age,sex,employer,count,salary,accrued_pension,service\n78,M,high,9,100,3,2\n78,F,low,9,100,3,2\n"
     )
@@ -76,9 +100,10 @@ def test_a_gap_between_types_is_no_headline_if_employers_pay_different_rates():
         types={name: api.MemberType(mortality=42) for name in ("men", "women")},
         **{"entry_age": 73, "retirement_age": 83, "closure_year": 12},
     )
-    result = api.simulate(api.MultiEmployer(pricing="unisex"), ECONOMY, fund, generation=4, scenarios=20)
-    men, women = result.type_median_lifetime_replacement_earned.sel(type=["men", "women"])
-    assert men > 1.2 * women
+    settings = {"generation": 4, "scenarios": 20} | ({"designs": DESIGNS} if study == "compare" else {})
+    result = api.run(study, api.MultiEmployer(pricing="unisex"), ECONOMY, fund, **settings)
+    medians = result.type_median_lifetime_replacement_earned
+    assert (medians.sel(type="men") > 1.2 * medians.sel(type="women")).all()
     view = view_of(result)
     assert "women" not in " ".join([*view.findings, *(rows.to_string() for rows in view.headlines.values())])
 

@@ -14,6 +14,7 @@ import yaml
 import cdcjax as api
 from cdcjax.reporting import formats
 from cdcjax.reporting.configs import files_in
+from cdcjax.studies.registry import view_of
 from command_line import AGES, SMALL, cdcjax, summary
 
 pytestmark = pytest.mark.usefixtures("blank_figures")
@@ -51,12 +52,10 @@ def test_a_part_career_is_shown_as_earned_beside_the_scaled_figure(capsys):
     )
     scaled = summary("a")["median_lifetime_replacement"]
     for text in (text_of("a"), capsys.readouterr().out):
-        assert f"members who retire in 2028 get a median pension of {scaled / 2:.2%} of their last salary." in text
+        assert f"2028 get a median pension of {scaled / 2:.2%} of their last salary, as earned." in text
         assert f"Scaled to a full career, the median would be {scaled:.2%}." in text
-        assert re.findall(r"Median pension(?: as earned|, scaled to a full career|)", text) == [
-            "Median pension as earned",
-            "Median pension, scaled to a full career",
-        ]
+    pensions = next(iter(view_of(api.load("a")).headlines.values())).iloc[0]
+    assert [pensions["Median"], pensions["Median, scaled to a full career"]] == [f"{scaled / 2:.2%}", f"{scaled:.2%}"]
     years = pd.read_csv("a/tables/cuts_by_year.csv")
     assert (years.calendar_year == 2025 + years.year).all()
 

@@ -9,7 +9,6 @@ import pandas as pd
 import pytest
 
 import cdcjax as api
-from cdcjax.reporting.outcomes.beyond import figures_beyond
 from cdcjax.studies.registry import view_of
 from command_line import AGES, cdcjax, summary
 
@@ -49,10 +48,14 @@ def test_only_figures_that_depend_on_later_years_are_marked(capsys):
     cdcjax(f"study=simulate {FILE} economy.beyond=central {AGES} generation=3 out=short")
     saved = summary("short")
     pensions = ["median_lifetime_replacement", "mean_lifetime_replacement", "median_pension_growth"]
+    pensions += [f"{name}_earned" for name in pensions[:2]]
     assert saved["beyond_file"] == {"last_year": 19, "figures": pensions, "horizons": [20]}
     assert "ends at year 19" in saved["warnings"][0]
-    # Two pensions, four answers at 20 years, and the note.
+    # The pensions, four answers at 20 years, and the note.
     assert capsys.readouterr().out.count("†") == Path("short/report.html").read_text("utf-8").count("†") >= 6
+    tables = view_of(api.load("short")).headlines.values()
+    marked = [table.map(lambda cell: "†" in cell).to_numpy().tolist() for table in tables]
+    assert marked == [[[False, *[True] * 6]], [[False] * 4], [[False] * 4, [False] * 4, [True] * 4]]
 
     # Generation 2 is last paid in year 19, so its pension is the same whatever comes later.
     with pytest.warns(UserWarning, match="ends at year 19"):
@@ -60,7 +63,8 @@ def test_only_figures_that_depend_on_later_years_are_marked(capsys):
             None, api.FileEconomy(data=file_of(RETURNS[:, :19]), beyond="central"), MEMBERS, generation=2
         )
     whole = api.simulate(None, api.FileEconomy(data=file_of(RETURNS)), MEMBERS, generation=2)
-    assert figures_beyond(within) == [] and "file_last_year" not in whole.attrs
+    assert view_of(within).summary["beyond_file"]["figures"] == [] and "file_last_year" not in whole.attrs
+    assert "†" not in " ".join(view_of(within).findings)
     np.testing.assert_allclose(within.mean_by_generation[2], whole.mean_by_generation[2], rtol=1e-12)
     assert float(within.mean_by_generation[3]) != pytest.approx(float(whole.mean_by_generation[3]), rel=1e-9)
 

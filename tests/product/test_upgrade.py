@@ -8,6 +8,7 @@ import pytest
 import yaml
 
 import cdcjax as api
+from cdcjax.studies.registry import view_of
 from command_line import cdcjax, refusal, summary
 
 pytestmark = pytest.mark.usefixtures("blank_figures")
@@ -54,6 +55,11 @@ def test_errors_that_are_known_to_be_too_small_are_not_loaded():
     result = api.load(RELEASES / "a81fb57" / "welfare")
     assert result.rests_on_few.any()
     assert (result.certainty_equivalent_se.isnull() == (result.rests_on_few == 1)).all()
+
+
+def test_a_part_career_that_was_saved_only_as_scaled_says_so():
+    assert "scaled to a full career" in view_of(api.load(RELEASES / "9828d95" / "compare")).findings[0]
+    assert "scaled" not in view_of(api.load(RELEASES / "a81fb57" / "compare")).findings[0]
 
 
 def test_a_later_format_is_refused():

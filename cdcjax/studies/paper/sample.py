@@ -16,7 +16,7 @@ from cdcjax.economies.base import Economy
 from cdcjax.engine.sampling import Scenario
 from cdcjax.engine.simulate import simulate
 from cdcjax.fund.contract import Contract
-from cdcjax.studies.compare.study import Compare
+from cdcjax.studies.compare import Compare
 from cdcjax.studies.paper.evidence import COLLECTIVE
 
 

@@ -28,10 +28,10 @@ from cdcjax.economies.uk_var import UKVar
 from cdcjax.membership.members import Members
 from cdcjax.parameters import checked_fields, choice, comparable, describe, optional_text, setting
 from cdcjax.schemes import FlatScheme
-from cdcjax.studies.compare.study import Compare
+from cdcjax.studies.compare import Compare
 from cdcjax.studies.duration import Duration
 from cdcjax.studies.lifetime_value import LifetimeValue
-from cdcjax.studies.model_risk.study import ModelRisk
+from cdcjax.studies.model_risk import ModelRisk
 from cdcjax.studies.nested import Nested
 from cdcjax.studies.paper.checkpoints import kept_or_computed
 from cdcjax.studies.paper.evidence import COLLECTIVE, INDIVIDUAL, Evidence
@@ -39,9 +39,9 @@ from cdcjax.studies.paper.parts import pack
 from cdcjax.studies.paper.sample import AgainstDC, Sample, contribution_rates
 from cdcjax.studies.paper.scorecard import scorecard
 from cdcjax.studies.profit import Profit
-from cdcjax.studies.simulate.study import Simulate
+from cdcjax.studies.simulate import Simulate
 from cdcjax.studies.smoothing import Roughness, Smoothing
-from cdcjax.studies.targets.study import Targets
+from cdcjax.studies.targets import Targets
 from cdcjax.studies.theory import Theory
 
 Store = Callable[[str, Callable[[], xr.Dataset]], xr.Dataset]

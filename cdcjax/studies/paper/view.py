@@ -8,19 +8,15 @@ import pandas as pd
 import xarray as xr
 
 from cdcjax.reporting.charts import Drawing
-from cdcjax.reporting.drawing import DESIGNS, PALETTE, Chart, each, label
+from cdcjax.reporting.drawing import DESIGNS, PALETTE, Chart, label
 from cdcjax.reporting.formats import percent
-from cdcjax.reporting.outcomes.page import fan_chart, generation_chart
 from cdcjax.reporting.prices.names import SALARIES
 from cdcjax.reporting.pricing import PRICE_TERMS
 from cdcjax.reporting.view import View, settings_of
-from cdcjax.studies import lifetime_value, nested, profit, smoothing, theory
-from cdcjax.studies.compare import view as compare
-from cdcjax.studies.model_risk import view as model_risk
+from cdcjax.studies import compare, lifetime_value, model_risk, nested, profit, smoothing, targets, theory
 from cdcjax.studies.paper.parts import unpack
 from cdcjax.studies.paper.tally import KINDS, counts, scorecard_of, table_two_check, tally
 from cdcjax.studies.paper.verdicts import STAND_IN
-from cdcjax.studies.targets import view as targets
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,9 +34,9 @@ _TABLE_ONE = {
 }
 _PART_VIEWS = {
     "theory": theory.PAGE.view,
-    "compare": compare.view,
-    "targets": targets.view,
-    "model_risk": model_risk.view,
+    "compare": compare.PAGE.view,
+    "targets": targets.PAGE.view,
+    "model_risk": model_risk.PAGE.view,
     **{f"profit_{name}": profit.PAGE.view for name in ("flat", "dynamic", "age_based", "calibrated")},
     "lifetime_value": lifetime_value.PAGE.view,
     "nested": nested.PAGE.view,
@@ -50,7 +46,8 @@ _PART_VIEWS = {
 
 
 def view(result: xr.Dataset) -> View:
-    parts = unpack(result)
+    # A part that is made of shared simulations has no list of unused settings.
+    parts = {name: part.assign_attrs(no_effect="{}", unused="[]") for name, part in unpack(result).items()}
     settings = settings_of(result)
     scorecard = scorecard_of(result)
     verdicts = verdict_tables(scorecard)
@@ -134,8 +131,10 @@ def _cap(part: xr.Dataset) -> str:
 
 
 def _figures(parts: dict[str, xr.Dataset]) -> list[Any]:
-    designs = dict(each(parts["compare"], "scheme"))
-    pair = {name: designs[name] for name in ("flat", "dynamic")}
+    designs, pair = (
+        {chart.name: chart for chart in compare.PAGE.view(part).charts}
+        for part in (parts["compare"], parts["compare"].sel(scheme=["flat", "dynamic"]))
+    )
     flat, dynamic, age_based, calibrated = (
         {chart.name: chart for chart in profit.PAGE.view(parts[f"profit_{name}"]).charts}
         for name in ("flat", "dynamic", "age_based", "calibrated")
@@ -143,7 +142,7 @@ def _figures(parts: dict[str, xr.Dataset]) -> list[Any]:
     projection, changes, _ = smoothing.PAGE.view(parts["smoothing"]).charts
     return [
         _stylised_chart(),
-        fan_chart(pair, "risky_share"),
+        pair["risky_share"],
         theory.PAGE.view(parts["theory"]).charts[0],
         _of("flat", flat["surface"]),
         _of("flat", flat["lifetime_profit"]),
@@ -157,10 +156,10 @@ def _figures(parts: dict[str, xr.Dataset]) -> list[Any]:
             reading="Fair prices would give zero throughout.",
         ),
         _of("dynamic", nested.PAGE.view(parts["nested"]).charts[0]),
-        fan_chart(pair, "indexation"),
-        fan_chart(pair, "real_increase"),
-        fan_chart(designs, "replacement"),
-        generation_chart(designs),
+        pair["indexation"],
+        pair["real_increase"],
+        designs["replacement"],
+        designs["lifetime_replacement"],
         Drawing(
             "",
             "Smoothing",
@@ -169,8 +168,8 @@ def _figures(parts: dict[str, xr.Dataset]) -> list[Any]:
             "accrued pension against the stock's surprise, in that scenario.",
             reading="A calmer line is smoother. Dots along a slope of 1 show no smoothing.",
         ),
-        targets.targets_chart(parts["targets"]),
-        model_risk.model_risk_chart(parts["model_risk"]),
+        targets.PAGE.view(parts["targets"]).charts[0],
+        model_risk.PAGE.view(parts["model_risk"]).charts[0],
         _of("age_based", age_based["surface"]),
         _of("calibrated", calibrated["surface"]),
     ]

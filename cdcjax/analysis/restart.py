@@ -67,12 +67,40 @@ class _Midyear(NamedTuple):
     """By year from 0: the value that each earlier valuation put on a year's accrual, if the scheme has accrual."""
 
 
+def restart_problems(setup: Setup, year: int) -> Iterator[str]:
+    """Say why this fund cannot be saved in this year, if it has anything that a restart cannot carry."""
+    scheme = setup.scheme
+    population = setup.population
+    economy = setup.economy
+    if not scheme.has_shared_fund:
+        yield (
+            f"study.members_year saves a shared fund, and scheme={scheme.name} has only pots. Choose a collective "
+            "scheme, or leave it null."
+        )
+    if {"increase", "initial_state", "next_state"} & set(scheme.own_rules):
+        yield (
+            "A restart values the fund afresh and saves no state of a rule's own, so it cannot follow your increase or "
+            "next_state. Leave study.members_year null."
+        )
+    if population.has_employers or population.has_options or getattr(scheme, "review_years", 1) > 1:
+        yield "A restart cannot carry employers, transfers, cash or held accrual rates. Leave study.members_year null."
+    if len(population.types) < len(population.groups) or population.run_off:
+        yield (
+            "A restart cannot carry a membership file's early pensioners, dependants or own retirement ages, or a fund "
+            "with no entrants. Leave study.members_year null."
+        )
+    if year > (last := setup.members.closure_year - 2):
+        yield f"A restarted fund needs two years of contributions. Give study.members_year up to {last}."
+    if isinstance(economy, FileEconomy) and economy.beyond != "central" and year > economy.last_year:
+        yield economy.too_short(year)
+
+
 def _at_midyear(fund: Fund, economy: Economy, scenario: Scenario, payroll: EmployerPayroll) -> _Midyear:
     """Run whole years with all the shocks but the last, and then the first half of a year with the last."""
     accrues = fund.contributions.accrues
 
-    def observe(tally: tuple, conditions: Conditions, report: Report) -> tuple[tuple, Any]:
-        return tally, at_valuation(fund, payroll, conditions, report).year_value if accrues else None
+    def observe(carry: tuple, conditions: Conditions, report: Report) -> tuple[tuple, Any]:
+        return carry, at_valuation(fund, payroll, conditions, report).year_value if accrues else None
 
     snapshot = begin(fund, economy)[0]
     year = len(scenario.shocks)
@@ -93,6 +121,7 @@ def _at_midyear(fund: Fund, economy: Economy, scenario: Scenario, payroll: Emplo
 
 
 def _holdings(fund: Fund, valued: Valued, conditions: Conditions, place: int) -> _Holdings:
+    """Read what the type of member at this place holds from the fund's ledger."""
     year = conditions.year
     group = fund.population.groups[place]
     cohorts = valued.ledger.cohorts
@@ -113,7 +142,7 @@ def _holdings(fund: Fund, valued: Valued, conditions: Conditions, place: int) ->
 
 
 def restart(model: Model, setup: Setup, year: int) -> dict[str, Any]:
-    """The `rows` of the membership file and the `config` that continue the first scenario from this year."""
+    """Return the `rows` of the membership file and the `config` that continue the first scenario from this year."""
     fund = model.contract
     assert isinstance(fund, Fund)
     found = simulate(model, _at_midyear, payroll_by_type(setup, fund), years=year, sample=range(1))
@@ -127,22 +156,23 @@ def restart(model: Model, setup: Setup, year: int) -> dict[str, Any]:
         saved[force.name or UNNAMED_TYPE] = _saved_by_age(force, holdings, lives)
 
     members = _members_later(setup.members, year, salary)
-    market: dict[str, Any] = {
-        f"start_{name}": float(value) for name, value in midyear.conditions.market._asdict().items()
-    }
-    if isinstance(setup.economy, FileEconomy) or (isinstance(setup.economy, UKCurve) and setup.economy.curve):
-        market["elapsed_years"] = setup.economy.elapsed_years + year
     later = setup.having(
         scheme=dataclasses.replace(setup.scheme, **_scheme_terms(fund, setup, midyear, year)),
-        economy=dataclasses.replace(
-            setup.economy, **{key: market[key] for key in checked_fields(setup.economy) if key in market}
-        ),
+        economy=_economy_later(setup.economy, midyear.conditions, year),
         members=dataclasses.replace(members, assets=_assets(midyear, rows), state=_state(setup, midyear, rows, saved)),
         generation=max(setup.run.generation - year, 0),
     )
     config = to_config(later)
     config["members"]["path"] = "members.csv"
     return {"rows": rows, "config": config}
+
+
+def _economy_later(economy: Economy, conditions: Conditions, year: int) -> Economy:
+    """The economy as it starts from that year's rates, and from that year of its file or its curve."""
+    start: dict[str, Any] = {f"start_{name}": float(value) for name, value in conditions.market._asdict().items()}
+    if isinstance(economy, FileEconomy) or (isinstance(economy, UKCurve) and economy.curve):
+        start["elapsed_years"] = economy.elapsed_years + year
+    return dataclasses.replace(economy, **{key: start[key] for key in checked_fields(economy) if key in start})
 
 
 def _scheme_terms(fund: Fund, setup: Setup, midyear: _Midyear, year: int) -> dict[str, Any]:
@@ -152,9 +182,8 @@ def _scheme_terms(fund: Fund, setup: Setup, midyear: _Midyear, year: int) -> dic
         terms["accrual_rate"] = _accrual_rate(setup.scheme, setup)
     if midyear.earlier_values is not None:
         earlier = getattr(setup.scheme, "earlier_values", None)
-        terms["earlier_values"] = [*(() if earlier is None else earlier), *midyear.earlier_values.tolist()][
-            1 - PERIOD :
-        ]
+        values = [*(() if earlier is None else earlier), *midyear.earlier_values.tolist()]
+        terms["earlier_values"] = values[1 - PERIOD :]
     if midyear.planned:
         terms["planned_cuts"] = [0.0 if factor > 1 - _ROUNDING else 1 - float(factor) for factor in midyear.planned]
     if isinstance(fund.strategy, Schedule):
