@@ -2,10 +2,12 @@
 
 import dataclasses
 import functools
+from typing import Any, Self
 
 from cdcjax.errors import SettingsError
 from cdcjax.membership.from_settings import workforces_of
 from cdcjax.membership.groups import classes_of, population_of
+from cdcjax.membership.mortality import as_mortality
 from cdcjax.membership.placement import Placement, place_rows
 from cdcjax.membership.population import Classes, Population
 from cdcjax.membership.saved_state import state_problems
@@ -35,6 +37,15 @@ class Members(MemberSettings):
             return self.setting_problems() or state_problems(self.state, self.start, self.workforces)
         except SettingsError as error:
             return list(error.problems)
+
+    def with_expected_deaths(self, **risk: Any) -> Self:
+        """The same members with no deaths by chance, and with these `mortality.risk` keys for every type."""
+
+        def at_risk(holder: Any) -> Any:
+            return holder.mortality and dataclasses.replace(as_mortality(holder.mortality), **risk)
+
+        types = {name: dataclasses.replace(kind, mortality=at_risk(kind)) for name, kind in self.types.items()}
+        return dataclasses.replace(self, deaths="expected", mortality=at_risk(self), types=types)
 
     @functools.cached_property
     def placement(self) -> Placement:

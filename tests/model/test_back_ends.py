@@ -86,6 +86,7 @@ def test_paths_agree(scheme, economy, members, tmp_path):
                 ("smoothing", cdcjax.FlatScheme(), "uk_var", "plain", {"inner": 4, "schemes": ["flat"]}),
                 ("viability", cdcjax.MultiEmployer(), "uk_var", "plain", {}),
                 ("stress", cdcjax.FlatScheme(), "uk_var", "plain", {"year": 3, "ages": [80]}),
+                ("pooling", cdcjax.DynamicScheme(), "black_scholes", "plain", {"sizes": [100, 1000]}),
                 ("employers", cdcjax.DynamicScheme(**HELD_BY_EMPLOYER), "uk_curve", "employers", {"period": 4}),
                 ("welfare", cdcjax.FlatScheme(), "black_scholes", "plain", {"designs": {"own": {}}}),
                 ("valuation", cdcjax.FlatScheme(**PARTNERS), "uk_var", "file", {}),

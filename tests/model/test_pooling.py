@@ -33,15 +33,18 @@ def test_sizes_count_the_living(split):
 @pytest.mark.slow
 def test_the_parts_are_the_differences_of_whole_runs(split):
     moving = cdcjax.Members(**AGES, mortality=cdcjax.Mortality(table=TABLE, risk=1))
+    finite = [dataclasses.replace(moving, deaths="random", entrants=entrants) for entrants in (10, 1000)]
     variances, cuts = [0], [0]
-    for members in (MEMBERS, moving, dataclasses.replace(moving, deaths="random", entrants=10)):
+    for members in (MEMBERS, moving, *finite):
         with jax.enable_x64(True):
             shocks = cdcjax.draw_shocks(cdcjax.BlackScholes(), members, scenarios=2000)
             paths = jax.device_get(cdcjax.project(SCHEME, cdcjax.BlackScholes(), members, shocks, generation=0))
         variances.append((paths.bonus * (1 + paths.indexation))[:, 12:20].var())
         cuts.append((paths.bonus[:, 12:20] < 1 - 1e-9).mean())
-    np.testing.assert_allclose(split.variance[0], np.diff(variances), rtol=1e-7)
-    np.testing.assert_allclose(split.cut_chance[0], np.diff(cuts), atol=1e-12)
+    for size in range(len(finite)):
+        layers = [0, 1, 2, 3 + size]
+        np.testing.assert_allclose(split.variance[size], np.diff(np.take(variances, layers)), rtol=1e-7)
+        np.testing.assert_allclose(split.cut_chance[size], np.diff(np.take(cuts, layers)), atol=1e-12)
 
 
 def test_chance_falls_with_the_root_of_size_and_the_parts_add_up(split):
@@ -57,8 +60,10 @@ def test_the_verdict_follows_its_rule(split):
     assert chance.variance_share[0] > 0.01 > chance.variance_share[2] + 2 * chance.variance_share_se[2]
     assert split.is_large_enough.values[[0, 2]].tolist() == [False, True]
     view = view_of(split)
-    assert f"stop mattering from {view.summary['large_enough']:,} members" in view.findings[0]
-    assert "under 1% of the variance" in view.findings[0]
+    assert view.summary["large_enough"] == split.members[split.is_large_enough].min()
+    assert f"{view.summary['large_enough']:,} members" in view.findings[0]
+    never = view_of(split.assign(is_large_enough=split.members < 0))
+    assert np.isnan(never.summary["large_enough"]) and f"{int(split.members[-1]):,}" in never.findings[0]
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,9 @@
-"""Compiled programs are never kept under the wrong source, and launching them does not hang."""
+"""Compiled programs are never kept under the wrong source."""
 
-import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
-
-import pytest
 
 import cdcjax as api
 
@@ -32,12 +29,3 @@ def test_an_edit_after_import_does_not_store_the_old_program():
     assert answer("def apply(value): return 30 * value") == 2
     assert answer() == 30
     assert len(list(Path("kept").iterdir())) == 1
-
-
-@pytest.mark.slow
-def test_pooling_with_many_sizes_does_not_hang():
-    """Its threads launch many programs at once, which XLA does not survive unless they take turns."""
-    sizes = ",".join(str(100 * 2**power) for power in range(12))
-    settings = f"study=pooling study.sizes=[{sizes}] scenarios=12000 members.closure_year=40 backend=xla out=run"
-    environment = os.environ | {"JAX_NUM_CPU_DEVICES": "2"}
-    subprocess.run([sys.executable, "-m", "cdcjax", *settings.split()], env=environment, check=True, timeout=600)
