@@ -15,9 +15,9 @@ from cdcjax.economies.base import Economy
 from cdcjax.errors import key_advice, refuse
 from cdcjax.membership.members import Members
 from cdcjax.parameters import checked_fields, choice
-from cdcjax.readers.life_tables import file as table_file
-from cdcjax.readers.members import file as member_file
-from cdcjax.readers.scenarios import file as scenario_file
+from cdcjax.readers import life_tables as table_file
+from cdcjax.readers import members as member_file
+from cdcjax.readers import scenarios as scenario_file
 from cdcjax.reporting.configs import digests_of, listed, noting_digest
 from cdcjax.reporting.view import no_effect_words, settings_of
 from cdcjax.schemes import Scheme

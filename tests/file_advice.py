@@ -8,7 +8,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 
 from cdcjax import SettingsError
 
-_SETTING = re.compile(r"'(?:economy|study)\.[\w.]+=[^']*'|(?:economy|study)\.[\w.]+=\w+")
+_SETTING = re.compile(r"'{0}\.[\w.]+=[^']*'|{0}\.[\w.]+=\w+".format("(?:economy|study|members|mortality)"))
 
 
 def refusal(read, *arguments, **options):

@@ -34,8 +34,8 @@ from cdcjax.parameters import (
     is_table_file,
     origin,
 )
-from cdcjax.readers.members.file import read_members
-from cdcjax.readers.scenarios.file import read_scenarios
+from cdcjax.readers.members import read_members
+from cdcjax.readers.scenarios import read_scenarios
 from cdcjax.schemes import SCHEMES, FlatScheme, Scheme
 
 _SECTIONS = ("study", "scheme", "economy", "members", "mortality")

@@ -43,9 +43,9 @@ from cdcjax.parameters import (
     setting,
     whole,
 )
-from cdcjax.readers.curves.file import read_curve
+from cdcjax.readers.curves import read_curve
 from cdcjax.readers.employers import read_employers
-from cdcjax.readers.life_tables.file import read_life_table
+from cdcjax.readers.life_tables import read_life_table
 from cdcjax.reporting.formats import plain
 from cdcjax.schemes import Scheme
 

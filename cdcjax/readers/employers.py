@@ -4,54 +4,68 @@ import math
 from pathlib import Path
 
 from cdcjax.errors import SettingsError, refuse
-from cdcjax.membership.employers import Employer, EmployerFile, employer_problems, term_advice, tidy
+from cdcjax.membership.employers import MOST_EMPLOYERS, Employer, EmployerFile, employer_problems, term_advice, tidy
 from cdcjax.parameters import checked_fields
-from cdcjax.readers.formulas import unguarded
-from cdcjax.readers.limits import EMPLOYERS
-from cdcjax.readers.tabular import Table
-from cdcjax.readers.text_files import column_key
+from cdcjax.readers.table import Limit, header_of, open_sheets
+from cdcjax.readers.where import listed
+from cdcjax.readers.words import EMPLOYER_TERMS, REMARKS, plain, says
 
-_NAME = "employer"
+_LIMIT = Limit("employers", "Merge employers that have like terms.", 10, 50, MOST_EMPLOYERS + 100, 1_000_000)
 _TERMS = [name for name in checked_fields(Employer) if name not in ("types", "salary_scale")]
-_SPELLINGS = {
-    **dict.fromkeys(("name", "employer_name", "label"), _NAME),
-    "employer_contribution_rate": "employer_rate",
-    **dict.fromkeys(("employee_rate", "employee_contribution_rate", "member_contribution_rate"), "member_rate"),
-    "total_contribution_rate": "contribution_rate",
-}
-_TOTALS = ("total", "totals", "grand total", "subtotal", "average")
 _WHOLE = ("joins", "leaves", "entry_age")
+_TOTALS = ("total", "totals", "grand total", "subtotal", "average")
 
 
 def read_employers(path: str | Path) -> EmployerFile:
-    """Read a CSV, Excel or Parquet file with a column `employer`, and one for any of its terms. A blank is the
-    usual."""
-    file = Path(path).expanduser()
-    table = Table(file, [_NAME], EMPLOYERS, key=lambda heading: _SPELLINGS.get(key := column_key(heading), key))
+    """Read a file with a column `employer`, and one for any of the terms of `Employer`. A blank is the usual term."""
+    sheets = open_sheets(path, _LIMIT)
+    headers = {}
+    for sheet in sheets:
+        if rows := [row for row in sheet.top if "employer" in map(_field, row.cells)]:
+            headers[sheet] = next((row for row in rows if sum(map(bool, row.cells)) > 1), rows[0])
+    if not headers:
+        raise SettingsError(
+            f"{sheets[0].place} has no column named 'employer'. Its header seems to be: "
+            f"{listed(header_of(sheets[0].top))}. Add or rename the column."
+        )
+    if len(headers) > 1:
+        names = listed(sheet.name for sheet in headers)
+        raise SettingsError(f"{path} has employers on several sheets: {names}. Save one as a file of its own.")
+    ((sheet, header),) = headers.items()
+    fields = list(map(_field, header.cells))
     # A mistyped heading would otherwise leave an employer on the usual terms, unseen.
     refuse(
-        f"{table.place} has a column {heading!r}, which is not an employer's term. {term_advice(key, _TERMS)} "
+        f"{sheet.place} has a column {heading!r}, which is not an employer's term. {term_advice(field, _TERMS)} "
         "Rename it or remove it."
-        for heading, key in zip(table.names, table.columns, strict=True)
-        if heading.strip() and key not in (_NAME, *_TERMS)
+        for heading, field in zip(header.cells, fields, strict=True)
+        if heading and field not in ("employer", *_TERMS) and not says(REMARKS, heading)
     )
-    terms = [key for key in _TERMS if key in table.columns]
-    block = table.whole([_NAME, *terms])
-    places, labels = block.labels(_NAME)
-    columns = {key: block.numbers(key) for key in terms}
+    refuse(
+        f"{sheet.place} has more than one column for {name}. Keep one."
+        for name in fields
+        if name and fields.count(name) > 1
+    )
+
+    table = sheet.table(header)
+    places, labels = table.distinct(fields.index("employer"), filled=True)
+    columns = {term: table.numbers(fields.index(term)).tolist() for term in _TERMS if term in fields}
     found = EmployerFile()
-    found.path = str(file.absolute())
-    rows: dict[str, int] = {}
-    for at, (row, place) in enumerate(zip(block.rows, places, strict=True)):
-        name = tidy(unguarded(labels[place]) if table.format == "text" else labels[place])
-        if name.casefold() in _TOTALS:
-            raise table.fault(row, _NAME, f"{name!r} looks like a row of totals. Remove it, or give a longer name.")
-        if (first := rows.setdefault(name.casefold(), row)) != row:
-            raise table.fault(row, _NAME, f"{name!r} is in row {first} too. Give each employer one row.")
-        given = {key: float(values[at]) for key, values in columns.items() if not math.isnan(values[at])}
+    found.path = str(sheet.path.absolute())
+    first_rows: dict[str, int] = {}
+    for at, (row, place) in enumerate(zip(table.rows, places, strict=True)):
+        name = tidy(labels[place])
+        given = {term: values[at] for term, values in columns.items() if not math.isnan(values[at])}
         found[name] = {
-            key: int(value) if key in _WHOLE and value.is_integer() else value for key, value in given.items()
+            term: int(value) if term in _WHOLE and value.is_integer() else value for term, value in given.items()
         }
-        if problems := list(employer_problems("", {name: found[name]})):
-            raise SettingsError(*(f"{table.place}, row {row}: {words.removeprefix(f'.{name}.')}" for words in problems))
+        problems = [words.removeprefix(f".{name}.") for words in employer_problems("", {name: found[name]})]
+        if name.casefold() in _TOTALS:
+            problems = [f"{name!r} looks like a row of totals. Remove it, or give a longer name."]
+        elif (first := first_rows.setdefault(name.casefold(), row)) != row:
+            problems = [f"{name!r} is in row {first} too. Give each employer one row."]
+        refuse(f"{sheet.place}, row {row}: {problem}" for problem in problems)
     return found
+
+
+def _field(heading: str) -> str:
+    return EMPLOYER_TERMS.meaning_of(heading) or plain(heading).replace(" ", "_")

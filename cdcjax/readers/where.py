@@ -1,229 +1,190 @@
-"""Keep the rows of a table that have given values, as the `where` keys ask."""
+"""The keys that choose within a file: `where`, maps of columns, and the advice that offers them."""
 
-import functools
 import json
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from cdcjax.errors import SettingsError
-from cdcjax.readers.text_files import TITLE_ROWS
+import numpy as np
+from jaxtyping import Bool
 
-_MOST_LISTED = 30
-_TRUTH_WORDS = {True: ("true", "yes", "on"), False: ("false", "no", "off")}
-_NUMBER = re.compile(r"[+-]?\d{1,15}(\.\d{1,15})?")
+from cdcjax.errors import SettingsError, refuse, suggestion
+from cdcjax.readers.cells import as_label
+from cdcjax.readers.table import Table
+from cdcjax.readers.words import matching
+
+# YAML reads words such as yes and NO as truth values.
+_TRUTH_WORDS = {True: {"true", "yes", "on"}, False: {"false", "no", "off"}}
 
 
 class Where:
-    """Conditions on the rows of a table. A row is kept if it meets all of them.
+    """Conditions on rows, for one reading of some files. A row is kept if it meets all of them.
 
-    `conditions` maps a column's heading to a value, or to a list of values of which any will do. Letter case and
-    spacing do not count, 10 is the same as 10.0, and "" is an empty cell. A column that maps to None sets no
-    condition. `key` is the user's name for the setting, which the messages quote. With no conditions, it is false.
+    `conditions` maps a column's heading to a value, or to a list of values of which any will do. "" is an empty cell,
+    and None sets no condition. `key` is the user's name for the setting, which messages quote. The object remembers
+    what it has seen, so that `check` can refuse a column or a value that was nowhere.
 
-    >>> rows = [["country", "cpi"], ["UK", "0.03"], ["US", "0.02"]]
-    >>> list(Where({"country": "UK"}, "study.where").filter(rows, "cpi.csv"))
-    [['country', 'cpi'], ['UK', '0.03'], []]
+    >>> where = Where({"country": "uk"}, "study.where")
+    >>> tested = where.columns(["Year", "Country"])
+    >>> where.keeps(["2000", "UK"], tested), where.keeps(["2000", "US"], tested)
+    (True, False)
     """
 
     def __init__(self, conditions: Mapping[str, Any] | None, key: str) -> None:
         if conditions is not None and not isinstance(conditions, Mapping):
             raise SettingsError(f"{key}={conditions} must map columns to values, as in '{key}={{country: UK}}'.")
         self.key = key
-        self.conditions = {
-            str(column): _saved(value, f"{key}.{column}")
-            for column, value in (conditions or {}).items()
-            if value is not None
-        }
+        given = {str(column): value for column, value in (conditions or {}).items() if value is not None}
+        self.conditions = {column: _saved(value, f"{key}.{column}") for column, value in given.items()}
+        self._wanted = {column: as_list(values) for column, values in self.conditions.items()}
+        self._headers: list[Sequence[str]] = []
+        self.verdicts: dict[str, dict[str, bool]] = {column: {} for column in self.conditions}
+        """For each condition, whether each cell met it. A row is tested only until it fails one."""
 
     def __bool__(self) -> bool:
         return bool(self.conditions)
 
     def __str__(self) -> str:
         """Put the conditions in words, such as "country UK, sex M or F"."""
-        return ", ".join(
-            f"{column} {' or '.join(str(value) or 'blank' for value in _as_list(values))}"
-            for column, values in self.conditions.items()
-        )
+        options = {column: [str(value) or "blank" for value in values] for column, values in self._wanted.items()}
+        return ", ".join(f"{column} {' or '.join(values)}" for column, values in options.items())
 
-    def fits(self, header: Sequence[str]) -> bool:
-        """Whether a row of headings has every column that the conditions name."""
-        return all(any(_is_heading(cell, column) for cell in header) for column in self.conditions)
+    def columns(self, header: Sequence[str]) -> list[int]:
+        """Return the column that each condition tests. A header that lacks any gives none, so all its rows are kept."""
+        self._headers.append(header)
+        found = [matching(column, header) for column in self.conditions]
+        for column, places in zip(self.conditions, found, strict=True):
+            if len(places) > 1:
+                raise SettingsError(f"{self.key} names the column {column!r}, but there are several. Rename one.")
+        return [places[0] for places in found] if all(found) else []
 
-    def search(self, header: Sequence[str], place: str) -> "Search":
-        """Start to test the rows under `header`. `place` names the file or the sheet in messages."""
-        return Search(self, header, place)
+    def keeps(self, cells: Sequence[str], columns: list[int]) -> bool:
+        return all(self._accepts(name, cells[at]) for name, at in zip(self.conditions, columns, strict=False))
 
-    def filter(self, rows: Iterable[list[str]], place: str, *, hide_columns: bool = False) -> Iterator[list[str]]:
-        """Every row, with those that fail made empty, so that each keeps its number.
+    def kept(self, table: Table, columns: list[int]) -> Bool[np.ndarray, " rows"]:
+        """Do what `keeps` does to every row of a table."""
+        kept = np.ones(len(table.rows), bool)
+        for name, column in zip(self.conditions, columns, strict=False):
+            places, texts = table.only(kept).distinct(column)
+            kept[kept] = np.array([self._accepts(name, text) for text in texts], bool)[places]
+        return kept
 
-        The header is the first row that has the columns, and the rows above it pass unchanged. `hide_columns`
-        empties the columns that were tested, so that they cannot be taken for data. If no row is kept, the error
-        comes when the rows run out.
-        """
-        if not self:
-            yield from rows
-            return
-        search = None
-        top: list[list[str]] = []
-        for row in rows:
-            if search is None and not self.fits(row):
-                top.append(row)
-                if len(top) > TITLE_ROWS:
-                    break
-                continue
-            if search is None:
-                search = self.search(row, place)
-                yield from top
-            elif not search.keeps(row):
-                yield []
-                continue
-            yield ["" if at in search.places else cell for at, cell in enumerate(row)] if hide_columns else row
-        # Without a header, starting a search raises the error that lists the columns.
-        (search or self.search(likeliest_header(top), place)).finish()
-
-    def advice(self, column: str, values: Iterable[str]) -> str:
-        """Return a sentence that offers a column's values, with a setting that keeps the conditions already given."""
-        options = list(dict.fromkeys(values))
-        others = {name: value for name, value in self.conditions.items() if not _places_of(name, [column])}
-        example = setting(self.key, others | {column: options[0]})
-        return f"Choose rows with {self.key}, as in {example}. Column {column} has: {_listed(options)}."
-
-
-class Search:
-    """One pass down one table. It remembers the values that it saw, to list them if a condition finds nothing."""
-
-    def __init__(self, where: Where, header: Sequence[str], place: str) -> None:
-        self._where = where
-        self._place = place
-        self.places = [self._place_of(column, header) for column in where.conditions]
-        self._wanted = [set().union(*map(_forms, _as_list(values))) for values in where.conditions.values()]
-        self._verdicts: list[dict[str, bool]] = [{} for _ in self.places]
-
-    def accepts(self, condition: int, cell: str) -> bool:
-        """Whether a cell meets the condition with this number. Ask only about rows that meet the earlier ones."""
-        verdicts = self._verdicts[condition]
+    def _accepts(self, column: str, cell: str) -> bool:
+        verdicts = self.verdicts[column]
         if cell not in verdicts:
-            verdicts[cell] = _plain(cell) in self._wanted[condition]
+            verdicts[cell] = any(_is_value(cell, value) for value in self._wanted[column])
         return verdicts[cell]
 
-    def keeps(self, row: Sequence[str]) -> bool:
-        """Whether a row meets every condition. A blank row never does."""
-        cells = (row[place] if place < len(row) else "" for place in self.places)
-        return any(row) and all(self.accepts(condition, cell) for condition, cell in enumerate(cells))
+    def check_header(self, header: Sequence[str], place: object) -> None:
+        refuse(
+            f"{self.key} names the column {column!r}, which {place} does not have. Choose from: {listed(header)}."
+            for column in self.conditions
+            if not matching(column, header)
+        )
 
-    def absorb(self, other: "Search") -> None:
-        """Count what a search of another sheet saw, so that a value need be on only one of them."""
-        for own, others in zip(self._verdicts, other._verdicts, strict=True):
-            own.update(others)
-
-    def rejected(self) -> str:
-        """List the values that failed a condition, in words."""
-        failed = ([cell for cell, is_met in seen.items() if not is_met] for seen in self._verdicts)
-        pairs = zip(self._where.conditions, failed, strict=True)
-        return ", or ".join(f"{column} {_listed(cells)}" for column, cells in pairs if cells)
-
-    def finish(self) -> None:
-        """Refuse a value that no row had, since it is probably mistyped."""
+    def check(self, place: object) -> None:
+        """Refuse columns that no table had, or a value that no row had, since they are probably mistyped."""
+        if not self._headers:
+            return
+        self.check_header(max(self._headers, key=lambda header: self._count_in(header)), place)
         among = ""
-        for (column, values), seen in zip(self._where.conditions.items(), self._verdicts, strict=True):
-            found = set(map(_plain, seen))
-            for value in _as_list(values):
-                if not _forms(value) & found:
+        for column, seen in self.verdicts.items():
+            for value in self._wanted[column]:
+                if not any(_is_value(cell, value) for cell in seen):
                     raise SettingsError(
-                        f"{self._where.key} asks for {column} {value!r}, but no row of {self._place} has it{among}. "
-                        f"Choose from: {_listed(seen)}."
+                        f"{self.key} asks for {column} {value!r}, but no row of {place} has it{among}. "
+                        f"Choose from: {_listed_cells(seen)}."
                     )
             among = " and meets the conditions before it"
 
-    def _place_of(self, column: str, header: Sequence[str]) -> int:
-        places = _places_of(column, header)
-        if not places:
-            raise SettingsError(
-                f"{self._where.key} names the column {column!r}, which {self._place} does not have. "
-                f"Choose from: {_listed(filter(None, header))}."
-            )
-        if len(places) > 1:
-            raise SettingsError(f"{self._place} has more than one column {column!r} for {self._where.key}. Rename one.")
-        return places[0]
+    def _count_in(self, header: Sequence[str]) -> int:
+        return sum(bool(matching(column, header)) for column in self.conditions)
+
+    def advice(self, column: str, cells: Iterable[str], value: Any = None) -> str:
+        """Offer a column's values, with a setting that keeps `value`, or else the first, and the other conditions."""
+        options = list(dict.fromkeys(cells))
+        others = {name: own for name, own in self.conditions.items() if not matching(name, [column])}
+        example = setting(self.key, others | {column: value or options[0]})
+        return f"Choose rows with {self.key}, as in {example}. Column {column} has: {_listed_cells(options)}."
 
 
-def likeliest_header(rows: Sequence[list[str]]) -> list[str]:
-    """Return the first of the rows with the most cells that hold words."""
-    return max(rows, key=lambda row: sum(any(map(str.isalpha, cell)) for cell in row), default=[])
+def where_problems(key: str, value: Any) -> Iterator[str]:
+    """Yield what is wrong with a study's `where` setting."""
+    try:
+        Where(value, key)
+    except SettingsError as error:
+        yield from error.problems
 
 
-def setting(key: str, values: Mapping[str, Any] | list[str]) -> str:
-    """Write a mapping or a list as it can be typed on a command line, such as 'members.where={Section: A}'."""
-
-    def typed(value: Any) -> str:
-        if isinstance(value, Mapping):
-            pairs = (f"{_typed_heading(name)}: {typed(item)}" for name, item in value.items())
-            return f"{{{', '.join(pairs)}}}"
-        if isinstance(value, list):
-            return f"[{', '.join(map(typed, value))}]"
-        if value is None:
-            return "null"
-        text = str(value)
-        is_simple = re.fullmatch(r"[A-Za-z]\w*( \w+)*|[1-9]\d*", text, re.ASCII)
-        is_keyword = text.casefold() in ("null", "nan", "inf", "true", "false")
-        # An apostrophe would end the shell's quotes, and cells are compared without theirs.
-        text = " ".join(text.replace("'", "").split())
-        return text if is_simple and not is_keyword else json.dumps(text, ensure_ascii=False)
-
-    return f"'{key}={typed(values)}'"
-
-
-def _typed_heading(heading: str) -> str:
-    """Spell a heading as a key of a mapping, where the command line allows no quotes, accents or brackets."""
-    return " ".join(re.findall(r"\w+", unicodedata.normalize("NFKD", heading).encode("ascii", "ignore").decode()))
-
-
-def _places_of(column: str, header: Sequence[str]) -> list[int]:
-    """Find a column's indices in a header. An exact heading is preferred to one that has only the same words."""
-    exact = [place for place, heading in enumerate(header) if _plain(heading) == _plain(column)]
-    return exact or [place for place, heading in enumerate(header) if _is_heading(heading, column)]
-
-
-@functools.lru_cache(4096)
-def _is_heading(cell: str, column: str) -> bool:
-    own, wanted = (_typed_heading(text).casefold().replace("_", " ").split() for text in (cell, column))
-    return own == wanted if wanted else _plain(cell) == _plain(column)
+def _is_value(cell: str, value: Any) -> bool:
+    return as_label(cell) in (_TRUTH_WORDS[value] if isinstance(value, bool) else {as_label(str(value))})
 
 
 def _saved(value: Any, key: str) -> Any:
     """Convert a value to a form that a config file can hold."""
-    if isinstance(value, Mapping) or (_is_list(value) and not len(value)):
+    if isinstance(value, Mapping) or not as_list(value):
         raise SettingsError(f"{key}={value} must be a value, or a list of values.")
-    if _is_list(value):
+    if isinstance(value, Sequence | set) and not isinstance(value, str):
         return [_saved(each, key) for each in value]
     return value if type(value) in (bool, int, float) else str(value)
 
 
-def _is_list(value: Any) -> bool:
-    return isinstance(value, Sequence | set) and not isinstance(value, str)
+def as_list(value: Any) -> list[Any]:
+    """Return the values of a setting that takes one or several."""
+    return list(value) if isinstance(value, Sequence | set) and not isinstance(value, str) else [value]
 
 
-def _as_list(values: Any) -> list[Any]:
-    return values if isinstance(values, list) else [values]
+def named_columns(columns: Mapping[str, Any] | None, fields: Collection[str], key: str, example: str) -> dict[str, str]:
+    """Check and return the map from our names to a file's headings that the setting `key` gave."""
+    if columns is not None and not isinstance(columns, Mapping):
+        raise SettingsError(f"{key}={columns!r} must map names to columns, as in {example}.")
+    named = {str(field): str(name) for field, name in (columns or {}).items() if name is not None}
+    refuse(f"{key}.{field} is not a field. {suggestion(field, fields)}" for field in named if field not in fields)
+    if len({name.strip().casefold() for name in named.values()}) < len(named):
+        raise SettingsError(f"{key} gives one column two meanings. Map each field to a column of its own.")
+    return named
 
 
-def _forms(value: Any) -> set[str]:
-    """Return the cells that a value matches. YAML reads words such as yes and NO as truth values."""
-    return set(_TRUTH_WORDS[value]) if isinstance(value, bool) else {_plain(str(value))}
+def setting(key: str, value: Any) -> str:
+    """Write a setting as it can be typed on a command line.
+
+    >>> print(setting("members.where", {"Région (code)": ["A", "007"]}))
+    'members.where={Region code: [A, "007"]}'
+    """
+
+    def written(value: Any) -> str:
+        if isinstance(value, Mapping):
+            # The keys of a map can have no quotes, accents or brackets.
+            names = (unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode() for name in value)
+            keys = (" ".join(re.findall(r"\w+", name)) for name in names)
+            return f"{{{', '.join(f'{key}: {written(item)}' for key, item in zip(keys, value.values(), strict=True))}}}"
+        if isinstance(value, list):
+            return f"[{', '.join(map(written, value))}]"
+        if value is None:
+            return "null"
+        # An apostrophe would end the shell's quotes, and cells are compared without theirs.
+        text = " ".join(str(value).replace("'", "").split())
+        is_simple = re.fullmatch(r"[A-Za-z]\w*( \w+)*|[1-9]\d*", text, re.ASCII)
+        is_keyword = text.casefold() in ("null", "nan", "inf", "true", "false")
+        return text if is_simple and not is_keyword else json.dumps(text, ensure_ascii=False)
+
+    return f"'{key}={written(value)}'"
 
 
-def _plain(cell: str) -> str:
-    """Normalise a cell for matching. Fixed-width exports pad cells with NULs, and a label may end in a full stop."""
-    text = re.sub(r"['\x00\u200b]", "", unicodedata.normalize("NFKC", cell).casefold())
-    text = re.sub(r"(?<=\w)\.$", "", " ".join(text.split()))
-    if not _NUMBER.fullmatch(text):
-        return text
-    return text.rstrip("0").rstrip(".") if "." in text else text
+def listed(names: Iterable[str], most: int = 60) -> str:
+    """List each name once, with a count of any in the middle that there is no room for."""
+    distinct = list(dict.fromkeys(" ".join(name.split())[:120] for name in names if name))
+    if len(distinct) > most:
+        distinct[most // 2 : -3] = [f"... {len(distinct) - most // 2 - 3:,} more ..."]
+    return "; ".join(distinct) or "(nothing)"
 
 
-def _listed(texts: Iterable[str]) -> str:
-    options = [text[:60] or '"" (an empty cell)' for text in dict.fromkeys(texts)]
-    more = f"; and {len(options) - _MOST_LISTED:,} more" if len(options) > _MOST_LISTED else ""
-    return ("; ".join(options[:_MOST_LISTED]) or "(nothing)") + more
+def one_of(key: str, names: Iterable[str]) -> str:
+    """Offer a key's values, without the punctuation that a command line would trip on. They still match."""
+    typed = (" ".join(re.sub(r"[^\w.+-]", " ", re.sub(r"(?<=\d),(?=\d)", ".", name)).split()) for name in names)
+    return f"{key} (one of: {listed(typed)})"
+
+
+def _listed_cells(cells: Iterable[str]) -> str:
+    return listed((cell or '"" (an empty cell)' for cell in cells), 30)

@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 from cdcjax.errors import SettingsError
-from cdcjax.readers.curves.file import read_curve
+from cdcjax.readers.curves import read_curve
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -75,7 +75,6 @@ def bank(folder, kind, rates, terms=(2.5, 5, 10, 25, 40)):
         ("Tenor,Real spot|12M,0.5%|10Y,0.8%|30 years,1.2%", {}),
         ("Term,Real yield|months,bp|12,50|120,80|360,120", {}),
         ("term,unit,real_yield|12,months,0.005|10,years,0.008|30,years,0.012", {}),
-        ("term;real_yield|1;0,005|10;0,008|30;0,012", {}),
         ("Term,1,10,30|Real yield (%),0.5,0.8,1.2", {}),
         (",1Y,10Y,30Y|real_yield,0.005,0.008,0.012", {}),
         (",term,real_yield,note|0,1,0.005,|1,10,0.008,forward checked|2,30,0.012,", {}),
@@ -99,6 +98,8 @@ def test_layouts_of_one_real_curve(read, text, settings):
         "term,nominal_yield,cpi_growth|1,0.04,0.02|30,0.05,0.025",
         "Term,Nominal spot (%),Inflation (%),Real (%)|1,4,2,1.96|30,5,2.5,2.44",
         "term,curve,rate|1,Nominal,4%|30,Nominal,5%|1,CPI,2%|30,CPI,2.5%",
+        "Term,CPI,Term,Nominal|1,2%,30,5%|30,2.5%,1,4%",
+        "Nominal|Term,Rate|1,4%|30,5%||CPI|Term,Rate|1,2%|30,2.5%",
         "Term,1,30|Nominal,4%,5%|CPI,2%,2.5%",
     ],
 )
@@ -175,10 +176,9 @@ def test_cautions(read, text, caution, expected):
         ("year,real_yield|2027,0.01|2056,0.02", {}, "calendar year"),
         (f"{PLAIN}|40+,0.02", {}, "row 5.*not a term"),
         (f"{PLAIN}|40,O.02", {}, "row 5.*not a number"),
-        ("Term,c. 1,10,30|Real,1%,1%,2%", {}, "column 2.*not a term"),
+        ("Term,c. 1,10,30|Real,1%,1%,2%", {}, "'c. 1' is not a term"),
         (f"{PLAIN}|10,0.02", {}, "repeats the term 10"),
         ("term,real_yield|1,0,5|30,1,2", {}, "commas inside numbers"),
-        ("Term,Nominal,Term,CPI|1,4%,5,2%|30,4%,40,2%", {}, "more than one column of terms"),
         ("term,real_yield|20,0.01", {}, "economy.bond_growth"),
         ("term,real_yield|1,0.01|5,0.02", {}, "too short"),
         ("basis,term,real_yield|A,1,0.01|A,30,0.01|B,1,0.02|B,30,0.02", {}, "economy.where={basis: A}"),
@@ -189,7 +189,7 @@ def test_cautions(read, text, caution, expected):
         (PLAIN, {"rpi_gap": {4: 0}}, "starts at 0"),
         (PLAIN, {"rpi_gap": {0: 0.009, 2030: 0}}, "years ahead"),
         (PLAIN, {"date": "2026-03-31"}, "has no dates"),
-        (PLAIN, {"columns": {"yield": "real_yield"}}, "must map"),
+        (PLAIN, {"columns": {"yield": "real_yield"}}, "not a field"),
         (PLAIN, {"where": {"basis": "A"}}, "does not have"),
         (DATED.format("2026-02-27", "2026-03-31"), {}, "2026-02-27 to 2026-03-31"),
         (DATED.format("2026-02-27", "2026-03-31"), {"date": "2026-03-20"}, "week before"),

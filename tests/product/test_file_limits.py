@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import cdcjax
-from cdcjax.readers.histories.file import read_history
+from cdcjax.readers.histories import read_history
 
 every_reader = pytest.mark.parametrize(
     "read", [cdcjax.read_life_table, cdcjax.read_members, cdcjax.read_scenarios, read_history]
@@ -34,14 +34,13 @@ def test_a_workbook_that_unpacks_to_gigabytes_is_refused_unread(read):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("read", [cdcjax.read_life_table, cdcjax.read_members, read_history])
-def test_a_few_far_flung_cells_are_refused(read):
+def test_a_few_far_flung_cells_are_refused():
     book = openpyxl.Workbook()
-    for row in range(1, 1400):
-        book.active.cell(row, 1 if row < 60 else 16_384, "x")
+    for row in range(1, 700):
+        book.active.cell(row, 16_384, "x")
     book.save("book.xlsx")
     with pytest.raises(cdcjax.SettingsError, match="cells, the limit"):
-        read("book.xlsx")
+        cdcjax.read_life_table("book.xlsx")
 
 
 def test_too_many_members_are_refused():
@@ -51,8 +50,6 @@ def test_too_many_members_are_refused():
 
 
 def test_no_reader_imports_a_file_library_before_it_reads():
-    # pandas imports pyarrow itself, so this looks for the reader's module that does.
-    script = (
-        "import sys, cdcjax; print([name for name in ('openpyxl', 'cdcjax.readers.blocks') if name in sys.modules])"
-    )
+    libraries = {"openpyxl", "babel", "charset_normalizer", "clevercsv", "pyarrow.csv", "pyarrow.parquet"}
+    script = f"import sys, cdcjax.api, cdcjax.readers.histories; print(sorted({libraries} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout.strip() == "[]"

@@ -15,6 +15,8 @@ from file_advice import advised, offered, refusal
 
 CASES = Path(__file__).parents[1] / "data" / "cases"
 HALVES = [CASES / "history_curve_early.xlsx", CASES / "history_curve_late.xlsx"]
+CPI_LEVELS = {"cpi_index": "cpi"}
+PAY_LEVELS = {"wage_index": "Average earnings"}
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
@@ -80,6 +82,16 @@ def test_monthly_changes_are_asked_about_and_compounded(read):
     assert read("history.csv", steps_per_year=12, in_percent=True).cpi_growth[2000] == pytest.approx(compounded)
 
 
+def test_levels_and_rates_are_told_apart_by_words_and_keys_alone(read):
+    """These numbers would pass for either."""
+    rows = "\n2000,4\n2001,5\n"
+    as_levels, as_rates, in_percent = advised(refusal(read, written("year,CPI" + rows)))
+    assert read("history.csv", **as_levels).cpi_growth[2001] == 0.25
+    assert read("history.csv", **as_rates, **in_percent).cpi_growth[2001] == 0.05
+    for heading, expected in (("CPI index", 0.25), ("Inflation index", 0.25), ("CPI index: change (%)", 0.05)):
+        assert read(written(f"year,{heading}{rows}")).cpi_growth[2001] == expected
+
+
 def test_twelve_month_rates_are_still_averaged(read):
     months = "".join(f"2000-{month:02},{2.45 + month / 10}\n" for month in range(1, 13))
     assert read(written("Date,12-month inflation (%)\n" + months)).cpi_growth[2000] == pytest.approx(0.031)
@@ -96,24 +108,30 @@ def test_twelve_month_rates_are_still_averaged(read):
     ],
 )
 def test_a_column_of_variables_names_the_series(read, keys):
-    history = read(CASES / "history_long.csv", **keys)
+    path = CASES / "history_long.csv"
+    if "where" not in keys:  # "Average earnings" heads levels and growth alike.
+        assert advised(refusal(read, path, **keys))[0] == {"columns": PAY_LEVELS}
+        keys = {"columns": keys.get("columns", {}) | PAY_LEVELS}
+    history = read(path, **keys)
     assert history.cpi_growth[2000] == pytest.approx(0.03, abs=1e-5)
+    assert "where" in keys or history.wage_growth[2020] == pytest.approx(286.289 / 278.9273 - 1)
     assert ("wage_growth" in history) == ("where" not in keys)
 
 
-def test_any_column_can_be_named_as_that_of_the_variables(read):
+def test_a_column_of_variables_may_have_any_heading(read):
     path = written((CASES / "history_long.csv").read_text().replace("variable", "Indicator"))
-    by_rows, by_column = advised(refusal(read, path))
-    for keys in (by_rows, by_column):
-        assert read(path, **keys).cpi_growth[2000] == pytest.approx(0.03, abs=1e-5)
+    for columns in (PAY_LEVELS, PAY_LEVELS | {"variable": "Indicator"}):
+        assert read(path, columns=columns).cpi_growth[2000] == pytest.approx(0.03, abs=1e-5)
 
 
 def test_a_country_is_chosen_by_where(read):
     path = CASES / "history_countries.csv"
     message = refusal(read, path)
     assert "France; UK" in message
-    assert read(path, **advised(message)[0]).cpi_growth[1990] == pytest.approx(0.015363)
-    assert read(path, where={"country": "UK"}).cpi_growth[2000] == pytest.approx(0.03, abs=1e-5)
+    france = advised(message)[0]
+    assert advised(refusal(read, path, **france))[0] == {"columns": CPI_LEVELS}  # "cpi" heads levels and rates alike.
+    assert read(path, **france, columns=CPI_LEVELS).cpi_growth[1990] == pytest.approx(0.015363)
+    assert read(path, where={"country": "UK"}, columns=CPI_LEVELS).cpi_growth[2000] == pytest.approx(0.03, abs=1e-5)
     assert "France; UK" in refusal(read, path, where={"country": "Spain"})
     assert "does not have" in refusal(read, path, where={"nation": "UK"})
 
@@ -157,7 +175,7 @@ def test_every_sheet_and_column_that_is_left_out_is_named(read):
     book.active.append([2000, 0.02, 0.03, 0.01, 0.05])
     book.create_sheet("Sources").append(["Invented"])
     book.save("history.xlsx")
-    with pytest.warns(UserWarning, match="one of: base rate"), pytest.warns(UserWarning, match="sheet Sources"):
+    with pytest.warns(UserWarning, match="one of: Base rate"), pytest.warns(UserWarning, match="sheet Sources"):
         read("history.xlsx")
 
 
@@ -167,8 +185,10 @@ def test_series_beside_the_stock_are_read_as_calibrate_reads_them():
     )
     assert advised(refusal(for_back_test, path))[0] == {"where": {"Country": "UK"}}
     assert advised(refusal(for_back_test, path, where={"Country": "UK"}))[0] == {"real_returns": True}
-    past = for_back_test(path, where={"Country": "UK"}, real_returns=True)
-    assert past.cpi_growth.tolist() == for_calibrate(path, where={"Country": "UK"}).cpi_growth.tolist() == [0.025, 0.04]
+    assert advised(refusal(for_back_test, path, where={"Country": "UK"}, real_returns=True))[0] == {"in_percent": True}
+    keys = {"where": {"Country": "UK"}, "in_percent": True}
+    past = for_back_test(path, **keys, real_returns=True)
+    assert past.cpi_growth.tolist() == for_calibrate(path, **keys).cpi_growth.tolist() == [0.025, 0.04]
     assert past.stock_return.tolist() == pytest.approx([1.1 * 1.025 - 1, 0.7 * 1.04 - 1])
 
 
@@ -176,8 +196,8 @@ def test_a_file_of_stock_returns_may_lead_a_history_that_needs_keys():
     stock = written("year,Real equity return\n2000,0.1\n2001,0.0\n", "stock.csv")
     assert "need the inflation" in refusal(for_back_test, stock, real_returns=True)
     files = [stock, CASES / "history_countries.csv", CASES / "history_curve.xlsx"]
-    keys = {"where": {"country": "UK"}, "columns": {"real_yield": 10}, "sheet": "4. spot curve", "real_returns": True}
-    past = for_back_test(files, **keys).loc[2000]
+    keys = {"where": {"country": "UK"}, "columns": {"real_yield": 10} | CPI_LEVELS, "sheet": "4. spot curve"}
+    past = for_back_test(files, **keys, real_returns=True).loc[2000]
     assert past.tolist() == pytest.approx([1.1 * 1.03 - 1, 0.03, 0.02], abs=1e-5)
 
 
@@ -199,7 +219,8 @@ def test_monthly_levels_beside_the_stock_give_the_same_inflation_as_in_a_fit():
 @pytest.mark.slow
 def test_where_is_saved_so_that_a_fit_repeats(blank_figures):
     path = CASES / "history_countries.csv"
-    cdcjax(["study=calibrate", f"study.path={path}", "study.where={country: UK}", "scenarios=10", "out=fit"])
+    keys = [f"study.path={path}", "study.where={country: UK}", "study.columns.cpi_index=cpi"]
+    cdcjax(["study=calibrate", *keys, "scenarios=10", "out=fit"])
     cdcjax("config=fit/config.yaml out=again")
     assert summary("again")["settings"] == summary("fit")["settings"]
     assert api.load("again").observed_cpi_growth.sel(year=2000) == pytest.approx(0.03, abs=1e-5)

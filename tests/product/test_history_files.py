@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import cdcjax as api
-from cdcjax.readers.histories.file import read_history
+from cdcjax.readers.histories import read_history
 from command_line import cdcjax, summary
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*To choose other")
@@ -89,9 +89,11 @@ def test_any_table_reads_to_the_same_rates(seed):
         ("Date,CPI monthly rate\n2020 JAN,0.1\n2020 FEB,0.3\n", "less than a year"),
         ("year,cpi_growth\n2000,0.01\n2001,\n2002,0.02\n", "row 3, column cpi_growth: the value is missing"),
         ("year,cpi_growth\n2000,0.01\n2001,0.01\n2OO2,0.02\n", "row 4: '2OO2'"),
-        ("year,cpi_growth\n2000,0.01\n2001,0.01\n2001,0.02\n", "2001 more than once"),
-        ("year,CPI,RPI\n2000,2,3\n2001,1,2\n", r"study.columns.cpi_growth \(one of: cpi; rpi\)"),
-        ("year,Consumer prices\n2000,4\n2001,5\n", "study.columns.cpi_index=consumer prices"),
+        ("year,cpi_growth\n2000,0.01\n2001,0.01\n2001,0.02\n", "2001 comes twice"),
+        ("year,CPI,RPI\n2000,2,3\n2001,1,2\n", r"study.columns.cpi_growth \(one of: CPI; RPI\)"),
+        ("year,Consumer prices\n2000,4\n2001,5\n", "study.columns.cpi_index=Consumer prices"),
+        ("year,Inflation (%)\n2000,0.02\n2001,0.03\n", "as small as fractions"),
+        ("Date,CPI index\n36891,100\n37256,103\n", "format it as a date"),
         ("year,Nominal gilt yield\n2000,4\n2001,5\n", "does not say which series"),
     ],
 )

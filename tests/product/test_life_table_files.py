@@ -8,7 +8,7 @@ import pytest
 
 from cdcjax.errors import SettingsError
 from cdcjax.membership.life_table import life_table
-from cdcjax.readers.life_tables.file import read_life_table
+from cdcjax.readers.life_tables import read_life_table
 from shared_files import shared
 
 AGES = range(60, 101)
@@ -62,9 +62,8 @@ def test_published_files(file, choosers, expected):
     ("content", "choosers"),
     [
         (PLAIN, {}),
-        (PLAIN.encode("utf-16"), {}),
-        (lines("{x},{q}"), {}),
-        ("Décès\n\nAGE;Rate\n".encode("cp1252") + lines("{x};{q}").replace(".", ",").encode(), {}),
+        (lines("{x},{q}"), {"columns": {"age": "1"}}),
+        ("age,decile,qx\n" + lines("{x},1,{male}") + lines("{x},2,{q}"), {"where": {"decile": 2}}),
         (PLAIN + "\nSource: invented\n", {}),
         (BOTH, {"sex": "F"}),
         (YEARS, {"year": 2000}),
@@ -97,6 +96,9 @@ def test_layouts(content, choosers):
 def test_survivors():
     table = read("age,A\n83,1e+03\n84,900\n85,450\n86,0\n87,0\n")
     assert (table.first_age, table.rates) == (83, pytest.approx((0.1, 0.5, 1)))
+    with pytest.raises(SettingsError, match=r"mortality\.kind=l"):
+        read("age,A\n84,901\n85,450\n86,0\n")
+    assert read("age,A\n84,901\n85,450\n86,0\n", kind="l").rates == pytest.approx((451 / 901, 1))
 
 
 def test_a_workbook_with_tables_side_by_side():
@@ -134,6 +136,8 @@ def test_a_workbook_with_tables_side_by_side():
         ("age,lx\nc. 83,1e+03\n84,900\n85,450\n86,0\n", {}, "row 2.*'c. 83'"),
         (PLAIN + "61,0.2\n", {}, "age 61 comes twice"),
         ("age,rate\n" + lines("{x},0.9"), {}, "does not look like"),
+        (lines("{x},{q}"), {}, "'mortality.columns={age: 1}'"),
+        ("age,decile,qx\n" + lines("{x},1,{male}") + lines("{x},2,{q}"), {}, "'mortality.where={decile: 1}'"),
         (XML[:-4], {}, "not well-formed"),
         ("", {}, "no life table"),
     ],

@@ -120,10 +120,10 @@ def test_survivors_may_be_people_who_have_death_rates(kind):
 
 
 def test_the_keys_overrule_a_word_in_a_heading():
-    path = written({"age": int, "Armed forces": q})
+    path = written({"age": int, "Air force": q})
     with pytest.raises(SettingsError, match=r"mortality\.column and give mortality\.kind"):
         read_life_table(path)
-    assert_true_rates(read_life_table(path, column="Armed forces", kind="q"))
+    assert_true_rates(read_life_table(path, column="Air force", kind="q"))
 
 
 def test_survival_from_a_fixed_age_is_not_px():

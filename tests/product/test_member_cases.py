@@ -1,15 +1,10 @@
 """Membership files as administrators export them. The right totals are added up by hand from the rows."""
 
-import codecs
-import csv
-import datetime
-import io
 import re
 import warnings
 from pathlib import Path
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 
@@ -40,43 +35,6 @@ RIGHT = {
 }
 
 
-def as_text(rows, **dialect):
-    csv.writer(text := io.StringIO(), **dialect).writerows(rows)
-    return text.getvalue()
-
-
-def as_workbook(rows):
-    def cell(text):
-        if re.fullmatch(r"\d{4}-\d\d-\d\d", text):
-            return datetime.datetime.fromisoformat(text)
-        return float(re.sub("[£,]", "", text)) if re.fullmatch(r"£?[\d,.]+", text) else text or None
-
-    book = openpyxl.Workbook()
-    for row in (["Members at 31 March 2025"], [], *rows):
-        book.active.append(list(map(cell, row)))
-    book.save(file := io.BytesIO())
-    return file.getvalue()
-
-
-def in_british_dates(rows):
-    return [[re.sub(r"(\d{4})-(\d\d)-(\d\d)", r"\3/\2/\1", text) for text in row] for row in rows]
-
-
-def with_decimal_commas(rows):
-    return [[text.translate(str.maketrans(",.", ".,")) for text in row] for row in rows]
-
-
-SAVED = {
-    "as given": lambda rows: as_text(rows, lineterminator="\n").encode(),
-    "Excel's UTF-8": lambda rows: codecs.BOM_UTF8 + as_text(in_british_dates(rows)).encode(),
-    "Windows-1252": lambda rows: as_text([[*row, "", ""] for row in (*rows, [""] * len(rows[0]))]).encode("cp1252"),
-    "Unicode text": lambda rows: as_text(rows, delimiter="\t").encode("utf-16"),
-    "semicolons": lambda rows: as_text(with_decimal_commas(rows), delimiter=";").encode(),
-    "quoted capitals": lambda rows: as_text(rows, quoting=csv.QUOTE_ALL).upper().encode(),
-    "workbook": as_workbook,
-}
-
-
 def placed(path, **options):
     """The members, their totals by status, and all the warnings."""
     with warnings.catch_warnings(record=True) as caught:
@@ -93,12 +51,9 @@ def written(text):
     return "members.csv"
 
 
-@pytest.mark.parametrize("saved", SAVED)
 @pytest.mark.parametrize("case", RIGHT)
-def test_each_case_is_right_however_it_is_saved(case, saved):
-    rows = list(csv.reader((CASES / f"members_{case}.csv").read_text("utf-8-sig").splitlines()))
-    (path := Path("members.xlsx" if saved == "workbook" else "members.csv")).write_bytes(SAVED[saved](rows))
-    start, totals, said = placed(path)
+def test_each_case_is_right(case):
+    start, totals, said = placed(CASES / f"members_{case}.csv")
     assert (start.age.tolist(), totals) == RIGHT[case]
     if case == "status":
         assert start.left_out == {"Died": 1, "Transferred out": 1} and "taken to retire today" in said

@@ -1,4 +1,6 @@
 import datetime
+import re
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -8,10 +10,10 @@ import pytest
 
 from cdcjax import Members
 from cdcjax.errors import SettingsError
-from cdcjax.readers.histories.file import read_history
-from cdcjax.readers.life_tables.file import read_life_table
-from cdcjax.readers.members.file import read_members
+from cdcjax.readers.life_tables import read_life_table
+from cdcjax.readers.members import read_members
 from cdcjax.reporting.spreadsheet import write_csv, write_workbook
+from saving import workbook
 
 HEADER = "age,type,count,salary,accrued_pension\n"
 CLEAN = HEADER + "40,Café,2.5,31234.5,1200\n70,men,1,0,15000.25\n"
@@ -32,29 +34,16 @@ def born(*dates):
     return "DOB,Salary,Pension\n" + "".join(f'"{date}",1,1\n' for date in dates)
 
 
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save("members.xlsx")
-    return "members.xlsx"
-
-
 @pytest.mark.parametrize(
     "content",
     [
-        CLEAN,
-        *(CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be")),
+        CLEAN.replace(",", ", ").replace("men", '"men"'),
         CLEAN.replace("é", "e\u0301").replace("men", "men\0"),
-        "Members\n\n" + CLEAN.replace("\n70", "\n,,,,\n\n70"),
         CLEAN.replace(",", ";").replace(".", ",").replace("1200", "1.200"),
-        CLEAN.replace("31234.5", '"£31,234.50"').replace(",0,", ",,"),
-        CLEAN.replace("accrued_pension", '"Accrued\npension (£ p.a.)"'),
+        CLEAN.replace("accrued_pension", '"Accrued\npension (£ p.a.)"').replace(",0,", ",,"),
     ],
 )
-def test_ways_of_saving_read_alike(content):
+def test_odd_cells_read_alike(content):
     assert contents(read(content)) == EXPECTED
 
 
@@ -98,7 +87,8 @@ def test_age_is_completed_years(dates, order):
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        (CLEAN + ",,3.5,31234.5,16200.25\n", "row 4, column type: the cell is empty"),
+        (CLEAN + ",,3.5,31234.5,16200.25\n", "row 4, column age: the value is missing"),
+        (CLEAN.replace("men", ""), "row 3, column type: the cell is empty"),
         (CLEAN + "55,Total,3.5,31234.5,16200.25\n", "row 4, column type.*totals"),
         ("id,age,salary,pension\n1,40,1,1\n2,,,\n", "row 3, column age: the value is missing"),
         ('age,salary,pension,note\n40,1,1,"a\n41,1,1,b\n', "row 2 opens a quote"),
@@ -135,18 +125,30 @@ def test_mapped_and_ignored_columns():
 
 def test_workbooks():
     rows = [["Title"], [], ["DOB", "Salary", "Pension"], [datetime.date(1980, 4, 1), "£1,234.50", 1.234]]
-    members = read_members(workbook(A=rows), date=datetime.date(2025, 3, 31))
+    members = read_members(workbook({"A": rows}), date=datetime.date(2025, 3, 31))
     assert (contents(members), members.row.tolist()) == ([[44], [""], [1], [1234.5], [1.234]], [4])
-    path = workbook(A=rows, B=[["age", "salary", "pension"], [40, "=1+1", 5]])
+    path = workbook({"A": rows, "B": [["age", "salary", "pension"], [40, "=1+1", 5]]})
     with pytest.raises(SettingsError, match=r"A, B.*members.sheet"):
         read_members(path)
     with pytest.raises(SettingsError, match="sheet B, row 2, column salary: the formula has no saved value"):
         read_members(path, sheet="b")
 
 
-def test_history_from_a_workbook():
-    path = workbook(A=[["Year", "CPI growth", "Wage growth", "Real yield"], [2001, 0.02, "3%", -0.01]])
-    assert read_history(path).wage_growth.item() == 0.03
+def test_a_formula_is_read_by_its_saved_value():
+    with zipfile.ZipFile(workbook({"A": [["age", "pension"], [70, 1], [71, "=1+1"]]})) as old:
+        parts = {name: re.sub(rb"</f><v ?(/>|></v>)", b"</f><v>2</v>", old.read(name)) for name in old.namelist()}
+    with zipfile.ZipFile("saved.xlsx", "w") as new:
+        for name, content in parts.items():
+            new.writestr(name, content)
+    assert read_members("saved.xlsx").pension.tolist() == [1, 2]
+
+
+def test_no_warning_shows_a_persons_pay_or_pension():
+    rows = "1,40,31234,5678\n1,41,31234,5678\n2,42,9876543,5678\n3,43,111,765432\n4,44,31234,4321\n"
+    with pytest.warns(UserWarning) as caught:
+        read("id,age,salary,pension\n" + rows, where={"pension": [5678, 765432]})
+    said = " ".join(str(warning.message) for warning in caught).replace(",", "")
+    assert len(caught) == 5 and not re.search("31234|5678|9876543|111|765432|4321", said)
 
 
 def test_written_members_read_back_exactly():

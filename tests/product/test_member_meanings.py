@@ -4,7 +4,6 @@ import datetime
 import warnings
 from pathlib import Path
 
-import openpyxl
 import pytest
 import yaml
 
@@ -12,6 +11,7 @@ from advice import advised
 from cdcjax import Members, MemberType, SettingsError, read_members
 from cdcjax.membership.records import STATUSES
 from command_line import cdcjax, summary
+from saving import workbook
 
 CASES = Path(__file__).parents[1] / "data" / "cases"
 THREE_SHEETS = ["Actives", "Deferreds", "Pensioners"]
@@ -20,16 +20,6 @@ THREE_SHEETS = ["Actives", "Deferreds", "Pensioners"]
 def written(text):
     Path("members.csv").write_text(text, "utf-8")
     return "members.csv"
-
-
-def workbook(sheets):
-    book = openpyxl.Workbook()
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save("members.xlsx")
-    return "members.xlsx"
 
 
 def followed(path, **keys):
@@ -219,7 +209,7 @@ def test_where_keeps_rows_and_counts_the_rest():
 def test_a_date_of_joining_gives_service():
     rows = "40,9,1,31/03/2015\n50,9,1,01/10/20\n70,,1,unknown\n"
     path = written(f"Age,Salary,Pension,Date joined\n{rows}")
-    assert "takes them to have paid in since the entry age of 25" in said(read_members(path))
+    assert "no service given" in said(read_members(path))
     members = read_members(path, date=datetime.date(2025, 3, 31))
     assert members.service[:2] == pytest.approx([10, 4.5], abs=0.01)
     assert "service" not in said(members)
@@ -245,7 +235,7 @@ def test_the_advice_for_an_ignored_sex_works(kinds, status):
 def test_the_keys_are_saved_so_that_a_run_repeats(blank_figures):
     header = ["Section", "Age", "Count", "Total GMP", "Total excess"]
     workbook({"Pensioners": [header, ["A", 85, 2, 10, 20], ["B", 86, 1, 5, 5]], "Widows": [header, ["A", 84, 1, 1, 2]]})
-    keys = ["members.path=members.xlsx", "members.sheet=[Pensioners, Widows]", "members.where={Section: A}"]
+    keys = ["members.path=table.xlsx", "members.sheet=[Pensioners, Widows]", "members.where={Section: A}"]
     keys += ["members.columns={accrued_pension: [Total GMP, Total excess]}"]
     keys += ["members.payments_per_year=12", "members.amounts=total"]
     cdcjax(["study=valuation", "mortality.table=42", *keys, "out=first"])

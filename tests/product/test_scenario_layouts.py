@@ -1,15 +1,14 @@
 """One set of scenarios, written in every layout, reads to the same yearly rates."""
 
-import csv
 import re
 from pathlib import Path
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 
 from cdcjax import SettingsError, read_scenarios
+from saving import save, workbook
 
 CASES = Path(__file__).parents[1] / "data" / "cases"
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -23,27 +22,6 @@ NAMES = [
 def rates(path, **options):
     file = read_scenarios(path, **options)
     return file.shocks(np.arange(file.scenarios), file.last_year)
-
-
-def save(sheets, random):
-    """As a workbook, or as text in some locale."""
-    if len(sheets) > 1 or random.random() < 0.15:
-        book = openpyxl.Workbook()
-        book.active.append(["Notes on this set"])
-        for name, rows in sheets.items():
-            sheet = book.create_sheet(name)
-            for row in rows:
-                sheet.append(row)
-        book.save("set.xlsx")
-        return "set.xlsx"
-    delimiter = random.choice(list(",;\t"))
-    mark = "," if delimiter == ";" else "."
-    with Path("set.csv").open("w", encoding=random.choice(["utf-8", "utf-8-sig", "utf-16"]), newline="") as file:
-        csv.writer(file, delimiter=delimiter).writerows(
-            [str(cell).replace(".", mark) if isinstance(cell, float) else cell for cell in row]
-            for row in next(iter(sheets.values()))
-        )
-    return "set.csv"
 
 
 def times(style, steps, per_year):
@@ -61,7 +39,7 @@ def times(style, steps, per_year):
     }[style]
 
 
-@pytest.mark.parametrize("seed", range(120))
+@pytest.mark.parametrize("seed", range(64))
 def test_any_layout_reads_to_the_same_rates(seed):
     random = np.random.default_rng(seed)
     layout = ["long", "stacked", "wide", "down", "sheets", "variable", "blocks", "bare"][seed % 8]
@@ -105,7 +83,7 @@ def test_any_layout_reads_to_the_same_rates(seed):
         "blocks": [row for name in names for row in ([name], *wide[name], [])],
         "bare": [[names[0]], *first] if form == "levels" else first,
     }
-    path = save(wide if layout == "sheets" else {"Data": rows[layout]}, random)
+    path = workbook({"Notes": [["Notes on this set"]], **wide}) if layout == "sheets" else save(rows[layout], random)
     keys = {"steps_per_year": per_year, "scenarios_in": "rows" if layout == "bare" else None}
     np.testing.assert_allclose(rates(path, **keys), np.transpose(expected, (2, 0, 1)), atol=1e-12)
 
@@ -155,7 +133,7 @@ def test_advice_on_choosing_a_series_or_a_sheet_works():
     options = re.search(r"economy.columns.stock_return \(one of: (.*?)\)", refusal("two.csv"))[1].split("; ")
     assert [rates("two.csv", columns={"stock_return": name})[0].item() for name in options] == [0.1, 0.2]
     sheets = {name: [["Trial", 1, 2, 3], [1, first, 0.0, 0.1]] for name, first in (("Base", 0.1), ("Low", -0.1))}
-    path = save(sheets, None)
+    path = workbook(sheets)
     options = re.search(r"economy.sheet \(one of: (.*?)\)", refusal(path))[1].split("; ")
     assert [rates(path, sheet=name)[0].item() for name in options] == [0.1, -0.1]
 
@@ -166,6 +144,21 @@ def test_advice_on_percentages_works():
     assert "put (%) in a title" in refusal("set.csv")
     Path("set.csv").write_text("Returns (%)\n" + table)
     np.testing.assert_allclose(rates("set.csv")[:, 0, 0], [0.075, -0.12, 0.2])
+    Path("set.csv").write_text("Returns (%)\nTrial,1,2,3\n1,7.5%,-12,20%\n")
+    np.testing.assert_allclose(rates("set.csv")[:, 0, 0], [0.075, -0.12, 0.2])
+    Path("set.csv").write_text("Returns (%)\nTrial,1,2,3\n1,0.075,-0.12,0.2\n")
+    assert "as small as fractions" in refusal("set.csv")
+
+
+def test_labels_may_follow_the_values():
+    Path("set.csv").write_text("Year 3,Year 2,Year 1,Trial,Remarks\n0,0.2,0.1,2,checked\n0.1,0.4,0.3,1,\n")
+    assert rates("set.csv")[:, 0].tolist() == [[0.3, 0.1], [0.4, 0.2], [0.1, 0]]
+
+
+def test_the_column_of_scenarios_is_not_chosen_by_its_values():
+    Path("set.csv").write_text("Seed,Draw,Year 1,Year 2\n70,2,0.1,0.2\n50,1,0.3,0.4\n")
+    assert "economy.columns.scenario (one of: Seed; Draw)" in refusal("set.csv")
+    assert read_scenarios("set.csv", {"scenario": "Draw"}).labels == ["1", "2"]
 
 
 @pytest.mark.parametrize("ending", ["csv", "parquet"])

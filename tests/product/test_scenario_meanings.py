@@ -3,11 +3,11 @@
 from pathlib import Path
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 
 import cdcjax as api
+import saving
 from command_line import AGES, cdcjax, summary
 from file_advice import advised, refusal
 
@@ -26,13 +26,7 @@ def written(text):
 
 
 def workbook(sheets):
-    book = openpyxl.Workbook()
-    for name, text in sheets.items():
-        sheet = book.create_sheet(name)
-        for line in text.splitlines():
-            sheet.append(line.split(","))
-    book.save("set.xlsx")
-    return "set.xlsx"
+    return saving.workbook({name: [line.split(",") for line in text.splitlines()] for name, text in sheets.items()})
 
 
 def long(heading):
@@ -201,15 +195,15 @@ def test_a_price_of_something_else_is_not_inflation(heading):
 
 def test_one_path_of_levels_is_given_the_keys_that_read_it():
     path = CASES / "scenarios_one_path.csv"
-    message = refusal(api.read_scenarios, path)
-    assert "'economy.columns={stock_index: fund_level, year: month}' economy.steps_per_year=12" in message
-    columns, steps = advised(message)
+    _, columns = advised(refusal(api.read_scenarios, path))
+    assert columns == {"columns": {"stock_index": "fund_level", "year": "month"}}
+    (steps,) = advised(refusal(api.read_scenarios, path, **columns))
     np.testing.assert_allclose(first_years(path, **columns, **steps), 0.06)
 
 
 def test_a_path_under_unknown_headings_is_given_the_keys_that_read_it():
     path = written("period,Fund (£)\n0,100\n1,110\n2,104.5\n")
-    np.testing.assert_allclose(first_years(path, **advised(refusal(api.read_scenarios, path))[0]), WRITTEN)
+    np.testing.assert_allclose(first_years(path, **advised(refusal(api.read_scenarios, path))[1]), WRITTEN)
 
 
 def test_real_pay_is_not_read_as_nominal():

@@ -2,29 +2,28 @@
 
 import shlex
 
-import pyarrow as pa
-import pyarrow.parquet
+import pandas as pd
 import pytest
 from hydra.core.override_parser.overrides_parser import OverridesParser
 
-from cdcjax.errors import SettingsError
-from cdcjax.readers.limits import MEMBERS
-from cdcjax.readers.tabular import Table
+from cdcjax import SettingsError, read_scenarios
 from cdcjax.readers.where import Where, setting
 
-ROWS = [["Prices"], ["Country", "Term (years)", "value"], ["UK", "10.0", "1"], ["US", "5", "2"], [], ["uk", "5", "3"]]
+ROWS = [["Country", "Term (years)", "value"], ["UK", "10.0", "1"], ["US", "5", "2"], ["uk", "5", "3"]]
 
 
-def values(conditions):
-    return [row[2] for row in list(Where(conditions, "study.where").filter(ROWS, "a.csv"))[2:] if row]
+def values(conditions, rows=ROWS):
+    where = Where(conditions, "study.where")
+    tested = where.columns(rows[0])
+    kept = [row[-1] for row in rows[1:] if where.keeps(row, tested)]
+    where.check("a.csv")
+    return kept
 
 
-def test_rows_are_kept_by_value_and_keep_their_numbers():
+def test_rows_are_kept_by_value():
     assert values({"country": "UK"}) == ["1", "3"]
     assert values({"country": "UK", "term years": 10}) == ["1"]
     assert values({"country": ["UK", "US"], "Term (years)": 5, "value": None}) == ["2", "3"]
-    kept = list(Where({"country": "US"}, "study.where").filter(ROWS, "a.csv", hide_columns=True))
-    assert kept == [["Prices"], ["", "Term (years)", "value"], [], ["", "5", "2"], [], []]
 
 
 @pytest.mark.parametrize(
@@ -45,15 +44,13 @@ def test_errors_list_what_exists(conditions, words):
 def test_the_offered_setting_can_be_typed(value):
     (argument,) = shlex.split(setting("study.where", {"Région (code)": value}))
     conditions = OverridesParser.create().parse_override(argument).value()
-    rows = [["Région (code)", "x"], [value, "1"], ["other", "2"]]
-    assert list(Where(conditions, "study.where").filter(rows, "a.csv"))[1:] == [[value, "1"], []]
+    assert values(conditions, [["Région (code)", "x"], [value, "1"], ["7", "2"]]) == ["1"]
 
 
-def test_a_streamed_table_is_filtered(tmp_path):
-    (tmp_path / "a.csv").write_text("run,x\nA,1\nB,2\nA,3\n")
-    pyarrow.parquet.write_table(pa.table({"run": ["A", "B", "A"], "x": [1, 2, 3]}), tmp_path / "a.parquet")
-    for path in tmp_path / "a.csv", tmp_path / "a.parquet":
-        table = Table(path, ["x"], MEMBERS, where=Where({"run": "a"}, "economy.where"))
-        assert table.whole(["x"]).numbers("x").tolist() == [1, 3]
-        with pytest.raises(SettingsError, match="Choose from: A; B"):
-            Table(path, ["x"], MEMBERS, where=Where({"run": "C"}, "economy.where")).whole(["x"])
+@pytest.mark.parametrize("ending", ["csv", "parquet"])
+def test_a_streamed_table_is_filtered(ending):
+    table = pd.DataFrame({"basis": ["A", "B", "A"], "year": [1, 1, 2], "stock_return": [0.1, 0.2, 0.3]})
+    getattr(table, f"to_{ending}")(path := f"set.{ending}", index=False)
+    assert read_scenarios(path, where={"basis": "a"}).shocks([0], 2).ravel().tolist() == [0.1, 0.3]
+    with pytest.raises(SettingsError, match="Choose from: A; B"):
+        read_scenarios(path, where={"basis": "C"})

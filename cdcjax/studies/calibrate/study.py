@@ -26,7 +26,8 @@ from cdcjax.economies.uk_curve import UKCurve
 from cdcjax.economies.uk_var import FACTORS, UKVar
 from cdcjax.errors import SettingsError, refuse
 from cdcjax.parameters import field_problems, flag, optional, optional_text, setting, whole
-from cdcjax.readers.histories.file import read_history, where_problems
+from cdcjax.readers.histories import read_history
+from cdcjax.readers.where import where_problems
 
 FEWEST_YEARS = 20
 _OBSERVED = SERIES[1:]

@@ -18,9 +18,9 @@ from cdcjax.engine.simulate import Model
 from cdcjax.errors import NumericalError, SettingsError, refuse, reworded
 from cdcjax.fund.accrual import Accruing
 from cdcjax.parameters import choice, field_problems, flag, optional, optional_text, setting, several, whole
-from cdcjax.readers.histories.back_test import BackTestKeys, read_back_test
-from cdcjax.readers.histories.file import where_problems
-from cdcjax.readers.scenarios.meaning import RETURNS
+from cdcjax.readers.histories import HistoryKeys, read_back_test
+from cdcjax.readers.scenarios import RETURNS
+from cdcjax.readers.where import where_problems
 from cdcjax.schemes import DCAnnuity
 from cdcjax.studies.stress import paths
 from cdcjax.studies.stress.paths import BASE, Stated
@@ -96,7 +96,7 @@ class Stress(Study):
         saved = dict(given)
         read = {}
         problems = list[str]()
-        keys = BackTestKeys(**{key: getattr(self, key) for key in BackTestKeys._fields})
+        keys = HistoryKeys(**{key: getattr(self, key) for key in HistoryKeys._fields})
         for label, stress in given.items():
             if files := paths.files_of(stress):
                 saved[label] = list(map(str, files)) if files[1:] else str(files[0])
@@ -158,7 +158,7 @@ class Stress(Study):
 
 
 def _in_our_keys(message: str) -> str:
-    for key in BackTestKeys._fields:
+    for key in HistoryKeys._fields:
         message = message.replace(f"economy.{key}", f"study.{key}")
     return message
 

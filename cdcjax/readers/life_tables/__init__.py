@@ -1,1 +1,0 @@
-"""Life tables. `file.py` reads one, with the help of the other modules."""

@@ -1,1 +1,0 @@
-"""Membership files. `file.py` reads one, with the help of the other modules."""
