@@ -1,7 +1,7 @@
 """A small compiler from StableHLO to machine code, which runs a program once in each of a processor's vector lanes.
 
 It knows nothing of pensions. `graph` reads the program, and `allowed` lists what it may hold. `blocks`, `arrays` and
-`scalars` turn it into LLVM's language with `writer`, and `machine` compiles and calls it.
+`scalars` turn it into LLVM's language with `writer` and `functions`, and `machine` compiles and calls it.
 """
 
 from cdcjax._backends.lanes.graph import Unsupported

@@ -316,32 +316,38 @@ class Arrays:
         """
         (output,), offset, writer = node.outputs, node.attributes["offset"], self.writer
         (size,), (count,), (length,) = output.shape, short.shape, long.shape
-        rows, taps = (8, 4) if self._registers > 16 else (6, 4)
+        rows, taps, vectors = 8 if self._registers > 16 else 6, 4, 1
+        if weights is not None and not (short.varies or weights.varies):
+            rows, vectors = 4, self._registers // 8  # Each short[j] weights[j, i] then serves several vectors.
+        rows = min(rows, size)
         margin = rows + taps
-        short, long = self._padded(short, [0], [count + taps]), self._padded(long, [margin], [length + 2 * margin])
-        weights = weights and self._padded(weights, [0, 0], [count + taps, size + rows])
+        short, long = self._padded(short, 0, count + taps), self._padded(long, margin, length + 2 * margin)
+        if weights is not None and weights.memory is None and (weights.varies or weights.is_costly):
+            weights = self.fill(self.new(weights), weights)
         result = self.new(output)
-        width = self._vector_bytes // output.dtype.itemsize if output.varies else writer.lanes
-        with writer.in_parts(width), writer.count(0, size, rows) as top:
+        width = vectors * self._vector_bytes // output.dtype.itemsize if output.varies else writer.lanes
+        with writer.in_parts(width), writer.count(0, size, rows) as tile:
+            top = writer.clamp(tile, 0, size - rows)  # The last tile overlaps the one before.
             totals = [writer.cell(writer.constant(0, output.dtype), output.varies) for _ in range(rows)]
             first, last = (writer.clamp(top - offset + reach, 0, count) for reach in (0, length + rows - 1))
             with writer.count(first, last, taps) as term:
-                near = {gap: long.at([term - top + (offset + margin + gap)]) for gap in range(1 - rows, taps)}
-                for tap in range(taps):
-                    factor = short.at([term + tap])
-                    for row, total in enumerate(totals):
-                        weighted = factor if weights is None else factor * weights.at([term + tap, top + row])
-                        writer.store(total, None, writer.load(total) + weighted * near[tap - row])
+                factors = [short.at([term + tap]) for tap in range(taps)]
+                inside = [writer.clamp(term + tap, 0, count - 1) for tap in range(taps)] if weights else []
+                for gap in range(1 - rows, taps):
+                    near = long.at([term - top + (offset + margin + gap)])
+                    for tap in range(max(gap, 0), min(gap + rows, taps)):
+                        factor, total = factors[tap], totals[tap - gap]
+                        if weights is not None:
+                            factor *= weights.at([inside[tap], top + (tap - gap)])
+                        writer.store(total, None, writer.load(total) + factor * near)
             for row, total in enumerate(totals):
-                with writer.only_if(writer.compare("<", top + row, size)):
-                    self.put(result, [top + row], writer.load(total))
+                self.put(result, [top + row], writer.load(total))
         return result
 
-    def _padded(self, array: Array, start: list[int], shape: list[int]) -> Array:
+    def _padded(self, vector: Array, start: int, length: int) -> Array:
         """In memory, with zeros around it."""
-        result, zero = self.new(dataclasses.replace(array, shape=tuple(shape))), self.writer.constant(0, array.dtype)
-        for axis, (first, size) in enumerate(zip(start, array.shape, strict=True)):
-            for edge, thickness in ((0, first), (first + size, shape[axis] - first - size)):
-                side = uniform([*shape[:axis], thickness, *shape[axis + 1 :]], zero)
-                self.fill(result, side, _placed(len(shape), ([axis], [edge])))
-        return self.fill(result, array, start)
+        result, zero = self.new(dataclasses.replace(vector, shape=(length,))), self.writer.constant(0, vector.dtype)
+        end = start + vector.shape[0]
+        self.fill(result, uniform([start], zero), [0])
+        self.fill(result, uniform([length - end], zero), [end])
+        return self.fill(result, vector, [start])

@@ -83,6 +83,32 @@ def read(module: ir.Module, varying: list[bool], composites: Iterable[str], chec
     return main
 
 
+def split(main: Block) -> tuple[Block, Block]:
+    """The work that is the same in every lane, and the rest, which takes the first's results as further arguments.
+
+    Constants and broadcasts go wherever they are read, as they cost less to make than to load.
+    """
+    known = {argument for argument in main.arguments if not argument.varies}
+    shared = []
+    for node in main.nodes:
+        if known.issuperset(node.reads()):
+            known.update(node.outputs)
+            shared.append(node)
+    wanted = dict.fromkeys(main.results)
+    rest = []
+    for node in reversed(main.nodes):
+        is_free = node.name in ("constant", "iota", "broadcast_in_dim")
+        if node.outputs[0] not in known or (is_free and node.outputs[0] in wanted):
+            wanted |= dict.fromkeys(node.reads())
+            rest.append(node)
+    at_hand = {*main.arguments, *(output for node in rest for output in node.outputs)}
+    passed = [variable for variable in wanted if variable not in at_hand]
+    return (
+        Block(main.arguments, nodes=shared, results=passed),
+        Block([*main.arguments, *passed], nodes=rest[::-1], results=main.results),
+    )
+
+
 def writes_every_row(loop: Node, update: Node) -> bool:
     """Whether a loop that counts its steps writes one whole row at each, as a scan does. Then nothing old is left."""
     whole, row, index, *_ = update.inputs

@@ -70,6 +70,8 @@ class Kernel:
     results: list[Layout]
     constants: list[np.ndarray]
     workspace_bytes: int
+    shared: "Kernel | None" = None
+    """The work that is the same in every lane. It is run once, and its results follow the arguments."""
 
 
 def compile_module(
@@ -82,13 +84,21 @@ def compile_module(
     processor = processor or this_processor()
     lanes = lanes or processor.lanes
     main = graph.read(module, varying, blocks.COMPOSITES, allowed.check)
-    function = blocks.write(main, lanes, processor.vector_bytes, processor.registers)
-    # A program with nothing that varies is run once, so the time to compile it is what counts.
-    code = _machine_code(function.text, processor, effort=2 if any(varying) else 0)
-    arguments, results = (
-        [Layout(one.shape, one.dtype, one.varies) for one in part] for part in (main.arguments, main.results)
-    )
-    return Kernel(processor, code, lanes, arguments, results, function.constants, function.workspace_bytes)
+
+    def layouts(variables: list[graph.Variable]) -> list[Layout]:
+        return [Layout(one.shape, one.dtype, one.varies) for one in variables]
+
+    def compiled(block: graph.Block, effort: int) -> Kernel:
+        function = blocks.write(block, lanes, processor.vector_bytes, processor.registers)
+        code = _machine_code(function.text, processor, effort)
+        ends = layouts(main.arguments), layouts(block.results)
+        return Kernel(processor, code, lanes, *ends, function.constants, function.workspace_bytes)
+
+    # Work in which nothing varies is run once, so the time to compile it is what counts.
+    if not any(varying):
+        return compiled(main, effort=0)
+    shared, rest = graph.split(main)
+    return dataclasses.replace(compiled(rest, effort=2), shared=compiled(shared, effort=0))
 
 
 def _machine_code(text: str, processor: Processor, effort: int) -> bytes:
@@ -121,13 +131,17 @@ def _loaded(code: bytes) -> Any:
 
 
 class Call:
-    """A kernel bound to its arrays. Each thread needs its own. It reads `arguments` afresh each time that it runs."""
+    """A kernel bound to its arrays. Each thread needs its own. Each run reads afresh the arguments that vary."""
 
     def __init__(self, kernel: Kernel, arguments: Sequence[np.ndarray]) -> None:
         self._workspace = _aligned((kernel.workspace_bytes,), np.dtype("uint8"))  # Threads' stacks are too small.
         for array, layout in zip(arguments, kernel.arguments, strict=True):
             shape = (*layout.shape, kernel.lanes) if layout.varies else layout.shape
             assert (array.shape, array.dtype, array.flags.c_contiguous) == (shape, layout.dtype, True)
+        if kernel.shared is not None:
+            shared = Call(kernel.shared, arguments)
+            shared.run()
+            arguments = [*arguments, *shared.results]
         self.results = [layout.empty(kernel.lanes) for layout in kernel.results]
         self._arrays = [*arguments, *self.results, *kernel.constants]
         self._table = np.array([array.ctypes.data for array in self._arrays], np.uintp)

@@ -1,13 +1,14 @@
-"""Write one LLVM function as text: arithmetic on single values, loops, branches and memory."""
+"""Write an LLVM program as text: arithmetic on single values, loops, branches and memory."""
 
 import contextlib
 import dataclasses
-import itertools
 import struct
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
+
+from cdcjax._backends.lanes.functions import Loop, Names, separated
 
 BOOL, INDEX, DOUBLE = np.dtype(bool), np.dtype("int64"), np.dtype("float64")
 ALIGNMENT = 64
@@ -73,9 +74,11 @@ class Writer:
     def __init__(self, lanes: int) -> None:
         self.lanes = self.width = lanes
         self.first_lane: Value | int = 0
-        self._names = (f"%v{number}" for number in itertools.count())
-        self._prologue: list[str] = []
+        self._named = 0
+        self._names = Names(types={}, cells={}, buffers={})
         self._lines: list[str] = []
+        self._loops: list[Loop] = []
+        self._is_counting = False
         self._declared: dict[str, None] = {}
         self._buffers: list[Buffer] = []
 
@@ -85,8 +88,16 @@ class Writer:
         return f"<{self.width} x {scalar}>" if varies else scalar
 
     def emit(self, text: str, dtype: np.dtype = INDEX, varies: bool = False) -> Value:
-        self._lines.append(f"{(name := next(self._names))} = {text}")
-        return Value(self, name, dtype, varies)
+        return Value(self, self._assigned(text, self.type(dtype, varies)), dtype, varies)
+
+    def _assigned(self, text: str, kind: str) -> str:
+        self._lines.append(f"{(name := self._name())} = {text}")
+        self._names.types[name] = kind
+        return name
+
+    def _name(self) -> str:
+        self._named += 1
+        return f"%v{self._named - 1}"
 
     def constant(self, number: Any, dtype: np.dtype) -> Value:
         if isinstance(number, Value):
@@ -159,17 +170,29 @@ class Writer:
     # Control flow.
 
     @contextlib.contextmanager
+    def _apart(self, *, is_counting: bool) -> Iterator[None]:
+        """Mark a loop for a function of its own, unless it holds such a loop or is inside a count."""
+        line, name, loops, was_counting = len(self._lines), self._named, len(self._loops), self._is_counting
+        self._is_counting |= is_counting
+        yield
+        self._is_counting = was_counting
+        if not was_counting and len(self._loops) == loops:
+            names = {f"%v{number}" for number in range(name, self._named)}
+            self._loops.append(Loop(range(line, len(self._lines)), names))
+
+    @contextlib.contextmanager
     def repeating(self) -> Iterator[Callable[[Value], None]]:
         """A loop. It gives a function that leaves the loop unless a test holds."""
-        top, end, start = next(self._names), next(self._names), len(self._lines)
 
         def go_on_if(test: Value) -> None:
-            rest = next(self._names)
+            rest = self._name()
             self._lines += [f"br {test}, label {rest}, label {end}", f"{rest[1:]}:"]
 
-        self._lines += [f"br label {top}", f"{top[1:]}:"]
-        yield go_on_if
-        self._lines += [f"br label {top}", f"{end[1:]}:"]
+        with self._apart(is_counting=False):
+            top, end, start = self._name(), self._name(), len(self._lines)
+            self._lines += [f"br label {top}", f"{top[1:]}:"]
+            yield go_on_if
+            self._lines += [f"br label {top}", f"{end[1:]}:"]
         for buffer in self._buffers:  # What was made before the loop and is used in it is needed until it ends.
             if buffer.first <= start < buffer.last:
                 buffer.last = len(self._lines)
@@ -181,14 +204,15 @@ class Writer:
             return
         # The test comes last. LLVM can move it there itself, but in a time that grows as the square of the program.
         first = self.constant(start, INDEX)
-        counter = self.cell(first)
         is_sure = isinstance(start, int) and isinstance(stop, int) and start < stop
-        with contextlib.nullcontext() if is_sure else self.only_if(first < stop), self.repeating() as go_on_if:
-            index = self.load(counter)
-            yield index
-            following = index + step
-            self.store(counter, 0, following)
-            go_on_if(following < stop)
+        with self._apart(is_counting=True):
+            counter = self.cell(first)
+            with contextlib.nullcontext() if is_sure else self.only_if(first < stop), self.repeating() as go_on_if:
+                index = self.load(counter)
+                yield index
+                following = index + step
+                self.store(counter, None, following)
+                go_on_if(following < stop)
 
     @contextlib.contextmanager
     def each(self, shape: Sequence[int]) -> Iterator[list[Any]]:
@@ -206,7 +230,7 @@ class Writer:
 
     @contextlib.contextmanager
     def only_if(self, test: Value, otherwise: Callable[[], None] = lambda: None) -> Iterator[None]:
-        inside, other, end = next(self._names), next(self._names), next(self._names)
+        inside, other, end = self._name(), self._name(), self._name()
         self._lines += [f"br {test}, label {inside}, label {other}", f"{inside[1:]}:"]
         yield
         self._lines += [f"br label {end}", f"{other[1:]}:"]
@@ -216,19 +240,17 @@ class Writer:
     # Memory.
 
     def argument(self, place: int, dtype: np.dtype, varies: bool) -> Memory:
-        entry, pointer = next(self._names), next(self._names)
-        self._prologue += [
-            f"{entry} = getelementptr ptr, ptr %arrays, i64 {place}",
-            f"{pointer} = load ptr, ptr {entry}",
-        ]
+        entry = self._assigned(f"getelementptr ptr, ptr %arrays, i64 {place}", "ptr")
+        pointer = self._assigned(f"load ptr, ptr {entry}", "ptr")
         return Memory(pointer, dtype, varies)
 
     def allocate(self, count: int, dtype: np.dtype, varies: bool) -> Memory:
         """A single number gets a slot that LLVM turns into a register. An array is in the workspace."""
-        name = next(self._names)
+        name = self._name()
         if count == 1:
-            self._prologue.append(f"{name} = alloca {self.type(_in_memory(dtype), varies)}, align {ALIGNMENT}")
+            self._names.cells[name] = self.type(_in_memory(dtype), varies)
             return Memory(name, dtype, varies)
+        self._names.types[name] = "ptr"
         size = count * dtype.itemsize * (self.lanes if varies else 1)
         self._buffers.append(Buffer(name, size + -size % ALIGNMENT, len(self._lines), len(self._lines)))
         return Memory(name, dtype, varies, (self._buffers[-1],))
@@ -263,7 +285,9 @@ class Writer:
             return memory.pointer
         offset = self.constant(index * self.lanes + self.first_lane if memory.varies else index, INDEX)
         scalar = self.type(_in_memory(memory.dtype), False)
-        return self.emit(f"getelementptr inbounds {scalar}, ptr {memory.pointer}, {offset}").name
+        if offset.name == "0":
+            return memory.pointer
+        return self._assigned(f"getelementptr inbounds {scalar}, ptr {memory.pointer}, {offset}", "ptr")
 
     def _by_lane(self, memory: Memory, index: Value, cell: Memory, *, is_read: bool) -> Memory:
         """Move values between a cell and memory, where each lane has an index of its own."""
@@ -281,7 +305,7 @@ class Writer:
         return cell
 
     def either(self, is_first: Value, first: Memory, second: Memory) -> Memory:
-        pointer = self.emit(f"select {is_first}, ptr {first.pointer}, ptr {second.pointer}").name
+        pointer = self._assigned(f"select {is_first}, ptr {first.pointer}, ptr {second.pointer}", "ptr")
         return dataclasses.replace(first, pointer=pointer, buffers=first.buffers + second.buffers)
 
     def finish(self) -> tuple[str, int]:
@@ -297,12 +321,12 @@ class Writer:
                 offset = max(offset, start + other.size)
             in_use.append((offset, buffer))
             total = max(total, offset + buffer.size)
-            self._prologue.append(f"{buffer.name} = getelementptr inbounds i8, ptr %workspace, i64 {offset}")
-        head = "define void @run(ptr noalias %arrays, ptr noalias %workspace) #0 {"
+            self._names.buffers[buffer.name] = offset
+        head = "@run(ptr noalias %arrays, ptr noalias %workspace)"
         options = (
             'attributes #0 = { nounwind alignstack=64 "min-legal-vector-width"="512" "prefer-vector-width"="512" }'
         )
-        return "\n".join([head, *self._prologue, *self._lines, "ret void", "}", *self._declared, options]), total
+        return "\n".join([*separated(head, self._lines, self._loops, self._names), *self._declared, options]), total
 
 
 def _in_memory(dtype: np.dtype) -> np.dtype:
