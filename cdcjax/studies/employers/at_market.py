@@ -6,6 +6,7 @@ one unit of pension for every year and age at once, however many employers there
 bear are linear in them too: each year's charge on assets falls on a pension in proportion to its share of them.
 """
 
+import operator
 from typing import Any, NamedTuple
 
 import jax
@@ -102,9 +103,13 @@ def market_gains(
     def followed(holdings: _Holdings) -> Any:
         return _followed(holdings, charges_assets, fund, economy, scenario.shocks, payroll, watched)
 
-    _, slopes, (assets, (early, salaries, accruals), (later, watched_paid)) = jax.vjp(followed, nothing, has_aux=True)
-    (values,) = slopes((one, 0 * one if charges_assets else None))
-    (charged,) = slopes((0 * one, one)) if charges_assets else (nothing,)
+    _, slopes, (assets, (seen, salaries, accruals, watched_paid)) = jax.vjp(followed, nothing, has_aux=True)
+    if charges_assets:  # One backward pass for the payments and one for the charges, which share their code.
+        both = jax.lax.map(lambda pair: slopes(tuple(pair))[0], jnp.eye(2, dtype=one.dtype))
+        values, charged = (jax.tree.map(operator.itemgetter(place), both) for place in range(2))
+    else:
+        values, charged = slopes((one, None))[0], nothing
+    later_contributions = seen.contributions[period:].sum()
 
     def gain(
         year: Int[Array, ""],
@@ -119,20 +124,21 @@ def market_gains(
         return jnp.stack([salary * payroll.accrual_value(accrual, year, prices) - paid, paid, borne])
 
     years = jnp.arange(period, dtype=jnp.int32)
-    rows = years, accruals, values.in_period, charged.in_period, early.worth, salaries
+    rows = years, accruals, values.in_period, charged.in_period, seen.worth, salaries
+    rows = jax.tree.map(lambda by_year: by_year[:period], rows)
     by_year = jax.lax.map(lambda row: gain(*row), rows)
     return Gains(
         in_period=by_year[:, 0].sum(axis=0),
-        later=values.later - later.contributions.sum(),
+        later=values.later - later_contributions,
         opening=values.opening - assets,
-        charges=early.charges.sum() + later.charges.sum(),
-        left_over=later.assets[-1] if fund.can_leave_money else 0 * one,
+        charges=seen.charges.sum(),
+        left_over=seen.assets[-1] if fund.can_leave_money else 0 * one,
         this_year=by_year[0, 0],
         contributions=by_year[:, 1].sum(axis=0),
-        watched_later=values.watched_later - watched_paid.sum(),
+        watched_later=values.watched_later - watched_paid[period:].sum(),
         borne=Borne(
             in_period=by_year[:, 2].sum(axis=0),
-            later=charged.later + fund.charges.on_contributions * later.contributions.sum(),
+            later=charged.later + fund.charges.on_contributions * later_contributions,
             opening=charged.opening,
             this_year=by_year[0, 2],
         ),
@@ -153,43 +159,39 @@ def _followed(
     steer = towards_the_fund(economy, shocks, 0)
     period = len(holdings.in_period[0])
 
-    def brought_forward(path: _Path, conditions: Conditions, report: Report) -> _Path:
-        return path._replace(ledger=fund.brought_forward(path.ledger, conditions, report))
+    def observed(path: _Path, conditions: Conditions, report: Report, buying: ByWorkingAge) -> tuple[_Path, Any]:
+        year = conditions.year
+        path, seen = _paid(fund, path, buying, conditions, report)
+        watched_pay = watched.over_pay(watched.accrual_rates(fund, report, year), year)
+        watched_paid = seen.worth * conditions.salary * watched.rates @ watched_pay
+        return path, (seen, conditions.salary, payroll.accrual_rates(fund, report, year), watched_paid)
 
-    def in_period(path: _Path, conditions: Conditions, report: Report, buying: ByWorkingAge) -> tuple[_Path, Any]:
-        path, seen = _paid(fund, brought_forward(path, conditions, report), buying, conditions, report)
-        return path, (seen, conditions.salary, payroll.accrual_rates(fund, report, conditions.year))
-
-    def later(path: _Path, conditions: Conditions, report: Report) -> tuple[_Path, Any]:
+    def one_year(path: _Path, conditions: Conditions, report: Report, in_period: ByWorkingAge) -> tuple[_Path, Any]:
         assert report.terms is not None
         year = conditions.year
         accrual = watched.accrual_rates(fund, report, year)
         everyones = map(jnp.multiply, report.terms.accrual_rates, fund.members.payrolls(report.terms.cohorts, year))
         parts = zip(watched.pay_in(year), accrual.by_age, accrual.staying, everyones, strict=True)
-        buying = tuple(
-            conditions.salary
-            * (holdings.later * accrued + holdings.watched_later * (accrual.multiple @ pay) * rates * staying)
+        later = (
+            holdings.later * accrued + holdings.watched_later * (accrual.multiple @ pay) * rates * staying
             for pay, rates, staying, accrued in parts
         )
-        path, seen = _paid(fund, brought_forward(path, conditions, report), buying, conditions, report)
-        return path, (seen, seen.worth * conditions.salary * watched.rates @ watched.over_pay(accrual, year))
+        pairs = zip(in_period, later, strict=True)
+        buying = tuple(jnp.where(year < period, early, conditions.salary * late) for early, late in pairs)
+        path = path._replace(ledger=fund.brought_forward(path.ledger, conditions, report))
+        return observed(path, conditions, report, buying)
 
     snapshot, conditions, report = begin(fund, world)
     valued = fund.opening(fund.charges.net(conditions))
     ledger = valued.ledger.emptied().credited(valued.ledger.benefits).increased_by(holdings.opening)
     one = jnp.ones_like(holdings.opening)
     path = _Path(ledger, received=0 * one, charged=0 * one if charges_assets else None, weight=one, risky_share=one)
-    path, seen = _paid(fund, path, tuple(rows[0] for rows in holdings.in_period), conditions, report)
-    first = (
-        nan_if_failed(seen, snapshot.converged),
-        conditions.salary,
-        payroll.accrual_rates(fund, report, conditions.year),
-    )
-    buying = tuple(rows[1:] for rows in holdings.in_period)
-    reached, early = roll(fund, world, in_period, (snapshot, path), 1, shocks[: period - 1], steer, given=(buying,))
-    (_, path), after = roll(fund, world, later, reached, period, shocks[period - 1 :], steer)
-    early = jax.tree.map(lambda year_zero, rest: jnp.concatenate([year_zero[None], rest]), first, early)
-    return (path.received, path.charged), (valued.assets, early, after)
+    path, first = observed(path, conditions, report, tuple(rows[0] for rows in holdings.in_period))
+    in_period = tuple(jnp.pad(rows[1:], [(0, len(shocks) + 1 - period), (0, 0)]) for rows in holdings.in_period)
+    (_, path), rest = roll(fund, world, one_year, (snapshot, path), 1, shocks, steer, given=(in_period,))
+    first = nan_if_failed(first, snapshot.converged)
+    by_year = jax.tree.map(lambda year_zero, later: jnp.concatenate([year_zero[None], later]), first, rest)
+    return (path.received, path.charged), (valued.assets, by_year)
 
 
 def _paid(fund: Fund, path: _Path, buying: ByWorkingAge, conditions: Conditions, report: Report) -> tuple[_Path, _Seen]:
