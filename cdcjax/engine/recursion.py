@@ -14,6 +14,7 @@ from cdcjax.economies.base import Scalar
 from cdcjax.engine.sampling import Shocks
 from cdcjax.fund.contract import Conditions, Contract, Report, World, opening_conditions
 from cdcjax.fund.indexation import SOLVED
+from cdcjax.fund.mortality import with_tables
 from cdcjax.membership.population import Population, Year
 from cdcjax.parameters import pytree
 
@@ -146,6 +147,7 @@ def roll(
     outputs are NaN from the first year that was not solved, so an observer need not look at `report.converged`.
     Anything that is `given` has a row for each year, which the observer gets as a further argument.
     """
+    contract = with_tables(contract)
 
     def one_year(last: tuple[Snapshot, Any], this: tuple) -> tuple[tuple[Snapshot, Any], Any]:
         snapshot, carry = last

@@ -29,16 +29,18 @@ Ages count from a group's youngest, and terms count years from today.
 """
 
 import dataclasses
+import functools
 from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array, Float
 
 from cdcjax._backends.kernels import correlate, inverse, older, over_last_ages, total
 from cdcjax.economies.base import Scalar
-from cdcjax.membership.population import Group
+from cdcjax.membership.population import Group, Year, in_year
 from cdcjax.parameters import pytree
 
 ByAge = Float[Array, " ages"]
@@ -48,7 +50,7 @@ ByWorkingAge = tuple[Float[Array, " working"], ...]
 Benefits = tuple[ByAge, ...]
 """One group's b(x), for each payment profile. It may leave out the last profiles and the oldest ages."""
 Curve = Float[Array, "ages *cohorts"]
-"""An amount at each age. If mortality improves, each of today's ages has a column of its own."""
+"""An amount at each age. If mortality improves, each cohort has a column of its own, from the youngest."""
 
 
 @pytree
@@ -75,6 +77,9 @@ class AgeProfile:
         due, wait = self._from(ages.start, returns)
         return _accumulated(correlate(due, worth[1 : self.count - ages.start], wait - 1, len(ages)), ages, returns)
 
+    def in_year(self, year: Year) -> "AgeProfile":
+        return self
+
     def _from(self, youngest: int, returns: ByAge | None) -> tuple[Array, int]:
         """The discounted payments at this age and later ones, and the number of years until the first of them."""
         due = self.due[youngest - self.count :]
@@ -83,34 +88,46 @@ class AgeProfile:
 
 @pytree
 class CohortProfile:
-    """A payment profile for each of today's ages, since mortality improves. Its methods are `AgeProfile`'s."""
+    """A payment profile for each cohort, since mortality improves. Its methods are `AgeProfile`'s.
 
-    table: Float[Array, "paid ages"]
-    """The payment at each of the last ages, by today's age."""
+    It holds the same payments in two arrangements, so that each sum reads a plain window of one of them.
+    """
+
+    by_cohort: Float[Array, "paid cohorts"]
+    """The payment at each of the last ages, by today's age. Any cohorts that are still to come are first."""
+    by_year: Float[Array, "paid cohorts"]
+    """The payment at each of the last ages, by the year in which it is made, counting from today."""
+    count: int = dataclasses.field(metadata={"static": True})
 
     @property
     def due(self) -> Float[Array, " paid"]:
-        return jnp.diagonal(self.table, self._unpaid)
+        return self.by_year[:, 0]
 
     def by_term(self, benefits: ByAge, ages: range, returns: ByAge | None = None) -> ByTerm:
-        row, term = np.indices(self.table.shape)
-        weights = self.table[row, (row + self._unpaid - term).clip(0)]
         benefits = _accumulated(benefits, ages, returns)
-        return correlate(self._discounts(returns), benefits, self._unpaid - ages.start, weights.shape[1], weights)
+        return correlate(self._discounts(returns), benefits, self._unpaid - ages.start, self.count, self.by_year)
 
     def by_age(self, worth: ByTerm, ages: range, returns: ByAge | None = None) -> ByAge:
-        weights = self.table[:, ages.start : ages.stop]
-        later = worth[1 : self.table.shape[1]]
+        weights = self.by_cohort[:, ages.start : ages.stop]
+        later = worth[1 : self.count]
         values = correlate(self._discounts(returns), later, self._unpaid - ages.start - 1, len(ages), weights)
         return _accumulated(values, ages, returns)
+
+    def in_year(self, year: Year) -> "CohortProfile":
+        """The profile of the cohorts that are present in that year. After the last year it stays the same."""
+        to_come = self.by_cohort.shape[1] - self.count
+        window = functools.partial(
+            lax.dynamic_slice_in_dim, slice_size=self.count, axis=1, allow_negative_indices=False
+        )
+        return CohortProfile(window(self.by_cohort, to_come - year), window(self.by_year, year), self.count)
 
     @property
     def _unpaid(self) -> int:
         """How many ages come before the first that can be paid."""
-        return self.table.shape[1] - len(self.table)
+        return self.count - len(self.by_year)
 
     def _discounts(self, returns: ByAge | None) -> Float[Array, " paid"]:
-        return jnp.ones_like(self.table[:, 0]) if returns is None else 1 / returns[self._unpaid :]
+        return jnp.ones_like(self.due) if returns is None else 1 / returns[self._unpaid :]
 
 
 Profile = AgeProfile | CohortProfile
@@ -118,7 +135,16 @@ Profile = AgeProfile | CohortProfile
 
 def _profile(curve: Curve, first_paid: int) -> Profile:
     """The profile that pays `curve` at each age from `first_paid` on."""
-    return AgeProfile(curve[first_paid:], len(curve)) if curve.ndim == 1 else CohortProfile(curve[first_paid:])
+    if curve.ndim == 1:
+        return AgeProfile(curve[first_paid:], len(curve))
+    return CohortProfile(curve[first_paid:], _by_year(curve, curve.shape[1])[first_paid:], len(curve))
+
+
+def _by_year(curve: Float[Array, "ages cohorts"], years: int) -> Float[Array, "ages years"]:
+    """Each age's entry in each year from today, on the curve of the cohort that has that age then."""
+    ages, cohorts = curve.shape
+    age = jnp.arange(ages)[:, None]
+    return curve[age, jnp.maximum(age + (cohorts - ages) - jnp.arange(years), 0)]
 
 
 def _accumulated(values: ByAge, ages: range, returns: ByAge | None) -> ByAge:
@@ -274,6 +300,13 @@ class ValuationTable:
         """How many ages there are."""
         return len(self.alive)
 
+    def in_year(self, year: Year) -> "ValuationTable":
+        """One year's table, from what `valuation_table` gives."""
+        factors, others = jax.tree.map(
+            lambda part: in_year(part, year) if jnp.ndim(part) == 2 else part, (self.factors, self.others)
+        )
+        return ValuationTable(factors, tuple(profile.in_year(year) for profile in self.profiles), others, self.working)
+
     def bought(self, pensions: Float[Array, " buyers"]) -> Benefits:
         """The benefits that go with new pensions at the youngest ages."""
         return tuple(pensions * units[: len(pensions)] for units in self.factors.units)
@@ -308,6 +341,8 @@ def valuation_table(
     group: Group, curves: list[Curve], share: Scalar, others: dict[str, OtherBenefit], *, early: bool, in_full: bool
 ) -> ValuationTable:
     """A group's table, from the chances that a member and any partner live to each age.
+
+    If mortality improves, it covers every year that the curves have cohorts for, and `in_year` picks one.
 
     `share` is s. Couples have one profile, unless all three are wanted `in_full`. With `early`, a death before
     retirement starts a partner's pension too, which needs all three.
@@ -349,9 +384,9 @@ def _early_widows(members: Curve, partners: Curve, working: int) -> Curve:
     return jnp.cumsum(jnp.pad(deaths, to_every_age), axis=0) * partners
 
 
-def _today(curve: Curve) -> ByAge:
-    """Each age's own entry, on its own cohort's curve."""
-    return curve if curve.ndim == 1 else jnp.diagonal(curve)
+def _today(curve: Curve) -> Float[Array, "*years ages"]:
+    """Each age's own entry, on its own cohort's curve. With cohorts, there is a row for each year."""
+    return curve if curve.ndim == 1 else _by_year(curve, curve.shape[1] - len(curve) + 1).T
 
 
 def projected(benefits: tuple[Benefits, ...], tables: tuple[ValuationTable, ...]) -> ByTerm:

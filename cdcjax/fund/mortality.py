@@ -7,7 +7,8 @@ In the paper, generation ξ is aged NRA - ξ + t - 1 in year t (equation 14), an
 """
 
 import dataclasses
-from typing import ClassVar
+from collections.abc import Callable
+from typing import Any, ClassVar, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -37,6 +38,7 @@ from cdcjax.parameters import pytree
 CENTRAL_AGE = 72
 FITTED_AGES = (55, 89)
 
+T = TypeVar("T")
 Tables = tuple[ValuationTable, ...]
 Level = tuple[Scalar, ...]
 """The factors (k1, k2) of systematic longevity, or none for the life table as it is."""
@@ -54,6 +56,8 @@ class Ageing:
     """What is paid beside the pension, by the name of its cash flow."""
     saved_level: Level = ()
     """The level of longevity that an earlier run had reached, if this is a restart."""
+    _all_years: Tables | None = None
+    """Each group's table for the whole run, once `prepared` has built them."""
 
     is_uncertain: ClassVar[bool]
     """Whether real deaths can differ from the table's."""
@@ -65,6 +69,10 @@ class Ageing:
     def aged(self, ledger: Ledger, tables: Tables, cohorts: Cohorts | None) -> Ledger:
         """A ledger's pensions a year older, given what `year_passes` found."""
         raise NotImplementedError
+
+    def prepared(self) -> Self:
+        """The same, with the life tables built once, so that each year of a run need only look up its own."""
+        return dataclasses.replace(self, _all_years=self._built(lambda life: life.curves))
 
     def tables(self, year: Year) -> Tables:
         """Each group's table in this year, if longevity stays as it was in year 0."""
@@ -106,16 +114,21 @@ class Ageing:
 
     def as_expected(self) -> "ExpectedMortality":
         """The same members, with no unexpected deaths."""
-        return ExpectedMortality(**vars(self))
+        return ExpectedMortality(**vars(self) | {"_all_years": None})
 
     def _tables(self, level: Level, year: Year, *, in_full: bool = False) -> Tables:
+        if level:
+            tables = self._built(lambda life: compound(_at_level(life.expected(year), life, level)), in_full=in_full)
+            return tuple(table.in_year(0) for table in tables)
+        all_years = None if in_full else self._all_years
+        return tuple(
+            table.in_year(year) for table in all_years or self._built(lambda life: life.curves, in_full=in_full)
+        )
+
+    def _built(self, alive: Callable[[Life], Curve], *, in_full: bool = False) -> Tables:
         population = self.population
         # Partners' pensions are in other proportions in a file, after cash is taken, and after unexpected deaths.
         in_full = in_full or population.has_opening or population.cash_share is not None or self.is_uncertain
-
-        def alive(life: Life) -> Curve:
-            return compound(_at_level(life.expected(year), life, level)) if level else life.curves(year)
-
         return tuple(
             valuation_table(
                 group,
@@ -216,6 +229,15 @@ def mortality_of(
     kind = UncertainMortality if population.is_uncertain else ExpectedMortality
     saved_level = () if level is None or population.risk is None else (level[0], level[1])
     return kind(population, dependant_share, early_dependants, others, saved_level)
+
+
+def with_tables(contract: T) -> T:
+    """A contract whose members are `prepared`. It is for one run, as the tables would not follow any later change."""
+
+    def are_members(part: Any) -> bool:
+        return isinstance(part, Ageing)
+
+    return jax.tree.map(lambda part: part.prepared() if are_members(part) else part, contract, is_leaf=are_members)
 
 
 def _at_level(survival: Curve, life: Life, level: Level) -> Curve:

@@ -22,7 +22,7 @@ _STATIC = {"static": True}
 
 def in_year(table: Float[Array, "years *rest"], year: Year) -> Float[Array, "*rest"]:
     """One year's row of a table. Years beyond the table repeat its last row."""
-    return lax.dynamic_index_in_dim(table, year, keepdims=False)
+    return lax.dynamic_index_in_dim(table, year, keepdims=False, allow_negative_indices=False)
 
 
 class Pay(NamedTuple):
@@ -122,16 +122,15 @@ class Life:
     first_age: int = dataclasses.field(metadata=_STATIC)
     """This life's own age at index 0."""
 
-    def _by_cohort(self, rows: Float[Array, "*cohorts ages"], year: Year) -> Float[Array, "ages *today"]:
-        return rows if rows.ndim == 1 else lax.dynamic_slice_in_dim(rows, year, rows.shape[1])[::-1].T
-
-    def curves(self, year: Year) -> Float[Array, "ages *today"]:
-        """Survivors at each age. With improvement, there is a column for each of today's ages."""
-        return self._by_cohort(self.survivors, year)
+    @property
+    def curves(self) -> Float[Array, "ages *cohorts"]:
+        """Survivors at each age. With improvement, there is a column for each cohort, from the youngest."""
+        return self.survivors if self.survivors.ndim == 1 else self.survivors[::-1].T
 
     def expected(self, year: Year) -> Float[Array, "ages *today"]:
-        """The valuation's chance of living through each age, laid out as `curves` is."""
-        return self._by_cohort(self.survival, year)
+        """The valuation's chance of living through each age. With improvement, each of today's ages has a column."""
+        rows = self.survival
+        return rows if rows.ndim == 1 else lax.dynamic_slice_in_dim(rows, year, rows.shape[1])[::-1].T
 
     def realised(self, year: Year) -> Float[Array, " ages"]:
         """The real chance of having lived through the year that has just ended, by the age at its start."""
