@@ -17,7 +17,11 @@ UNCALCULATED_ADVICE = "the formula has no saved value. Open the workbook in a sp
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 ORDERS = ("day_first", "month_first")
 
-_NUMBER = re.compile(r"[-+−(£\s]*(\d+|\d{1,3}([.,'’\s]\d{3})+|(?=[.,]\d))([.,]\d*)?([eE][+-]?\d{1,3})?[\s%£)]*")
+_NUMBER = re.compile(
+    r"[£\s]*(?:[-+−]|(?P<bracket>\())?[£\s]*"
+    r"(\d+|\d{1,3}([.,'’\s]\d{3})+|(?=[.,]\d))([.,]\d*)?([eE][+-]?\d{1,3})?"
+    r"\s*[%£]?\s*(?(bracket)\))"
+)
 _NO_VALUE = re.compile(r"(?i)|#?n/?a!?|n\.a\.?|nan|null|none|nd|[-–—.:]+|\[[xz]\]")
 _EITHER_WAY = r"[1-9]\d{0,2}[.,]\d{3}(?![\d.,eE])"
 _YEARS = re.compile(

@@ -189,7 +189,8 @@ class TextSheet(Sheet):
 
         super().__init__(path, limit)
         with path.open("rb") as file:
-            start = file.read(32 * _MB)
+            start = file.read(32 * _MB) + file.readline(_MB)
+            start += file.read(len(start) % 2)  # A large file is cut at a whole character, even in UTF-16.
         # The high threshold is because a table is not prose, and would otherwise be dismissed as noise.
         match = charset_normalizer.from_bytes(start, cp_isolation=["utf_8", "utf_16", "cp1252"], threshold=10).best()
         if match is None:

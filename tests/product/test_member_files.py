@@ -94,6 +94,7 @@ def test_age_is_completed_years(dates, order):
         ('age,salary,pension,note\n40,1,1,"a\n41,1,1,b\n', "row 2 opens a quote"),
         (CLEAN.replace("15000.25", ""), "row 3, column accrued_pension: the value is missing"),
         (CLEAN.replace("31234.5", "nan"), "row 2, column salary: 'nan' is not a number"),
+        *((CLEAN.replace("1200", f'"{cell}"'), "is not a number") for cell in ("0,05", "1)", "+-5", "1 2")),
         (CLEAN.replace("1200", "-1"), "row 2, column accrued_pension: -1 is not allowed"),
         (CLEAN.replace("salary", "Salary (£000)"), "no column named 'salary'"),
         ("age;salary;pension\n40;30.000;0\n", "row 2, column salary.*ambiguous"),
