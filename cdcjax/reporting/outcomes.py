@@ -54,7 +54,7 @@ def prepare(result: xr.Dataset) -> xr.Dataset:
         basis = ", scaled to a full career" if _EARNED in result else ""
         pensions = _renamed(result, "(median|mean)_lifetime_replacement", r"\1_pension")
         deciles = result.lifetime_replacement.sel(generation=settings_of(result)["generation"])
-    if deciles is not None:
+    if deciles is not None and (deciles.diff("decile") > 0).any():  # With no risk, they only repeat the median.
         pensions |= {"low_pension": deciles.isel(decile=0).variable, "high_pension": deciles.isel(decile=-1).variable}
     on_average = ", on average over employers" if result.attrs.get("rates_differ") else ""
     result = result.assign(pensions).assign_coords(basis=basis, on_average=on_average)
@@ -110,7 +110,7 @@ def has_like_types(result: xr.Dataset) -> bool:
 _ONE_DESIGN = """
 For contributions of {{ contribution_rate }} of pay{{ on_average }}, {{ members }} get a median pension of
 {{ median_pension }} of their last salary{{ basis }}. That is an average over retirement, after inflation.
-{% if high_pension > low_pension %}
+{% if low_pension is known %}
 In one scenario in ten it is under about {{ low_pension }}, and in another it is over about {{ high_pension }}.
 {% endif %}
 

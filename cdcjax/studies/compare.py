@@ -214,9 +214,11 @@ def _by_design(result: xr.Dataset, name: str, hedge: str = "") -> str | float:
     """Say what a figure is, as in "is 4% under X and 5% under Y". Of many designs, only the two ends are named."""
     parts = [part for part in ranked(result, name, rising=True) if has_values(part, name)]
     figures = [str(numbers(part, name)[0]) for part in parts]
-    if len(parts) == result.sizes["scheme"] and len(set(figures)) == 1:
-        return f"is {hedge}{figures[0]} under every design"
-    texts = [f"{figure} under {in_sentence(part, 'scheme')}" for figure, part in zip(figures, parts, strict=True)]
+    names = [in_sentence(part, "scheme") for part in parts]
+    if len(set(figures)) == 1:
+        whom = "every design" if len(parts) == result.sizes["scheme"] else listing(names)
+        return f"is {hedge}{figures[0]} under {whom}"
+    texts = [f"{figure} under {design}" for figure, design in zip(figures, names, strict=True)]
     if len(texts) > _MOST_NAMED:
         return f"ranges from {hedge}{texts[0]} to {texts[-1]}"
     return f"is {hedge}{listing(texts)}" if texts else math.nan
@@ -398,15 +400,13 @@ On average, today's pensioners are not clearly paid more or less under {{ name }
 Their chance of being better off is {{ pensioners_better_off }}.
 """
 _RISK_AND_COST = """
-{% if "low_pension" in result and (high_pension > low_pension).any() %}
 In the worst scenario in ten, the pension of {{ members }}{{ basis }}{{ "," if basis else "" }}
 {{ by_design(result, "low_pension", "about ") }}.
-{% endif %}
 
 The chance of at least one cut within {{ horizon }} years {{ by_design(result, "cut_chance") }}.
 {% set pots = result | each("scheme") | rejectattr("cut_chance", "known") | map("named", "scheme") | list %}
 {% if pots %}
-Under {{ pots | listing }} no cuts are declared, but the pension is still uncertain.
+Under {{ pots | listing }} no cuts are declared, as each member bears the risk of their own pot.
 {% endif %}
 
 {% if "replacement" in result %}

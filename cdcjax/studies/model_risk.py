@@ -74,7 +74,7 @@ PAGE = Page(
     prepare=outcomes.prepare,
     blocks=[
         Findings(_FINDINGS, per="scheme"),
-        Findings("A surprise is in every year's growth, and the fund never learns of it."),
+        Findings("The points apply to the stock's growth in every year, and the fund never learns of them."),
         outcomes.LEFT_OUT,
         *outcomes.RESULTS,
         Chart(

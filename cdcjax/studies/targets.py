@@ -47,13 +47,17 @@ class Targets(Simulations):
 
     def combine(self, setup: Setup, simulate: Simulator) -> xr.Dataset:
         dynamic = rivals(setup)["dynamic"]
-        schemes = {f"flat, target {100 * target:g}%": _with_target(setup.scheme, target) for target in self.targets}
-        schemes |= {f"dynamic, cap {100 * cap:g}%": _with_cap(dynamic, cap) for cap in self.caps}
+        schemes = {f"flat, target {_as_typed(target)}": _with_target(setup.scheme, target) for target in self.targets}
+        schemes |= {f"dynamic, cap {_as_typed(cap)}": _with_cap(dynamic, cap) for cap in self.caps}
         return stacked(simulate, setup, schemes, "variant").assign_coords(
             scheme=("variant", [scheme.name for scheme in schemes.values()]),
             target=("variant", [scheme.target for scheme in schemes.values()]),
             cap=("variant", [math.nan if scheme.cap is None else scheme.cap for scheme in schemes.values()]),
         )
+
+
+def _as_typed(value: float) -> str:
+    return f"{100 * value:g}%"
 
 
 def _with_target(scheme: Any, target: float) -> Any:
@@ -98,8 +102,8 @@ PAGE = Page(
     "Targets and caps",
     variables={
         "variant": Variable("Design and the term that is varied", words=str.capitalize),
-        "target": Variable("Yearly increase aimed at, over inflation", "percent"),
-        "cap": Variable("Cap on yearly increases over inflation", "percent"),
+        "target": Variable("Yearly increase aimed at, over inflation", "percent", words=_as_typed),
+        "cap": Variable("Cap on yearly increases over inflation", "percent", words=_as_typed),
         "median_replacement": Variable("Median replacement ratio", "percent"),
     },
     prepare=_with_medians,

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 import yaml
 
+import blank
 import literal
 from cdcjax import load
 from cdcjax.analysis.config import from_config
@@ -38,6 +39,11 @@ REFERENCE = REAL | {
         "women": TYPES["women"] | {"leaver_rate": {0: 0.05}, "mortality": {"table": WOMEN}},
     }
 }
+
+
+@pytest.fixture(autouse=True)
+def blank_figures(monkeypatch):
+    blank.figures(monkeypatch.setattr)
 
 
 def crashing_market():

@@ -12,6 +12,7 @@ import cdcjax as api
 from cdcjax.studies.registry import view_of
 from command_line import AGES, cdcjax, summary
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
 MEMBERS = api.Members(entry_age=73, retirement_age=83, closure_year=12, mortality=42)
 LAST = 37
 FILE = "economy=file economy.path=set.csv economy.scenarios_in=rows"
