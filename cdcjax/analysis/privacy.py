@@ -67,6 +67,25 @@ def private_cells(members: "Members") -> xr.Dataset:
     return xr.Dataset(flags)
 
 
+def years_to_show(
+    starting: Float[np.ndarray, "series years"], allowed: Bool[np.ndarray, " years"], has_cash: bool = False
+) -> Bool[np.ndarray, " years"]:
+    """Choose years in which to show running totals, given how many people join each total in each year.
+
+    Between one such year and the next, and after the last, there are enough people or none. With cash, the same goes
+    for those of the year itself.
+    """
+    is_shown = np.zeros(len(allowed), bool)
+    after = 0
+    for year in np.flatnonzero(allowed).tolist():
+        edges = [after, year, year + 1] if has_cash else [after, year + 1]
+        spans = np.split(starting, edges, axis=1)[1:]
+        if not any(too_few(span.sum(axis=1)).any() for span in spans):
+            is_shown[year] = True
+            after = year + 1
+    return is_shown
+
+
 def _merged(cells: Cells, is_merged: Bool[np.ndarray, " cells"]) -> Cells:
     return np.where(is_merged[cells], is_merged.argmax(), cells)
 
@@ -79,7 +98,7 @@ def _to_merge(
     `people` has each row's head count for each amount that the table gives. `shown` are the tables beside it.
     """
     sizes = np.array([np.bincount(cells, counts, count) for counts in people]).reshape(-1, count)
-    is_merged = too_few(sizes).any(axis=0)
+    is_merged = np.array(too_few(sizes).any(axis=0))
     for counts, size in zip(people, sizes, strict=True):
         for cell in np.argsort(size, kind="stable"):
             if size[cell] == 0 or is_merged[cell]:

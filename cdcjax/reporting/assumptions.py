@@ -57,7 +57,7 @@ _BY_LABEL = {"members.types": "members", "study.designs": "scheme", "study.stres
 _BROUGHT_IN = {  # Settings that matter once another is given, even at their defaults.
     "scheme.dependant_share": ("members.partnered", "members.partner_age_gap", "members.partner_mortality"),
     "economy.path": ("economy.beyond",),
-    "members.path": ("members.assets",),
+    "members.path": ("members.assets", "economy.central_estimate"),
 }
 _PRICED = (
     "dynamic",

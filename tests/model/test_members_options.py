@@ -2,6 +2,7 @@
 
 import dataclasses
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -241,6 +242,34 @@ def test_unisex_pricing_gives_both_sexes_the_factors_of_their_mix(tmp_path):
     assert rows.unisex_transfer_value.sum() == pytest.approx(rows.share_of_assets.sum(), rel=1e-10)
     at_retirement = mixed(Person("pensioner", RETIREMENT_AGE, 1))
     np.testing.assert_allclose(rows.cash, CASH_SHARE * rows.pension_if_staying * at_retirement, rtol=1e-9)
+
+
+@pytest.mark.slow
+def test_the_cash_on_statements_and_in_cash_flows_is_what_a_projection_pays(tmp_path):
+    """They are all who retire in one year, so the unisex factor is that of their own mix."""
+    types = {
+        name: cdcjax.MemberType(mortality=cdcjax.Mortality(table=table, improvement=0.02))
+        for name, table in zip(SEXES, TABLES, strict=True)
+    }
+    rows = [row | {"status": "deferred", "salary": 0} for row in COUPLE]
+    members = members_of(tmp_path, rows, types=types, cash_share=CASH_SHARE)
+    economy = cdcjax.ConstantEconomy()
+    result = cdcjax.run("valuation", FLAT, economy, members)
+    with jax.enable_x64(True):
+        shocks = cdcjax.draw_shocks(economy, members, scenarios=1)[0]
+        paid = float(cdcjax.project(FLAT, economy, members, shocks, generation=2, cash_flows=True).cash[4])
+    assert paid > 0
+    assert result.retirement_cash[4] == pytest.approx(paid, rel=1e-9)
+    assert result.member_cash.sum() * CPI**4 == pytest.approx(paid, rel=1e-9)
+
+
+@pytest.mark.slow
+def test_factors_are_at_the_longevity_that_a_restart_saved(tmp_path):
+    state = {"first_age": 75, "file": {"salary": 0, "pension": 1000}, "longevity": [-0.3, 0.01], "types": {"all": {}}}
+    members = members_of(tmp_path, [{"status": "pensioner", "age": 82, "pension": 1000}], state=state)
+    result = cdcjax.run("valuation", dataclasses.replace(FLAT, dependant_share=0), cdcjax.BlackScholes(), members)
+    assert result.assets > 1020 * value(Person("pensioner", 82, 1), share=0)
+    assert 1000 * result.cash_factor.sel(factor_age=82).item() == pytest.approx(float(result.assets), rel=1e-9)
 
 
 def test_the_accrual_table_has_every_age_and_prices_empty_ones_on_the_schemes_mix(tmp_path):

@@ -12,7 +12,9 @@ import pytest
 
 import cdcjax
 import literal
+from cdcjax.fund.collective import Fund
 from cdcjax.parameters import pytree
+from cdcjax.studies.registry import view_of
 
 AGES = {"entry_age": 76, "retirement_age": 83, "closure_year": 9, "mortality": 42}
 MEMBERS = cdcjax.Members(**AGES)
@@ -71,3 +73,34 @@ def test_a_valuations_factors_allow_for_it():
     assert float(at_retirement.cash_factor) == pytest.approx(PRICE, rel=1e-9)
     assert float(at_retirement.retirement_factor) == pytest.approx(1, rel=1e-9)
     assert float(result.transfer_factor.sel(factor_age=82).squeeze()) == pytest.approx(DISCOUNT * PRICE, rel=1e-9)
+
+
+@pytree
+class FundWithLevy(Fund):
+    def paid(self, valued, conditions):
+        state, report = super().paid(valued, conditions)
+        return state, report._replace(flows=report.flows._replace(expenses={"levy": 0.001 * valued.assets}))
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class PayingAndLevied(Paying):
+    def contract(self, economy, population, solver):
+        return FundWithLevy(**vars(super().contract(economy, population, solver)))
+
+
+def test_a_valuation_reports_it_and_a_new_expense_by_name(tmp_path):
+    """Five members retire next year, and give up a quarter of their pensions of 100 for cash."""
+    (tmp_path / "members.csv").write_text("age,count,salary,pension\n82,5,0,100\n")
+    members = cdcjax.Members(**AGES, start=cdcjax.read_members(tmp_path / "members.csv"), cash_share=0.25)
+    result = cdcjax.run("valuation", PayingAndLevied(**GLIDE), cdcjax.BlackScholes(), members)
+    tables = cdcjax.tables(result)
+    lump_sums = 0.75 * 500 * MULTIPLE * DEATHS
+    expected = np.append(0, lump_sums * 1.02 ** np.arange(1, 18))
+    np.testing.assert_allclose(tables["cash_flows"].death_benefits_in_total[:18], expected, rtol=1e-9, atol=1e-9)
+    flows = tables["named_cash_flows"].set_index("flow")
+    assets = 500 * DISCOUNT * PRICE
+    assert flows.flow_value["cash"] == pytest.approx(0.25 * assets, rel=1e-9)
+    assert flows.flow_value["pensions"] == pytest.approx(375 * ALIVE @ DISCOUNT ** np.arange(1, 18), rel=1e-9)
+    assert flows.flow_value.sum() == pytest.approx(assets, rel=1e-9)
+    assert flows.flow_this_year["levy"] == pytest.approx(0.001 * assets, rel=1e-9)
+    assert {"Death benefits", "Levy"} <= set(view_of(result).headlines["Cash flows"].index)

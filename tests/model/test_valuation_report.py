@@ -10,7 +10,7 @@ import cdcjax
 from by_person import BOND, CPI, GLIDE, PEOPLE, STOCK, YEARS
 from cdcjax.membership.life_table import LifeTable
 from cdcjax.studies import lifetime_value
-from cdcjax.studies.valuation.view import view
+from cdcjax.studies.registry import view_of
 from small_schemes import MEN, WOMEN
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*members.csv", "ignore:.*no effect here")
@@ -34,7 +34,7 @@ def run(tmp_path):
 
 
 def words(result):
-    page = view(result)
+    page = view_of(result)
     return " ".join([*page.findings, *page.notes, *(rows.to_string() for rows in page.headlines.values())])
 
 
@@ -44,11 +44,11 @@ def test_discount_rates_by_age_are_the_glide_paths_returns_after_charges(run):
     rates = cdcjax.tables(result)["discount_rates"]
     weights = np.interp(rates.age, [78, 85], [0.9, 0.3])
     np.testing.assert_allclose(rates.discount_rate, 0.99 * (weights * STOCK + (1 - weights) * BOND) - 1, rtol=1e-12)
-    shown = view(result).headlines["Discount rates and inflation"]["A year"]
-    assert shown["Discount rate up to age 78"] == f"{0.99 * (0.9 * STOCK + 0.1 * BOND) - 1:.2%}"
-    assert shown["Discount rate from age 85"] == f"{0.99 * (0.3 * STOCK + 0.7 * BOND) - 1:.2%}"
+    shown = view_of(result).headlines["The investment strategy that it assumes"]["Discount rate"]
+    assert shown["Age 78"] == f"{0.99 * (0.9 * STOCK + 0.1 * BOND) - 1:.2%}"
+    assert shown["Age 85"] == f"{0.99 * (0.3 * STOCK + 0.7 * BOND) - 1:.2%}"
     assert "closure_year" not in words(result)
-    assert "over 0.75%" in words(result)
+    assert "fails the charge cap" in " ".join(view_of(result).findings)
 
 
 def test_the_single_rate_of_a_level_strategy_is_its_expected_return(run):
@@ -130,7 +130,7 @@ def test_a_simulation_starts_from_the_valuation(run, low_yields):
 def test_a_result_saved_without_discount_rates_still_reports(run):
     result = run(75_000)
     older = result.drop_vars([name for name in result if "discount" in name or "expected" in name])
-    assert "discount_rates" not in view(older).tables
+    assert "discount_rates" not in view_of(older).tables
 
 
 @pytest.mark.parametrize("name", ["valuation", pytest.param("simulate", marks=pytest.mark.slow)])
@@ -164,10 +164,15 @@ def test_the_strategy_and_the_result_on_the_median_return_are_given(run):
     result = run(75_000)
     strategy = cdcjax.tables(result)["strategy"]
     np.testing.assert_allclose(strategy.risky_share, np.interp(strategy.age, [78, 85], [0.9, 0.3]), rtol=1e-12)
+    values = np.array([person.payments(0.5) * person.discounts() for person in PEOPLE]) * PENSIONS[:, None]
+    later = values[:, 1:] @ float(1 + result.indexation) ** YEARS[1:]
+    in_stock = [person.weights()[0] for person in PEOPLE]
+    assert result.risky_share == pytest.approx(np.average(in_stock, weights=later), rel=1e-9)
+    assert result.cost_at_target == pytest.approx(values.sum(), rel=1e-9)
     worth = np.array([person.payments(0.5) * person.discounts(stock=1.0773) for person in PEOPLE])
     growth, _ = by_person.award(np.polynomial.Polynomial(PENSIONS @ worth), 75_000, 2 - CPI, 1.03)
     assert result.on_median_indexation == pytest.approx(growth - 1, rel=1e-9)
-    assert f"{abs(growth - 1):.2%}" in " ".join(view(result).findings)
+    assert f"{abs(growth - 1):.2%}" in " ".join(view_of(result).findings)
 
 
 @pytest.mark.slow
@@ -175,5 +180,5 @@ def test_a_cut_that_deflation_causes_says_so(run):
     assert run(75_000).one_off == 0
     result = run(75_000, economy=cdcjax.UKVar(start_cpi_growth=-0.009, cpi_projection="long_term"))
     assert result.one_off < 0
-    assert "deflation" in " ".join(view(result).findings)
+    assert "deflation" in " ".join(view_of(result).findings)
     assert "cannot hold pensions level" not in words(result)

@@ -9,10 +9,11 @@ from cdcjax.reporting.assumptions import assumptions
 from cdcjax.results import defaults_of
 
 
-def assumed(scheme, **economy):
+def assumed(scheme, file=None, **economy):
     settings = {"study": {"name": "valuation"}, **to_config(Setup(scheme, cdcjax.UKCurve(), cdcjax.Members(), Run()))}
     defaults = defaults_of(settings)
     settings["economy"] |= economy
+    settings["members"]["path"] = file
     return assumptions(settings, defaults, 0)["In this run"]
 
 
@@ -29,3 +30,7 @@ def test_with_a_curve_the_long_term_bond_return_is_listed_only_if_it_solves_a_ra
     rows = assumed(scheme, curve="curve.csv", growth_margin=0.03, bond_growth=0.0436)
     assert ("4.36%" in rows.values) == is_listed
     assert "Return on index-linked bonds, a year" not in rows
+
+
+def test_a_real_scheme_is_told_that_the_return_is_a_mean():
+    assert assumed(cdcjax.FlatScheme(), "members.csv")["Stock return that valuations use"] == "Mean"

@@ -10,8 +10,7 @@ import pandas as pd
 import pytest
 
 import cdcjax as api
-from cdcjax.analysis.privacy import private_cells
-from cdcjax.studies.valuation.totals import years_to_show
+from cdcjax.analysis.privacy import private_cells, years_to_show
 from command_line import SMALL, cdcjax
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -50,12 +49,24 @@ def test_a_valuation_merges_small_cells_and_passes_over_lone_retirements(capsys)
     statuses = sheets["membership"].set_index("status")
     assert statuses.pension["deferred and pensioner"] == DEFERRED_PENSION + 7 * 3_000
     assert statuses.pension.sum() == employers.pension.sum() == sum(row[-1] for row in ROWS)
-    # Eight pensions are paid from year 0, and then 1, 9, 6 and 1 start in years 2, 4, 7 and 9.
+    # Eight pensions are paid from year 0, and then 1, 9, 6 and 1 start in years 2, 4, 7 and 9. The first
+    # years' total, less the pensioners' cell, would be one late retirer's pension less one deferred member's.
     shown = sheets["cash_flows"].set_index("year").total.dropna()
-    assert list(shown.index[:6]) == [0, 1, 4, 5, 6, 9]
+    assert list(shown.index[:4]) == [4, 5, 6, 9]
+    assert sheets.get("named_cash_flows") is None
     exact = pd.read_csv("run/tables/cash_flows.csv").total
     np.testing.assert_allclose(shown, exact[shown.index], atol=5)
     assert pd.read_csv("run/tables/by_employer.csv").salary[0] == PAY
+
+
+def test_a_small_cell_by_type_and_status_is_not_even_counted(blank_figures):
+    rows = [(kind, "active", 76, 20_000, 700) for kind in "ab" * 6] + [("a", "pensioner", 86, 0, 3_000)] * 6
+    rows.append(("b", "pensioner", 86, 0, PENSION))
+    pd.DataFrame(rows, columns=["type", "status", "age", "salary", "pension"]).to_csv("export.csv", index=False)
+    cdcjax([*(key for key in FUND if "employers" not in key), "study=valuation"])
+    by_type = pd.read_excel("run/totals.xlsx", "by_type")
+    assert set(by_type.status) == {"all"} and by_type["count"].min() >= 5
+    assert by_type.pension.sum() == sum(row[-1] for row in rows)
 
 
 def test_a_scheme_with_few_contributors_shows_no_pay(capsys, blank_figures):

@@ -1,145 +1,342 @@
-"""Year 0 of the fund's own recursion, taken apart by age."""
+"""Today's valuation: the increase that the assets pay for, and the payments and the discount rates behind it.
 
-from typing import NamedTuple
+One small compiled program runs the first half of the fund's year 0. It gives the award, and the fund's own payment
+profiles and discounting. The rest is NumPy, on arrays by group g, by today's age x and by term k. A unit of yearly
+pension, as it was read, has this share of the assets:
 
-import jax
+    value(g, x) = Σ over k ≥ 0 of payments(g, x, k) × growth(k) × discount(g, x, k).
+"""
+
+import dataclasses
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+import numpy as np
+import xarray as xr
+from jaxtyping import Float, Int
 
-from cdcjax._backends.kernels import inverse, powers
-from cdcjax.analysis.by_employer import EmployerPayroll
+from cdcjax._backends.batches import run_once
+from cdcjax.analysis.setup import Setup, as_floats
 from cdcjax.economies.base import Economy, Scalar
-from cdcjax.engine.recursion import nan_if_failed
-from cdcjax.fund.benefits import ByAge, ByTerm, ValuationTable, projected
+from cdcjax.economies.uk_curve import UKCurve
+from cdcjax.errors import NumericalError
+from cdcjax.fund.benefits import Benefits, ByTerm, CohortProfile, Profile
 from cdcjax.fund.collective import Fund
-from cdcjax.fund.contract import Award, Conditions, opening_conditions
-from cdcjax.fund.valuation import Basis, GlideBasis
-from cdcjax.studies.valuation.illustration import Retiring, as_foreseen
+from cdcjax.fund.contract import Award, opening_conditions
+from cdcjax.fund.investment import Lifestyle, Schedule
+from cdcjax.fund.mortality import Ageing
+from cdcjax.fund.valuation import Discounting
+from cdcjax.membership.population import Population
+from cdcjax.membership.workforce import running_product
 
-ByStatus = Float[Array, "statuses ages"]
+ByAge = Float[np.ndarray, "groups ages"]
+ByAgeAndTerm = Float[np.ndarray, "groups ages terms"]
+"""Every group has as many ages as there are terms, and pays nothing after its last."""
+Pensions = Float[np.ndarray, "statuses groups ages"]
+"""The total of the yearly pensions that have been earned."""
+_Units = list[tuple[tuple[Profile, ...], Benefits]]
+"""For each group: its payment profiles, and the benefits that go with a pension of 1 at every age."""
 
-
-class Verdict(NamedTuple):
-    """What a valuation declares."""
-
-    indexation: Scalar
-    bonus: Scalar
-    planned: Float[Array, " 2"]
-    """The factors for years 1 and 2."""
-    cpi_growth: Scalar
-    """In the long term."""
-
-
-class Rates(NamedTuple):
-    """Year 0's market, and the returns that the fund expects in the coming year after any charge on assets."""
-
-    expected_stock_return: Scalar
-    expected_bond_return: Scalar
-    real_yield: Scalar
-    cpi_growth: Scalar
-    long_term_cpi_growth: Scalar
+_RATES_TRIED = -0.5, 1.0
 
 
-class Discounts(NamedTuple):
-    """The value today of a payment to a member is its factor by term, times the factors of the ages on the way."""
+class Changes(NamedTuple):
+    """Departures from the valuation's assumptions."""
 
-    by_term: ByTerm
-    """With the increases, and any planned cuts."""
-    by_age: tuple[ByAge, ...]
-    """For each group, over the year after each age."""
+    stock: Any = 1.0
+    """A factor on the stock's expected gross return."""
+    returns: Any = 0.0
+    """A rise in the expected returns of both stock and bonds."""
+    cpi: Any = 0.0
+    """A rise in inflation, with nominal returns held."""
+    yields: Any = 0.0
+    """A rise in a curve's real spot yields, at every term or by term from 1."""
+
+
+class Opening(NamedTuple):
+    """The fund half way through year 0."""
+
+    award: Award
+    assets: Scalar
+    rates: dict[str, Scalar]
+    """The market, and the returns that are expected over the coming year after any charge on assets."""
+    curve: dict[str, Any]
+    """Any yield curve, and the stock's margin over it, before charges."""
+    prices: ByTerm
+    """Projected CPI."""
+    discounting: list[Discounting]
+    """For each group, of a payment that only follows CPI."""
+    units: _Units
+    own_units: dict[str, _Units]
+    """The same with no partners: under `pensions` for the pension alone, and by name with one other benefit."""
+
+    @property
+    def one_offs(self) -> Float[np.ndarray, " 3"]:
+        """The factors for a cut or a bonus in years 0, 1 and 2."""
+        return np.append(self.award.adjustment, self.award.planned or (1, 1))
+
+    def declared(self) -> dict[str, Any]:
+        """What the valuation declares. `increase` is h with long-term inflation, and `one_off` is every instalment."""
+        factor = self.award.indexation_factor
+        return {
+            "indexation": factor - 1,
+            "bonus": self.award.adjustment,
+            "increase": factor * (1 + self.rates["long_term_cpi_growth"]) - 1,
+            "one_off": self.one_offs.prod() - 1,
+        }
+
+
+def opening(fund: Fund, economy: Economy, changes: Changes) -> Opening:
+    """Value the fund. Other numbers in the fund, and any changes, use the same compiled program."""
+    changes = changes._replace(yields=np.broadcast_to(changes.yields, fund.population.terms - 1))
+    found = run_once(_opening, as_floats((fund, economy, changes), "float64"))
+    if not (found.award.converged and np.isfinite([found.assets, *found.one_offs]).all()):
+        raise NumericalError(
+            "No increase was found that balances the fund, so no results are given. Check members.assets against the "
+            "file's pensions, and any rule of your own. Or try solver=bisection."
+        )
+    return found
+
+
+def _opening(parts: tuple[Fund, Economy, Changes]) -> Opening:
+    fund, economy, changes = parts
+    conditions = opening_conditions(fund, economy)[1]
+    outlook = conditions.outlook
+    curve = {}
+    if outlook.curve is not None:
+        curve = {"spot_yield": outlook.spot_yields(), "growth_margin": outlook.stock / outlook.bond - 1}
+        outlook = outlook.yields_moved(changes.yields)
+    outlook = outlook._replace(
+        stock=changes.stock * outlook.stock + changes.returns,
+        bond=outlook.bond + changes.returns,
+        cpi=outlook.cpi + changes.cpi,
+    )
+    market = conditions.market._replace(cpi_growth=conditions.market.cpi_growth + changes.cpi)
+    conditions = fund.charges.net(conditions._replace(market=market, outlook=outlook))
+    valued = fund.opening(conditions)
+    coming = conditions.outlook.coming_year()
+
+    def units(tables: Iterable[Any]) -> _Units:
+        return [(table.profiles, table.as_in_a_file(jnp.ones_like(table.alive))) for table in tables]
+
+    def single(others: dict[str, Any]) -> Ageing:
+        return dataclasses.replace(fund.members, dependant_share=jnp.zeros(()), other_benefits=others)
+
+    parts_paid = {name: {name: benefit} for name, benefit in fund.members.other_benefits.items()}
+    if parts_paid or fund.population.cash_share is not None:
+        parts_paid["pensions"] = {}
+    return Opening(
+        award=valued.award,
+        assets=valued.assets,
+        rates={
+            "expected_stock_return": coming.stock - 1,
+            "expected_bond_return": coming.bond - 1,
+            "real_yield": market.real_yield,
+            "cpi_growth": market.cpi_growth,
+            "long_term_cpi_growth": outlook.cpi - 1,
+        },
+        curve=curve,
+        prices=outlook.price_index(fund.population.terms),
+        discounting=[valued.basis.discounting(group, jnp.ones(())) for group in range(len(valued.basis.tables))],
+        units=units(valued.basis.tables),
+        own_units={name: units(single(others).tables(0)) for name, others in parts_paid.items()},
+    )
 
 
 class Position(NamedTuple):
-    """The fund's position in year 0.
+    """Today's valuation, taken apart by age and by term. Money is in today's prices."""
 
-    Tuples have an entry for each group. A unit of pension is one as it was read, before any cut or bonus.
-    """
+    today: Opening
+    payments: ByAgeAndTerm
+    """All that a unit of pension is expected to pay before any increase, with partners' pensions and other benefits."""
+    own_payments: dict[str, ByAgeAndTerm]
+    """If there is cash or any other benefit: by name, the parts of that which are due to the member's own pension."""
+    growth: Float[np.ndarray, " terms"]
+    """What a unit of pension has become at each term: θ (1 + h)^k, after any planned cuts."""
+    discounts: ByAgeAndTerm
+    """The value today of a payment, at expected returns over CPI."""
+    prices: Float[np.ndarray, " terms"]
+    """Projected CPI, which is on the user's own CPI curve if there is one."""
 
-    verdict: Verdict
-    rates: Rates
-    assets: Scalar
-    cost_at_target: Scalar
-    duration: Scalar
-    risky_share: Scalar
-    values: tuple[ByAge, ...]
-    """Of a unit of pension, with this year's payment."""
-    growth: ByTerm
-    """What a unit of pension has become at each term, in today's prices."""
-    prices: ByTerm
-    """Projected CPI."""
-    payments: Float[Array, "statuses terms"]
-    """Expected, in today's prices."""
-    discounts: Discounts
-    retiring: Retiring
-    """What members would retire on, if today's increase held."""
+    def values(self, growth: Any = None) -> ByAge:
+        """The value of a unit of pension with this year's payment, if it grows as declared or else by `growth`."""
+        return (self.payments * self.discounts) @ (self.growth if growth is None else growth)
 
 
-def _verdict(award: Award, conditions: Conditions) -> Verdict:
-    planned = jnp.stack(award.planned) if award.planned else jnp.ones(2)
-    return nan_if_failed(
-        Verdict(award.indexation_factor - 1, award.adjustment, planned, conditions.outlook.cpi - 1), award.converged
-    )
-
-
-def _rates(conditions: Conditions) -> Rates:
-    outlook = conditions.outlook.coming_year()
-    market = conditions.market
-    return Rates(outlook.stock - 1, outlook.bond - 1, market.real_yield, market.cpi_growth, outlook.cpi - 1)
-
-
-def _discounts(basis: Basis, growth: Scalar, terms: int) -> Discounts:
-    if not isinstance(basis, GlideBasis):
-        return Discounts(basis.discounting(0, growth).by_term, tuple(jnp.ones(table.count) for table in basis.tables))  # type: ignore[arg-type]
-    by_term = powers(growth, terms) * (1 if basis.path is None else basis.path)
-    return Discounts(by_term, by_age=tuple(glide.discount for glide in basis.glides))
-
-
-def position(parts: tuple[Fund, Economy, EmployerPayroll, tuple[ByStatus, ...]]) -> Position:
-    """Value the fund in year 0. The last of the `parts` has each group's pensions by status and age."""
-    fund, economy, payroll, pensions = parts
-    conditions = fund.charges.net(opening_conditions(fund, economy)[1])
-    terms = fund.population.terms
-    ledger, assets, award, basis, *_ = fund.opening(conditions)
-    factor = award.indexation_factor
-    declared = fund.cuts.allowed_for(basis, award)
-    liability = declared.liability(ledger)
-    growth = award.adjustment * fund.cuts.planned_in(powers(factor, terms), award)
-
-    def payments(by_group: tuple[ByAge, ...]) -> ByTerm:
-        return growth * projected(tuple(map(ValuationTable.as_in_a_file, basis.tables, by_group)), basis.tables)
-
+def position(setup: Setup, fund: Fund, economy: Economy) -> Position:
+    """Value the fund on its own assumptions."""
+    today = opening(fund, economy, Changes())
+    size = fund.population.terms
+    term = np.arange(size)
+    own = {name: _payments(units, size) for name, units in today.own_units.items()}
+    given = setup.economy.given_price_index(size) if isinstance(setup.economy, UKCurve) else None
     return Position(
-        verdict=_verdict(award, conditions),
-        rates=_rates(conditions),
-        assets=assets,
-        cost_at_target=basis.liability(ledger).value(1 + fund.indexation.target) / award.adjustment,
-        duration=liability.with_slope(factor)[1] * inverse(liability.value(factor)) - (assets > 0),
-        risky_share=declared.after_cash_flows(ledger, factor).risky_share,
-        values=tuple(award.adjustment * declared.share_of_assets(group, factor) for group in range(len(basis.tables))),
-        growth=growth,
-        prices=conditions.outlook.price_index(terms),
-        payments=jax.lax.map(payments, pensions),
-        discounts=_discounts(declared, factor, terms),
-        retiring=as_foreseen(fund, economy, payroll),
+        today=today,
+        payments=_payments(today.units, size),
+        own_payments={name: paid - own["pensions"] * (name != "pensions") for name, paid in own.items()},
+        growth=today.one_offs.cumprod()[term.clip(max=2)] * np.asarray(today.award.indexation_factor) ** term,
+        discounts=np.array([_discounts(discounting, size) for discounting in today.discounting]),
+        prices=np.asarray(today.prices) if given is None else given,
     )
 
 
-def moved(parts: tuple[Fund, Economy, Scalar, Scalar, Scalar, Float[Array, " terms-1"]]) -> Verdict:
-    """Repeat the valuation on moved assumptions.
+def _payments(units: _Units, size: int) -> ByAgeAndTerm:
+    """Benefits that are held at age x pay, at term k, what their profile gives for the age x + k."""
+    by_age_paid = np.zeros((len(units), 2 * size, size))
+    for paid, (profiles, benefits) in zip(by_age_paid, units, strict=True):
+        for profile, held in zip(profiles, benefits, strict=True):
+            curve = profile.by_cohort if isinstance(profile, CohortProfile) else profile.due[:, None]
+            paid[len(held) - len(curve) : len(held), : len(held)] += curve * held
+    age, term = np.indices((size, size))
+    return by_age_paid[:, age + term, age]
 
-    `parts` are the fund, the economy, a factor on the stock's gross return, the rise in every expected return, the
-    rise in CPI growth, and the rises in any curve's yields.
+
+def _discounts(discounting: Any, size: int) -> Float[np.ndarray, "ages terms"]:
+    """One group's `Discounting`, written out. Its arrays hold their last values past their ends."""
+    returns = discounting.returns if discounting.by_age is None else running_product(1 / discounting.by_age)
+    by_term, returns = (np.ones(1) if part is None else part for part in (discounting.by_term, returns))
+    age, term = np.indices((size, size))
+    return by_term.take(term, mode="clip") * returns.take(age, mode="clip") / returns.take(age + term, mode="clip")
+
+
+def cash_flows(found: Position, pensions: Pensions, fund: Fund, this_year: dict[str, Any]) -> xr.Dataset:
+    """The expected payments of the pensions earned so far, and the duration and the single rate that go with them.
+
+    They are given by status, and by the name of each cash flow beside the fund's flows of `this_year`. The valuation
+    reserves for no gain or loss on a fixed commutation factor, so values take cash at the pension that it replaces.
     """
-    fund, economy, stock, returns, cpi, yields = parts
-    conditions = opening_conditions(fund, economy)[1]
-    outlook = conditions.outlook
-    market = conditions.market
-    if outlook.curve is not None:
-        outlook = outlook.yields_moved(yields)
-    conditions = conditions._replace(
-        outlook=outlook._replace(
-            stock=stock * outlook.stock + returns, bond=outlook.bond + returns, cpi=outlook.cpi + cpi
-        ),
-        market=market._replace(cpi_growth=market.cpi_growth + cpi),
+    at_value, paid = _benefits(found, fund)
+    assets = float(found.today.assets)
+    held = pensions.sum(axis=0)
+    total = np.einsum("gx,gxk->k", held, found.payments) * found.growth
+    years = np.arange(np.flatnonzero(total > 1e-12 * assets).max(initial=0) + 1)
+    prices = found.prices[years]
+
+    def by_year(unit: ByAgeAndTerm) -> Float[np.ndarray, " years"]:
+        return np.einsum("gx,gxk->k", held, unit)[years]
+
+    real = np.einsum("sgx,gxk->sk", pensions, sum(paid.values()))[:, years].clip(0)
+    values = {name: by_year(unit * found.discounts) for name, unit in at_value.items()}
+    names = [*paid, *(name for name, amount in this_year.items() if amount and name not in paid)]
+    flows = {name: by_year(unit).clip(0) * prices for name, unit in paid.items()}
+    variables = {
+        "real_cash_flow": (("status", "year"), real),
+        "cash_flow": (("status", "year"), real * prices),
+        "flow_by_year": (("flow", "year"), [flows.get(name, np.nan * prices) for name in names]),
+        "flow_value": ("flow", [np.sum(values.get(name, np.nan)) for name in names]),
+        "flow_this_year": ("flow", [this_year[name] for name in names]),
+        "duration": years @ sum(values.values()) / assets if assets else np.nan,
+        "discount_rate": _single_rates(sum(map(by_year, at_value.values())) * prices, assets),
+    }
+    cash = {"retirement_cash": ("year", flows["cash"])} if "cash" in flows else {}
+    return xr.Dataset(variables | cash, {"year": years, "flow": names})
+
+
+def _benefits(found: Position, fund: Fund) -> tuple[dict[str, ByAgeAndTerm], dict[str, ByAgeAndTerm]]:
+    """What a unit of pension pays under each name, with its increases: first with cash at its value, and then as paid.
+
+    A member who retires after year 0 gives up `members.cash_share` of their own pension.
+    """
+    others = {name: unit * found.growth for name, unit in found.own_payments.items() if name != "pensions"}
+    benefits = {"pensions": found.payments * found.growth - sum(others.values()), **others}
+    if fund.population.cash_share is None:
+        return benefits, benefits
+    years = _years_retired(fund.population)
+    share = np.asarray(fund.population.cash_share) * (years[..., :1] < 0)
+    forgone = _forgone(found, years)
+    benefits = {name: unit - share * forgone[name] for name, unit in benefits.items()}
+    given_up = share * forgone["pensions"] * (years == 0)
+    at_value, paid = (benefits | {"cash": given_up * factor[..., None]} for factor in cash_factors(found, fund))
+    return at_value, paid
+
+
+def cash_factors(found: Position, fund: Fund) -> tuple[ByAge, ByAge]:
+    """What a unit of yearly pension that is given up on retiring is worth then, and the cash that the fund pays for it.
+
+    They are by today's age, on today's basis, and differ only if the scheme has a fixed factor.
+    """
+    years = _years_retired(fund.population)
+    forgone = _forgone(found, years)
+    worth = (sum(forgone.values()) * found.discounts).sum(axis=2)
+    first_payment = (forgone["pensions"] * found.discounts * (years == 0)).sum(axis=2)
+    at_value = worth / np.where(first_payment > 0, first_payment, np.inf)
+    cash: Any = fund.options["cash"]
+    return at_value, at_value if cash.fixed_factor is None else np.full_like(at_value, cash.fixed_factor)
+
+
+def _years_retired(population: Population) -> Int[np.ndarray, "groups ages terms"]:
+    """At each term, the years since retirement, or since today for a pension that has started."""
+    age, term = np.indices((population.terms, population.terms))
+    return np.array([term - np.maximum(group.working_years - age, 0) for group in population.groups])
+
+
+def _forgone(found: Position, years_retired: np.ndarray) -> dict[str, ByAgeAndTerm]:
+    """What goes with a unit of pension that is given up: all its own payments, and other benefits of later years."""
+    first_year = {name: 0 if name == "pensions" else 1 for name in found.own_payments}
+    return {
+        name: found.own_payments[name] * found.growth * (years_retired >= first) for name, first in first_year.items()
+    }
+
+
+def basis(found: Position, pensions: Pensions, fund: Fund, paying_years: int) -> xr.Dataset:
+    """The valuation's assumptions: the market, the planned share in stock, and the discount rates that follow."""
+    today = found.today
+    population = fund.population
+    shares, share_today = _strategy(found, pensions, fund, paying_years if today.assets else population.terms)
+    result = xr.Dataset(today.rates).assign(
+        planned_risky_share=shares, risky_share=share_today if today.assets else np.nan
     )
-    return _verdict(fund.opening(fund.charges.net(conditions)).award, conditions)
+    if not today.curve:
+        rates = shares * result.expected_stock_return + (1 - shares) * result.expected_bond_return
+        return result.assign({"discount_rate_by_age" if "age" in shares.dims else "discount_rate_by_year": rates})
+
+    # With a curve it is real returns that are expected, so the first year's nominal ones have that year's CPI.
+    returns = result[["expected_stock_return", "expected_bond_return"]]
+    result.update((1 + returns) * found.prices[1] / (1 + result.long_term_cpi_growth) - 1)
+    types = slice(len(population.types))
+    real = np.moveaxis(found.payments[types] * found.growth, 2, 0)
+    values = found.values()[types]
+    term = np.arange(1, population.terms)
+    return result.assign(
+        equivalent_rate=_by_type_and_age(_single_rates(real * found.prices[:, None, None], values), population),
+        real_equivalent_rate=_by_type_and_age(_single_rates(real, values), population),
+        spot_yield=xr.DataArray(today.curve["spot_yield"], {"term": term}),
+        mean_cpi_growth=("term", found.prices[1:] ** (1 / term) - 1),
+        growth_margin=today.curve["growth_margin"],
+    )
+
+
+def _strategy(found: Position, pensions: Pensions, fund: Fund, paying_years: int) -> tuple[xr.DataArray, float]:
+    """The planned share in stock, by year or by type and age, and the whole fund's share today."""
+    if isinstance(fund.strategy, Schedule):
+        # Each year's rate discounts the next year's payments, so the last payment's year needs none.
+        shares = np.asarray(fund.strategy.shares)[: max(paying_years - 1, 1)]
+        return xr.DataArray(shares, {"discount_year": np.arange(len(shares))}), shares[0]
+    assert isinstance(fund.strategy, Lifestyle)
+    size = fund.population.terms
+    shares = np.array([np.take(weights, np.arange(size), mode="clip") for weights in fund.strategy.weights])
+    outstanding = pensions.sum(axis=0) * found.values(np.append(0, found.growth[1:]))
+    today = np.average(shares, weights=outstanding) if outstanding.sum() > 0 else shares[0, -1]
+    return _by_type_and_age(shares, fund.population), today
+
+
+def _by_type_and_age(rows: ByAge, population: Population) -> xr.DataArray:
+    """Label the types' rows. They are NaN after each type's last age."""
+    pairs = zip(rows, population.types, strict=False)
+    by_type = [xr.DataArray(row[: len(group.ages)], {"age": group.ages}) for row, group in pairs]
+    return xr.concat(by_type, "type", join="outer")
+
+
+def _single_rates(cash_flows: Float[np.ndarray, "years *cases"], values: Any) -> Float[np.ndarray, "*cases"]:
+    """Find the one rate at which each case's payments have its value, or NaN if none is due after year 0."""
+    from scipy.optimize.elementwise import find_root
+
+    payments = cash_flows.reshape(len(cash_flows), -1)
+    wanted = np.ravel(values)
+
+    def excess(rate: np.ndarray, case: np.ndarray) -> np.ndarray:
+        return np.polynomial.polynomial.polyval(1 / (1 + rate), payments[:, case], tensor=False) - wanted[case]
+
+    rates = find_root(excess, _RATES_TRIED, args=(np.arange(len(wanted)),)).x
+    return np.where((wanted > 0) & payments[1:].any(axis=0), rates, np.nan).reshape(np.shape(values))

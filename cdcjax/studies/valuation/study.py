@@ -1,35 +1,38 @@
-"""Today's position. Only the ranges of members' pensions need any simulation."""
+"""Today's valuation, and how it would change on other assumptions.
+
+| Module | Subject |
+| --- | --- |
+| `position.py` | The increase, the expected cash flows and the discount rates |
+| `members.py` | Each member's share of the assets and pension, and their totals |
+| `illustration.py` | The pension that staying earns, and its range, which alone needs any scenarios |
+| `factors.py` | Factors for transfers, cash, and early and late retirement |
+| `totals.py`, `findings.py`, `page.py` | What trustees may see, the report's sentences, and its tables and charts |
+"""
 
 import dataclasses
-from collections.abc import Iterator
 from typing import Any
 
-import jax
 import numpy as np
 import xarray as xr
 
-from cdcjax._backends.batches import run_once
 from cdcjax.analysis import needs, unused
 from cdcjax.analysis.by_employer import payroll_of
-from cdcjax.analysis.setup import Setup, as_floats, build, scenario_count
+from cdcjax.analysis.setup import Setup, build, scenario_count
 from cdcjax.analysis.study import Study, check_file_start
 from cdcjax.analysis.unused import Unused
-from cdcjax.economies.uk_curve import UKCurve
-from cdcjax.engine.simulate import Model
-from cdcjax.errors import NumericalError
-from cdcjax.fund.collective import Fund
+from cdcjax.engine.simulate import Model, evaluate
 from cdcjax.membership.population import Population
 from cdcjax.parameters import flag, setting
-from cdcjax.studies.valuation.cash_flows import cash_flows
-from cdcjax.studies.valuation.curve import curve_basis, key_term_rises
-from cdcjax.studies.valuation.discounting import at_first_years_cpi, planned_shares, yearly_rates
 from cdcjax.studies.valuation.factors import factors
-from cdcjax.studies.valuation.position import Position, Verdict, moved, position
-from cdcjax.studies.valuation.ranges import ranges
-from cdcjax.studies.valuation.rows import rows_of
-from cdcjax.studies.valuation.statements import statements
+from cdcjax.studies.valuation.illustration import as_foreseen, ranges
+from cdcjax.studies.valuation.members import rows_of, statements, type_mix, with_file, with_totals
+from cdcjax.studies.valuation.position import Changes, Opening, basis, cash_flows, opening, position
 
 _MOVES = {"assets": 0.1, "returns": 0.005, "cpi": 0.005, "life_expectancy": 1.0}
+"""How far each assumption is moved, down and up."""
+_KEY_TERMS = (2, 5, 10, 20, 30, 50)
+_RISE = 0.001
+"""The rise in yields whose effect is given for each key term."""
 _WITHOUT_SIMULATION = (
     unused.CHANCE,
     unused.STORED_SCENARIOS,
@@ -75,115 +78,66 @@ class ValuationStudy(Study):
         model = build(setup.having(precision="float64", sampling="random"))
         check_file_start(setup.economy)
         fund = model.contract
-        assert isinstance(fund, Fund)
-        population = fund.population
-        rows, file = rows_of(setup.members)
+        found = position(setup, fund, model.economy)
+        today = found.today
         payroll = payroll_of(setup, fund, 1)
-        found = _finite(run_once(position, (fund, model.economy, payroll, rows.pensions(population))))
-        if (
-            isinstance(setup.economy, UKCurve)
-            and (prices := setup.economy.given_price_index(population.terms)) is not None
-        ):
-            found = found._replace(prices=prices)
-        if setup.economy.has_curve:
-            found = found._replace(rates=at_first_years_cpi(found))
-        result = statements(rows, file, found, setup, fund, payroll).assign(
-            assets=found.assets,
-            cost_at_target=found.cost_at_target,
-            risky_share=found.risky_share if found.assets else np.nan,
+        foreseen = evaluate(as_foreseen, (fund, model.economy, payroll, today.award))
+
+        rows, file = rows_of(setup.members, fund.population)
+        earned = rows.relative_pay(payroll) * np.stack(foreseen.earned)[rows.group, rows.wait, rows.employer]
+        result = statements(rows, found, earned, fund, setup)
+        result = with_totals(result, rows, setup.members, payroll)
+        result = result if file is None else with_file(result, file, setup.members)
+
+        pensions = rows.pensions(fund.population)
+        at_target = found.values((1 + fund.indexation.target) ** np.arange(fund.population.terms))
+        result = result.assign(
+            assets=today.assets,
+            cost_at_target=(pensions * at_target).sum(),
             contribution_rate=fund.contribution_rate,
-            contributions=payroll.rates @ sum(pay[0].sum(axis=1) for pay in payroll.pay),
-            **found.rates._asdict(),
-            **_declared(found.verdict),
+            instalments=xr.DataArray(np.maximum(1 - today.one_offs, 0), {"instalment_year": np.arange(3)}),
+            **today.declared(),
         )
-        result = result.assign(cash_flows(found, rows, population, setup)).assign_coords(instalment_year=np.arange(3))
-        shares = planned_shares(found, fund, population, result.sizes["year"])
-        result = result.assign(planned_risky_share=shares)
-        if setup.economy.has_curve:
-            result = result.assign(curve_basis(found, model, population))
-        else:
-            result = result.assign(yearly_rates(found.rates, shares))
-        result = result.assign(factors(found, rows, setup))
+        this_year = {name: amounts[0] for name, amounts in foreseen.first_flows.items()}
+        result.update(cash_flows(found, pensions, fund, this_year))
+        result.update(basis(found, pensions, fund, result.sizes["year"]))
+        result.update(factors(found, fund.members, setup.members.workforces, type_mix(rows, setup)))
+        if today.assets:
+            result.update(_sensitivities(setup, model, today))
         if self.ranges:
-            result = result.assign(ranges(setup, rows, rows.pension * rows.retirement_factors(population)))
-        result = result.assign_attrs(scenarios=scenario_count(setup) if self.ranges else 0)
-        if not found.assets:
-            return result
-        verdicts = [xr.Dataset(_declared(verdict)) for verdict in _sensitivities(setup, model, found.assets)]
-        changed = xr.concat(verdicts, "case").drop_vars("instalments")
-        for name, values in changed.items():
-            result[f"moved_{name}"] = ("assumption", "direction"), values.values.reshape(len(_MOVES), 2)
-        result["move"] = ("assumption", "direction"), np.outer(list(_MOVES.values()), [-1, 1])
-        economy = setup.economy
-        if economy.central_estimate == "mean" and economy.shocks_per_year and economy.stock_volatility:
-            median_over_mean = np.exp(-(economy.stock_volatility**2) / 2)
-            on_median = _declared(_moved(model, population, found.assets, stock=median_over_mean))
-            result = result.assign(
-                {f"on_median_{name}": on_median[name] for name in ("indexation", "increase", "one_off")}
-            )
-        if economy.has_curve:
-            result = result.assign(_by_key_term(model, found))
-        return result.assign_coords(assumption=list(_MOVES), direction=["down", "up"])
+            result.update(ranges(setup, rows))
+        return result.assign_attrs(scenarios=scenario_count(setup) if self.ranges else 0)
 
 
-def _finite(values: Any) -> Any:
-    if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(values)):
-        raise NumericalError(
-            "No increase was found that balances the fund, so no results are given. Check members.assets against the "
-            "file's pensions, and any rule of your own. Or try solver=bisection."
-        )
-    return values
+def _sensitivities(setup: Setup, model: Model, today: Opening) -> xr.Dataset:
+    """Repeat the valuation with one thing changed at a time. The strategy stays as planned."""
+    fund = model.contract
 
+    def declared(assets: float = 0, life_expectancy: float = 0, **changes: Any) -> dict[str, Any]:
+        population = _outliving(setup, fund.population, life_expectancy) if life_expectancy else fund.population
+        population = dataclasses.replace(population, opening_assets=today.assets * (1 + assets))
+        return opening(fund.with_population(population), model.economy, Changes(**changes)).declared()
 
-def _declared(verdict: Verdict) -> dict[str, Any]:
-    factors = np.append(verdict.bonus, verdict.planned)
-    return {
-        "indexation": verdict.indexation,
-        "bonus": verdict.bonus,
-        "increase": (1 + verdict.indexation) * (1 + verdict.cpi_growth) - 1,
-        "one_off": factors.prod() - 1,
-        "instalments": ("instalment_year", np.maximum(1 - factors, 0)),
-    }
-
-
-def _sensitivities(setup: Setup, model: Model, assets: Any) -> Iterator[Verdict]:
-    """Each assumption down and then up. The strategy stays as planned."""
-    for assumption, size in _MOVES.items():
-        for move in (-size, size):
-            by = dict.fromkeys(_MOVES, 0.0) | {assumption: move}
-            population = model.contract.population
-            if by["life_expectancy"]:
-                population = _outliving(setup, population, move)
-            yield _moved(model, population, assets * (1 + by["assets"]), returns=by["returns"], cpi=by["cpi"])
-
-
-def _by_key_term(model: Model, found: Position) -> xr.Dataset:
-    """What a small rise in each part of the curve does to the increase, and to any cut or bonus."""
-    population = model.contract.population
-    rises = key_term_rises(max(population.terms, 2))
-    before = _declared(found.verdict)
-    after = [_declared(_moved(model, population, found.assets, yields=rise)) for rise in rises.values()]
-    changes = {
-        f"{name}_by_key_term": ("key_term", [float(case[name] - before[name]) for case in after])
-        for name in ("indexation", "one_off")
-    }
-    return xr.Dataset(changes, {"key_term": list(rises)})
-
-
-def _moved(
-    model: Model,
-    population: Population,
-    assets: Any,
-    stock: float = 1,
-    returns: float = 0,
-    cpi: float = 0,
-    yields: Any = 0,
-) -> Verdict:
-    fund: Any = model.contract
-    population = dataclasses.replace(population, opening_assets=assets)
-    changed = fund.with_population(population)
-    by_term = np.broadcast_to(yields, max(fund.population.terms, 2) - 1)
-    return _finite(run_once(moved, as_floats((changed, model.economy, stock, returns, cpi, by_term), "float64")))
+    before = today.declared()
+    pairs = [[declared(**{name: move}) for move in (-size, size)] for name, size in _MOVES.items()]
+    tables = {f"moved_{name}": [[case[name] for case in pair] for pair in pairs] for name in before}
+    tables["move"] = [[-size, size] for size in _MOVES.values()]
+    result = xr.Dataset(
+        {name: (("assumption", "direction"), table) for name, table in tables.items()},
+        {"assumption": list(_MOVES), "direction": ["down", "up"]},
+    )
+    economy = setup.economy
+    if economy.central_estimate == "mean" and economy.shocks_per_year and economy.stock_volatility:
+        on_median = declared(stock=np.exp(-(economy.stock_volatility**2) / 2))
+        result.update({f"on_median_{name}": on_median[name] for name in ("indexation", "increase", "one_off")})
+    if today.curve:
+        # Each rise fades to nothing at the next key terms, so that together they move every yield alike.
+        terms = np.arange(1, fund.population.terms)
+        after = [declared(yields=_RISE * np.interp(terms, _KEY_TERMS, row)) for row in np.eye(len(_KEY_TERMS))]
+        for name in ("indexation", "one_off"):
+            changes = [case[name] - before[name] for case in after]
+            result[f"{name}_by_key_term"] = xr.DataArray(changes, {"key_term": list(_KEY_TERMS)})
+    return result
 
 
 def _outliving(setup: Setup, population: Population, years: float) -> Population:

@@ -1,103 +1,107 @@
-"""A valuation's totals as trustees may see them, with the cells that `analysis/privacy.py` flags merged or left out."""
+"""A valuation's totals as trustees may see them, with the cells that `analysis/privacy.py` flags merged or left out.
+
+A pension that starts is a step in the expected cash flows, and any cash is a spike. So whole years are left out too.
+"""
 
 import numpy as np
 import xarray as xr
 from jaxtyping import Bool, Float
 
-from cdcjax.analysis.privacy import too_few
+from cdcjax.analysis.privacy import too_few, years_to_show
 from cdcjax.reporting.formats import first_few
 
 TOTALS = ["count", "salary", "pension", "liability"]
-_NO_EMPLOYER = "(No employer given)"
 _DIGITS = 4
 """Cash flows keep this many digits of the largest year's, as later digits could be traced to the oldest members."""
 
 
-def _shown(result: xr.Dataset, totals: xr.Dataset) -> xr.Dataset:
+def summed(totals: xr.Dataset, *kept: str) -> xr.Dataset:
+    """Add up over every dimension but those that are kept."""
+    return totals.sum([dimension for dimension in totals.dims if dimension not in kept], skipna=False)
+
+
+def totals_by(result: xr.Dataset, *by: str) -> xr.Dataset:
+    """The members, pay, pensions and liability by "status", "type" or "employer", with an employer's contributions.
+
+    The pay is that of contributors alone, or else the contributions could be taken from it to leave the rest.
+    """
+    prefix = "employer_" * ("employer" in by)
+    names = {name: prefix + name for name in TOTALS + ["contributions"] * ("employer" in by)}
+    if "contributing_pay" in result:
+        names["salary"] = f"{prefix}contributing_pay"
+    totals = summed(xr.Dataset({name: result[key] for name, key in names.items()}), *by)
+    for dimension in by:
+        totals = _merged(totals, _labels(result, dimension))
     hidden = ["salary", "contributions"] * bool(result.get("hides_pay"))
     hidden += ["pension", "liability"] * bool(result.get("hides_pensions"))
-    return totals.assign({name: np.nan * totals[name] for name in hidden if name in totals})
+    return totals.assign({name: np.nan * totals[name] for name in hidden if name in totals}).assign_attrs(result.attrs)
 
 
-def _totals(result: xr.Dataset, prefix: str = "") -> xr.Dataset:
-    """The pay is that of contributors alone, or else the contributions could be taken from it to leave the rest."""
-    totals = xr.Dataset({name: result[prefix + name] for name in TOTALS})
-    return totals.assign(salary=result.get(f"{prefix}contributing_pay", totals.salary))
+def by_type_and_status(result: xr.Dataset) -> xr.Dataset:
+    """Each type's statuses are taken together, if any of the cells is too small."""
+    if result.get("hides_type_by_status"):
+        return totals_by(result, "type").expand_dims(status=["all"], axis=1)
+    return totals_by(result, "type", "status")
 
 
 def _labels(result: xr.Dataset, by: str) -> xr.DataArray:
     """Each cell's name, or the name that it shares with those that it is merged with."""
-    names = np.array(
-        [name or _NO_EMPLOYER if by == "employer" else name for name in result[by].values.tolist()], object
-    )
+    names = np.array([name or f"(No {by} given)" for name in result[by].values.tolist()], object)
     is_merged = np.broadcast_to(result.get(f"{by}_is_merged", False), names.shape)
     names[is_merged] = first_few(names[is_merged].tolist(), 3)
     return xr.DataArray(names, dims=by)
 
 
 def _merged(totals: xr.Dataset, labels: xr.DataArray) -> xr.Dataset:
-    (by,) = labels.dims
+    by = str(labels.dims[0])
     order = list(dict.fromkeys(labels.values))
-    if len(order) == len(labels):
-        return totals.assign_coords({by: labels.values})
-    return totals.assign_coords({by: labels.values}).groupby(by).sum().sel({by: order})
+    totals = totals.assign_coords({by: labels.values})
+    return totals if len(order) == len(labels) else totals.groupby(by).sum().sel({by: order})
 
 
-def totals_by(result: xr.Dataset, by: str) -> xr.Dataset:
-    """The members, pay, pensions and liability by "status", "type" or "employer"."""
-    if by == "employer":
-        totals = _totals(result, "employer_").assign(contributions=result.employer_contributions)
-    else:
-        totals = _totals(result).sum("type" if by == "status" else "status")
-    return _shown(result, _merged(totals, _labels(result, by)))
+def with_total(flows: xr.Dataset) -> xr.Dataset:
+    """Select the cash flows by status, with "total" as a last one."""
+    flows = flows[["cash_flow", "real_cash_flow"]]
+    return xr.concat([flows, flows.sum("status").expand_dims(status=["total"])], "status")
 
 
-def by_type_and_status(result: xr.Dataset) -> xr.Dataset:
-    """With only the head counts, if any cell is too small."""
-    totals = _shown(result, _totals(result))
-    return totals.assign(np.nan * totals[TOTALS[1:]]) if result.get("hides_type_by_status") else totals
-
-
-def shared_cash_flows(result: xr.Dataset) -> xr.Dataset:
-    """The cash flows by status and for "total", in the years in which they reveal nobody's pension.
-
-    A pension that starts is a step in the cash flows, and any cash is a spike.
-    """
-    labels = _labels(result, "status")
-    flows = _merged(result[["cash_flow", "real_cash_flow"]], labels)
-    flows = xr.concat([flows, flows.sum("status").expand_dims(status=["total"])], "status")
+def private_cash_flows(result: xr.Dataset) -> xr.Dataset:
+    """The cash flows by status and in total, rounded, in the years in which they reveal nobody's pension."""
+    flows = with_total(_merged(result[["cash_flow", "real_cash_flow"]], _labels(result, "status")))
     if "status_is_merged" not in result:
         return flows
-    of_row = labels.values[result.member_status.values]
-    people = (result.member_count * (result.member_pension > 0)).values
-    waits = result.member_years_to_retirement.values
-    years = result.sizes["year"]
-    statuses = flows.status.values[:-1]
-    starting = np.array([np.bincount(waits, people * (of_row == name), years)[:years] for name in statuses])
-    # Where all of a status are being paid already, another table gives that total, and it protects nobody else.
-    starting = starting[starting[:, 1:].any(axis=1)]
+    by_status = _starting(result, "status")
+    # A year's total can be set against any other table's pensions. The nearest sum of its cells takes each one whole
+    # or not at all, and the people who are left over must not be too few.
+    allowed = np.full(result.sizes["year"], not result.hides_pensions)
+    for starting in (_starting(result, by) for by in ("status", "type", "employer") if by in result.dims):
+        started = starting.cumsum(axis=1)
+        allowed &= ~too_few(np.minimum(started, started[:, -1:] - started).sum(axis=0))
     has_cash = "retirement_cash" in result
-    in_all = years_to_show(starting.sum(axis=0, keepdims=True), np.full(years, not result.hides_pensions), has_cash)
-    by_status = years_to_show(starting, in_all, has_cash)
-    is_shown = xr.DataArray([*[by_status] * (flows.sizes["status"] - 1), in_all], dims=("status", "year"))
+    in_all = years_to_show(by_status.sum(axis=0, keepdims=True), allowed, has_cash)
+    in_parts = years_to_show(by_status, in_all, has_cash)
+    is_shown = xr.DataArray([*[in_parts] * (flows.sizes["status"] - 1), in_all], dims=("status", "year"))
     unit = 10.0 ** (np.floor(np.log10(float(flows.real_cash_flow.max()))) + 1 - _DIGITS)
     return ((flows / unit).round() * unit).where(is_shown)
 
 
-def years_to_show(
-    starting: Float[np.ndarray, "series years"], allowed: Bool[np.ndarray, " years"], has_cash: bool = False
-) -> Bool[np.ndarray, " years"]:
-    """Choose years in which to show running totals, given how many people join each total in each year.
+def _starting(result: xr.Dataset, by: str) -> Float[np.ndarray, "cells years"]:
+    """How many people's pensions start in each year, in each cell of a table. Those in payment count in year 0."""
+    _, cells = np.unique(_labels(result, by).values, return_inverse=True)
+    waits = result.member_years_to_retirement.values
+    starting = np.zeros((cells.max() + 1, max(result.sizes["year"], int(waits.max()) + 1)))
+    people = result.member_count.values * (result.member_pension.values > 0)
+    np.add.at(starting, (cells[result[f"member_{by}"].values], waits), people)
+    return starting[:, : result.sizes["year"]]
 
-    Between one such year and the next, and after the last, there are enough people or none. With cash, the same goes
-    for those of the year itself.
-    """
-    is_shown = np.zeros(len(allowed), bool)
-    after = 0
-    for year in np.flatnonzero(allowed):
-        edges = [after, year, year + 1] if has_cash else [after, year + 1]
-        spans = np.split(starting, edges, axis=1)[1:]
-        if not any(too_few(span.sum(axis=1)).any() for span in spans):
-            is_shown[year] = True
-            after = year + 1
-    return is_shown
+
+def pensions_to_come(result: xr.Dataset) -> xr.Dataset:
+    """The running total of members' first pensions if all stay, in the years in which it reveals nobody's."""
+    waits = result.member_years_to_retirement.values
+    pensions = (result.member_count * result.member_pension_if_staying).values
+    running = np.bincount(waits, pensions).cumsum()
+    is_shown: Bool[np.ndarray, " years"] = np.full(len(running), True)
+    if "status_is_merged" in result:
+        is_shown = years_to_show(np.bincount(waits, result.member_count.values * (pensions > 0))[None], is_shown)
+    started = xr.DataArray(np.where(is_shown, running, np.nan), {"year": np.arange(len(running))})
+    return xr.Dataset({"pensions_started": started}, attrs=result.attrs)

@@ -1,0 +1,211 @@
+"""The members who are valued, each one's share of the assets and pension, and their totals."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from jaxtyping import Bool, Float, Int
+
+from cdcjax.analysis.by_employer import EmployerPayroll
+from cdcjax.analysis.privacy import private_cells
+from cdcjax.analysis.setup import Setup
+from cdcjax.fund.collective import Fund
+from cdcjax.membership.members import Members
+from cdcjax.membership.population import Population
+from cdcjax.membership.records import ACTIVE, DEPENDANT, STATUSES, Membership
+from cdcjax.studies.valuation.position import ByAge, Pensions, Position, cash_factors
+
+ByRow = Float[np.ndarray, " rows"]
+Indices = Int[np.ndarray, " rows"]
+
+
+class Rows(NamedTuple):
+    """The members who are valued. A row may stand for several `lives`, and its money is for one of them."""
+
+    group: Indices
+    employer: Indices
+    """An index into the roster, or -1 for a row that names none."""
+    status: Indices
+    works: Bool[np.ndarray, " rows"]
+    """Whether they contribute."""
+    age: Indices
+    lives: ByRow
+    salary: ByRow
+    pension: ByRow
+    """As it was read."""
+    type: Indices
+    place: Indices
+    """The age, counted from the first of the row's group."""
+    wait: Indices
+    """The years until the pension starts."""
+    retirement_factor: ByRow
+    """What the fund has multiplied the pension by, for early or late retirement."""
+
+    @property
+    def adjusted_pension(self) -> ByRow:
+        return self.pension * self.retirement_factor
+
+    def pensions(self, population: Population) -> Pensions:
+        """Total the pensions by status, group and age."""
+        shape = len(STATUSES), len(population.groups), population.terms
+        return self.totals(self.adjusted_pension, (self.status, self.group, self.place), shape)
+
+    def totals(self, amounts: Any, cells: tuple[Indices, ...], shape: tuple[int, ...]) -> np.ndarray:
+        """Total an amount for each person in the cells of a table."""
+        return np.bincount(np.ravel_multi_index(cells, shape), self.lives * amounts, np.prod(shape)).reshape(shape)
+
+    def relative_pay(self, payroll: EmployerPayroll) -> ByRow:
+        """Each contributor's salary over its entry in `EmployerPayroll.scales`, and zero for everyone else."""
+        pay = np.zeros(len(self.age))
+        for group, scale in enumerate(payroll.scales):
+            own = self.works & (self.group == group)
+            pay[own] = self.salary[own] / scale[self.employer[own], self.place[own]]
+        return pay
+
+
+def rows_of(members: Members, population: Population) -> tuple[Rows, Membership | None]:
+    """Return the rows to value in a contract's `population`, and any file that they are from.
+
+    The rows of an employer that joins later only describe the workforce that it will bring, so they are left out.
+    """
+    if (file := members.start) is None:
+        columns = _of_workforce(members)
+    else:
+        placed = members.placement
+        roster = members.roster
+        columns = [placed.group, roster.of_row, placed.status, placed.works, file.age, file.count, file.salary]
+        columns.append(file.pension)
+        if not (is_in_fund := roster.rows_in_fund()).all():
+            columns = [column[is_in_fund] for column in columns]
+            file = file.without(~is_in_fund, "Employer has not joined yet")
+    group, _, _, _, age, *_ = columns
+    terms = np.array([(own.type, own.first_age, own.retirement_age) for own in population.groups])
+    kind, first_age, retirement_age = terms[group].T
+    place = age - first_age
+    factors = np.ones((len(terms), population.terms))
+    for by_age, own in zip(factors, population.groups, strict=True):
+        if own.opening is not None and own.opening.factors is not None:
+            by_age[: len(own.ages)] = own.opening.factors
+    return Rows._make([*columns, kind, place, np.maximum(retirement_age - age, 0), factors[group, place]]), file
+
+
+def _of_workforce(members: Members) -> list[Any]:
+    """With no membership file, there is a row for each type, employer and age. These are its first columns."""
+    parts = []
+    for group, force in enumerate(members.workforces):
+        staff = next(force.by_employer())
+        employer, at = np.nonzero(staff.number)
+        lives = staff.number[employer, at]
+        salary = staff.pay[employer, at] / lives
+        parts.append(np.broadcast_arrays(group, employer, ACTIVE, True, force.ages[at], lives, salary, 0.0))
+    return list(map(np.concatenate, zip(*parts, strict=True)))
+
+
+def type_mix(rows: Rows, setup: Setup) -> Float[np.ndarray, "types types"]:
+    """The weight that each type's factors, by row, give to each type's life table, by column.
+
+    Under unisex pricing, types that retire at one age share their factors. The weights are their pensions that have
+    not started, or with none yet their pay.
+    """
+    scheme: Any = setup.scheme
+    ages = np.array([group.retirement_age for group in setup.population.types])
+    if scheme.pricing != "unisex" and not (scheme.pricing is None and scheme.has_fixed_accrual):
+        return np.eye(len(ages))
+    waiting = rows.wait > 0
+    amounts = waiting * (rows.pension if (waiting * rows.lives * rows.pension).any() else rows.salary)
+    is_alike = ages == ages[:, None]
+    weights = is_alike * rows.totals(amounts, (rows.type,), ages.shape)
+    weights = np.where(weights.any(axis=1, keepdims=True), weights, is_alike)
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+def statements(rows: Rows, found: Position, earned: ByRow, fund: Fund, setup: Setup) -> xr.Dataset:
+    """Work out each row's share of the assets, and its pension at retirement in today's prices.
+
+    `earned` is the pension that staying until then adds. Types and statuses are held once as text, and each row gives
+    an index into them.
+    """
+    population = setup.population
+    values = found.values()
+    share = rows.adjusted_pension * values[rows.group, rows.place]
+    leaving = rows.adjusted_pension * found.growth[rows.wait]
+    staying = leaving + earned
+    indices = {"status": rows.status, "type": rows.type, "age": rows.age, "years_to_retirement": rows.wait}
+    columns: dict[str, Any] = {name: column.astype(np.int8) for name, column in indices.items()}
+    columns |= {"count": rows.lives, "pension": rows.pension, "transfer_value": share}
+    columns |= {"pension_if_leaving": leaving, "pension_if_staying": staying}
+    mix = type_mix(rows, setup)
+    waiting = rows.wait > 0
+
+    def to_unisex(factors: ByAge) -> ByRow:
+        """Each row's factor for all types over that for its own, until its pension starts."""
+        own = factors[rows.type, rows.place]
+        mixed = (mix @ factors[: len(mix)])[rows.type, rows.place]
+        return np.divide(mixed, own, out=np.ones(len(own)), where=waiting & (own > 0))
+
+    if population.adjusts_pensions:
+        columns["retirement_factor"] = rows.retirement_factor
+    if np.count_nonzero(mix) > len(mix):
+        columns["unisex_transfer_value"] = np.where(waiting, share * to_unisex(values), np.nan)
+    if population.cash_share is not None:
+        given_up = waiting * population.cash_share * staying
+        _, factors = cash_factors(found, fund)
+        columns["cash"] = given_up * factors[rows.group, rows.place] * to_unisex(factors)
+        columns["pension_after_cash"] = staying - given_up
+    if setup.scheme.has_dependants:
+        columns["partner_pension"] = np.where(rows.status == DEPENDANT, 0, setup.scheme.dependant_share * staying)
+    return xr.Dataset(
+        {f"member_{name}": ("row", column) for name, column in columns.items()},
+        {"type": list(setup.members.kinds()), "status": list(STATUSES), "row": 1 + np.arange(len(share))},
+    )
+
+
+def with_totals(result: xr.Dataset, rows: Rows, members: Members, payroll: EmployerPayroll) -> xr.Dataset:
+    """Add to the statements their totals by type and status and by any employers, and year 0's contributions."""
+    amounts = {
+        "count": 1,
+        "salary": rows.salary,
+        "pension": rows.pension,
+        "liability": result.member_transfer_value.values,
+        "contributing_pay": rows.salary * rows.works,
+    }
+    cells, shape = (rows.type, rows.status), (result.sizes["type"], len(STATUSES))
+    totals = {name: (("type", "status"), rows.totals(amount, cells, shape)) for name, amount in amounts.items()}
+    paid = payroll.rates * sum(pay[0].sum(axis=1) for pay in payroll.pay)
+    result = result.assign(totals | {"contributions": paid.sum()})
+    if members.employers is None:
+        return result
+    # Rows that name no employer come last, under the one label that no employer can have.
+    labels = members.roster.labels + [""] * bool((rows.employer < 0).any())
+    employer = rows.employer % len(labels)
+    sums = {name: rows.totals(amount, (employer,), (len(labels),)) for name, amount in amounts.items()}
+    sums["contributions"] = np.pad(paid, (0, len(labels) - len(paid)))
+    result = result.assign({f"employer_{name}": ("employer", column) for name, column in sums.items()})
+    return result.assign(member_employer=("row", employer.astype(np.int16))).assign_coords(employer=labels)
+
+
+def with_file(result: xr.Dataset, file: Membership, members: Members) -> xr.Dataset:
+    """Add the file's own row numbers and ids, what was left out of it or queried, and which totals are private."""
+    private = private_cells(members).drop_vars("joiner_is_merged")
+    if "employer" in result.dims:
+        result = result.assign(private.isel(employer=slice(result.sizes["employer"])))
+    else:
+        result = result.assign(private.drop_dims("employer"))
+    result = result.assign_coords(row=file.row).assign(
+        member_id=("row", file.id), heading=xr.DataArray(list(file.columns.values()), {"field": list(file.columns)})
+    )
+    if file.sheet is not None:
+        result["member_sheet"] = ("row", file.sheet)
+    if file.left_out:
+        result["rows_left_out"] = xr.DataArray(list(file.left_out.values()), {"reason": list(file.left_out)})
+    if len(file.gone.row):
+        gone = {"id": file.gone.id, "reason": file.gone.reason.astype(np.int8), "sheet": file.gone.sheet}
+        for name, column in gone.items():
+            if column is not None:
+                result[f"left_out_{name}"] = xr.DataArray(column, {"left_out_row": file.gone.row})
+    if file.queries:
+        marks = np.zeros((len(file.queries), len(file.row)), np.int8)
+        for row, places in zip(marks, file.queries.values(), strict=True):
+            row[places] = 1
+        result = result.assign(queried=(("check", "row"), marks)).assign_coords(check=list(file.queries))
+    return result
