@@ -22,7 +22,7 @@ from cdcjax.reporting.configs import digests_of, listed, noting_digest
 from cdcjax.reporting.view import no_effect_words, settings_of
 from cdcjax.schemes import Scheme
 from cdcjax.studies.registry import STUDIES, labelled
-from cdcjax.studies.scenarios.study import export
+from cdcjax.studies.scenarios import export
 
 read_life_table = noting_digest(table_file.read_life_table)
 read_members = noting_digest(member_file.read_members)

@@ -252,6 +252,20 @@ def optional_text(key: str, value: Any) -> Iterator[str]:
         yield f"{key}={value!r} must be text, or null."
 
 
+@_allows("A file, or a list")
+def optional_files(key: str, value: Any) -> Iterator[str]:
+    """A path, several paths, or nothing."""
+    for path in value if isinstance(value, list | tuple) and value and None not in value else [value]:
+        yield from optional_text(key, path)
+
+
+@_allows("A map")
+def optional_map(key: str, value: Any) -> Iterator[str]:
+    """A map, or nothing. Whatever reads it checks what is in it."""
+    if value is not None and not isinstance(value, Mapping):
+        yield f"{key}={value!r} must be a map, as in {{name: value}}, or null."
+
+
 def array(shape: tuple[int, ...], each: Check) -> Check:
     """Nested lists of the given shape."""
 

@@ -35,6 +35,8 @@ from cdcjax.parameters import (
     flag,
     number,
     optional,
+    optional_files,
+    optional_map,
     optional_text,
     parameters,
     rate,
@@ -69,16 +71,6 @@ class Curve(NamedTuple):
     """λ."""
     shifts: Float[Array, " horizon"] | None
     """The total of the shifts before each year, if a curve is given."""
-
-
-def _files(key: str, value: Any) -> Iterator[str]:
-    for each in value if isinstance(value, list | tuple) and value and None not in value else [value]:
-        yield from optional_text(key, each)
-
-
-def _a_map(key: str, value: Any) -> Iterator[str]:
-    if value is not None and not isinstance(value, Mapping):
-        yield f"{key}={value!r} must be a map, as in {{name: value}}, or null."
 
 
 def _gaps(key: str, value: Any) -> Iterator[str]:
@@ -147,7 +139,7 @@ class UKCurve(UKVar):
     """m, the stock's expected gross return over the bonds', less 1. Null follows from the long-term views."""
     curve: Any = setting(
         None,
-        _files,
+        optional_files,
         "Today's yield curve",
         unit="file",
         allows="A file, or a list",
@@ -170,9 +162,9 @@ class UKCurve(UKVar):
     February 2030. `{0: 0.009, 3.5: 0}` ends the gap after 3.5 years, and `{0: 0.009}` never does."""
     curve_sheet: Any = setting(None, optional_text, static=True)
     """The sheet of the curve's workbook. Null finds the spot curve."""
-    curve_columns: Any = setting(None, _a_map, allows="A map", static=True)
+    curve_columns: Any = setting(None, optional_map, static=True)
     """The file's headings for our names, as in `{real_yield: Linkers}`."""
-    where: Any = setting(None, _a_map, "Rows kept from the economy's file", allows="A map", null="All", static=True)
+    where: Any = setting(None, optional_map, "Rows kept from the economy's file", null="All", static=True)
     """Keeps the rows with these values, as in `{basis: central}`."""
     curve_in_percent: bool | None = setting(None, optional(flag), "The yield curve is in per cent", static=True)
     """Whether the file's rates are in per cent. Null reads that from the file, and refuses if it cannot tell."""

@@ -28,6 +28,7 @@ TERMS = {
     "1-in-20 total cut": "All the cuts in that time, taken together, are deeper than this in one scenario in twenty.",
     "Bonus": "A one-off rise in every pension, made when the fund can afford more than its cap on increases.",
     "CPI": "The consumer prices index. A real figure is one after inflation by it.",
+    "Real yield": "The return over inflation that index-linked bonds promise.",
     "h": "The yearly increase over inflation that the fund's assets can pay on all pensions for life. Each year's "
     "valuation sets it again.",
     "Taper": "The years over which a member's share of the assets moves from stock to bonds.",

@@ -9,6 +9,7 @@ import pytest
 import cdcjax
 import small_schemes
 from cdcjax._backends import on_lanes
+from cdcjax.studies.registry import view_of
 
 MEMBERS = cdcjax.Members(entry_age=73, retirement_age=83, closure_year=12, mortality=cdcjax.Mortality(table=42))
 YEAR, AGES = 9, (78, 82, 86)
@@ -65,7 +66,7 @@ def test_a_stress_matches_a_scenario_file_on_the_same_path(tmp_path):
 def test_so_it_does_with_a_membership_file_dependants_charges_and_spread_cuts(kind, tmp_path):
     members = small_schemes.members_of(small_schemes.two_types({}, {}), small_schemes.ROWS, tmp_path)
     scheme = kind(dependant_share=0.5, asset_charge=0.004, contribution_charge=0.02, cut_years=3, exact_floor=True)
-    result = stressed({"path": PATH}, scheme, members, year=None, type="men")
+    result = stressed({"path": PATH}, scheme, members, economy=cdcjax.UKVar(), year=None, type="men")
     assert_same_fund(result, *from_a_file(scheme, members, tmp_path, year=1))
     assert result.age.values.tolist() == list(AGES)
     assert "dc_pension" not in result
@@ -86,6 +87,23 @@ def test_the_reverse_stress_is_where_cuts_begin_and_needs_no_program_of_its_own(
     result = stressed({"over": {"stock_return": [edge + 1e-6]}, "under": {"stock_return": [edge - 1e-6]}})
     assert (result.cut.sel(year=YEAR) > 0).values.tolist() == [False, False, True]
     assert len(on_lanes._programs) == before
+
+
+@pytest.mark.parametrize("target", [0.0, 0.04])
+def test_a_cut_is_put_down_to_the_floor_where_deflation_raises_it(target):
+    """However late it comes, and even if the base's increases are over that floor. With no deflation it is not."""
+    stresses = {
+        "late": {"cpi_growth": [None] * 20 + [-0.1]},
+        "with a crash": {"cpi_growth": [-0.03], "stock_return": [-0.7]},
+        "crash alone": {"stock_return": [-0.95]},
+    }
+    result = stressed(stresses, cdcjax.FlatScheme(target=target), year=2, ages=(78, 82, 84))
+    cuts = result.cut.max("year").values[1:]
+    assert (cuts > 0).all()
+    explained = [finding for finding in view_of(result).findings if "floor" in finding]
+    assert len(explained) == 2
+    for finding, label, cut in zip(explained, stresses, cuts, strict=False):
+        assert label in finding and f"{cut:.1%}" in finding
 
 
 def test_chance_deaths_are_left_out():

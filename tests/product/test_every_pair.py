@@ -15,7 +15,7 @@ from scipy.signal import lfilter
 import cdcjax as api
 from cdcjax.analysis.study import Study
 from cdcjax.studies.registry import STUDIES
-from cdcjax.studies.stress.paths import STANDARD
+from cdcjax.studies.stress import STANDARD
 from command_line import cdcjax, summary
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("blank_figures", "files")]

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import cdcjax as api
-from cdcjax.studies.calibrate.study import Calibrate
-from cdcjax.studies.stress.study import Stress
+from cdcjax.studies.calibrate import Calibrate
+from cdcjax.studies.stress import Stress
 from command_line import cdcjax, summary
 from file_advice import advised, offered, refusal
 

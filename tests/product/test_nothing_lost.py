@@ -16,7 +16,7 @@ import cdcjax as api
 from cdcjax.analysis.study import Study
 from cdcjax.reporting.spreadsheet import write_workbook
 from cdcjax.studies.paper.checkpoints import kept_or_computed
-from cdcjax.studies.scenarios.study import write_scenario_file
+from cdcjax.studies.scenarios import write_scenario_file
 from command_line import SMALL, cdcjax, refusal, summary
 
 resource = pytest.importorskip("resource", reason="These tests need POSIX limits and signals.")
@@ -134,7 +134,7 @@ def test_ctrl_c_waits_for_the_last_move(monkeypatch):
 STOPPED_WHILE_WRITING = {
     "python": """
 import signal, numpy, pathlib
-from cdcjax.studies.scenarios.study import write_scenario_file
+from cdcjax.studies.scenarios import write_scenario_file
 def groups():
     yield {"stock_return": numpy.zeros((3, 3))}
     signal.raise_signal(signal.SIGTERM)

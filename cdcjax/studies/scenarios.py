@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import functools
+import math
 import os
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
@@ -13,13 +14,18 @@ import xarray as xr
 from jaxtyping import Float
 
 from cdcjax.analysis import unused
-from cdcjax.analysis.markets import market_fans, market_groups
+from cdcjax.analysis.markets import SERIES, market_fans, market_groups
 from cdcjax.analysis.setup import Setup
 from cdcjax.analysis.study import Study
 from cdcjax.drafts import reason, whole_file
 from cdcjax.economies.file import FileEconomy
 from cdcjax.errors import SettingsError
 from cdcjax.parameters import choice, setting
+from cdcjax.reporting.blocks import Chart, Csv, File, Findings, Notes, Page, Summary, Table
+from cdcjax.reporting.plots import Fan
+from cdcjax.reporting.selections import stacked
+from cdcjax.reporting.variables import SHARED, Variable
+from cdcjax.reporting.view import config_file, settings_of
 
 _FUND_ONLY = (
     *("scheme.*", "solver", "precision", "economy.cpi_projection"),
@@ -29,6 +35,11 @@ _FUND_ONLY = (
     *("mortality.scale", "mortality.improvement", "mortality.elapsed_years", "mortality.base_year"),
     *("mortality.realised_*", "mortality.risk*"),
 )
+_BELIEFS = (
+    *("stock_growth", "stock_volatility", "bond_growth", "cpi_growth", "wage_growth"),
+    *("central_estimate", "start_cpi_growth", "start_real_yield"),
+)
+"""The settings that tell a fund what to expect, which a file of scenarios does not hold."""
 
 
 def _is_as_long_without(setup: Setup) -> bool:
@@ -71,6 +82,7 @@ def _last_year(setup: Setup) -> int:
 
 
 def export(setup: Setup, path: Path) -> None:
+    """Write a checked setup's scenarios to a new file, with a row for each scenario and each year from 1."""
     write_scenario_file(market_groups(setup, _last_year(setup)), path)
 
 
@@ -106,3 +118,72 @@ def _writer(path: Path, suffix: str, schema: Any) -> Any:
     if suffix == ".csv":
         return csv.CSVWriter(path, schema)
     return parquet.ParquetWriter(path, schema, use_dictionary=["scenario", "year"])
+
+
+def _replay(result: xr.Dataset) -> Callable[[Path], Any]:
+    """Return the writer of an economy that reads the exported file, and keeps the fund's beliefs.
+
+    A file has no curve, so a margin over the curve becomes the stock's median growth that gives the same mean.
+    """
+    settings = settings_of(result)
+    beliefs = {key: value for key, value in settings["economy"].items() if key in _BELIEFS}
+    if result.attrs.get("has_curve"):
+        beliefs["start_real_yield"] = float(result.example_real_yield[0])
+    if (margin := settings["economy"].get("growth_margin")) is not None:
+        convexity = math.exp(beliefs["stock_volatility"] ** 2 / 2)
+        beliefs["stock_growth"] = (1 + beliefs["bond_growth"]) * (1 + margin) / convexity - 1
+    return config_file({"name": "file", "path": f"scenarios.{settings['study']['format']}", **beliefs})
+
+
+def _in_last_year(result: xr.Dataset) -> xr.Dataset:
+    """The last year's median, and its first and last deciles, by series."""
+    last = result.isel(year=-1)
+    for name in SERIES:
+        last[f"low_{name}"], last[f"high_{name}"] = last[name].values[[0, -1]]
+    return stacked(last, "series", {SHARED[name].label: f"{{}}_{name}" for name in SERIES}, "median low high")
+
+
+_FINDINGS = """
+These are the yearly rates in {{ year | year }}, the last year of the scenarios.
+
+{% for part in result | each("series") %}
+{{ part.series }} has a median of {{ part.median }}, and is between about {{ part.low }} and {{ part.high }} in eight
+scenarios of ten.
+
+{% endfor %}
+"""
+_NOTES = """
+The scenarios are in scenarios.{{ settings.study.format }}. Replay them with economy=FOLDER/economy.yaml.
+{% if result.attrs.get("has_curve") %}
+The columns spot_1 to spot_50 hold the real yield curve, and real_yield is its ten-year point. A replay uses that one
+yield at every term, so its results differ from this economy's.
+{% elif settings.economy.name == "uk_var" %}
+A file holds no projections of CPI, so a replay matches a run with economy.cpi_projection=long_term.
+{% endif %}
+"""
+_MEDIANS = [f"median_{name}" for name in SERIES]
+PAGE = Page(
+    "Economic scenarios",
+    variables={
+        "median_{}": Variable("{}: median"),
+        "median": Variable("Median", "percent"),
+        "low": Variable("1 in 10 is under", "percent", 1),
+        "high": Variable("1 in 10 is over", "percent", 1),
+    },
+    blocks=[
+        Findings(_FINDINGS, select=_in_last_year),
+        Table("In {{ year | year }}", "median low high", rows="series", select=_in_last_year),
+        Notes(_NOTES),
+        Chart(
+            "economy",
+            "Markets, prices and pay",
+            [Fan(name) for name in SERIES],
+            caption="Each series by year.",
+            select=lambda result: result.isel(year=slice(1, None)),
+        ),
+        Csv("deciles", SERIES),
+        Summary(_MEDIANS, select=lambda result: result.isel(year=-1)),
+        File("economy.yaml", _replay),
+    ],
+    sweep=_MEDIANS,
+)
