@@ -1,19 +1,24 @@
 """The package's shape: imports run one way, little loads unasked, and a study is one file."""
 
 import ast
+import collections
 import copy
+import graphlib
 import re
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
+import pytest
 import yaml
 from hydra.core.config_store import ConfigStore
+from hydra.core.plugins import Plugins
 
 import cdcjax as api
 from cdcjax.command import arguments
-from command_line import cdcjax
+from command_line import SMALL, cdcjax
 
 PACKAGE = Path(api.__file__).parent
 ENTRANCES = {"__init__", "__main__", "public"}
@@ -38,6 +43,15 @@ def test_imports_point_up_the_manuals_table():
     inner = [(module, name) for module, name in imports() if name.startswith("cdcjax.")]
     assert len(inner) > 100
     assert [(module, name) for module, name in inner if levels[name.split(".")[1]] > levels[module.split(".")[0]]] == []
+
+
+def test_no_files_import_each_other_in_a_circle():
+    modules = {module for module, _ in imports()} - ENTRANCES
+    needs = collections.defaultdict(set)
+    for module, name in imports():
+        inner = name.removeprefix("cdcjax.")
+        needs[module] |= {inner, inner.rpartition(".")[0]} & modules if inner != name else set()
+    assert len(list(graphlib.TopologicalSorter(needs).static_order())) > 100  # It raises CycleError.
 
 
 def test_readers_and_reporting_keep_to_themselves():
@@ -76,7 +90,22 @@ assert all(getattr(cdcjax, name) and name in dir(cdcjax) for name in cdcjax.__al
     subprocess.run([sys.executable, "-c", program], check=True)
 
 
+@pytest.mark.slow
+def test_the_manuals_study_takes_one_file():
+    manual = (PACKAGE.parent / "docs" / "extending.md").read_text("utf-8")
+    for folder in ("cdcjax", "conf"):
+        shutil.copytree(PACKAGE.parent / folder, folder)
+    Path("cdcjax/studies/generous.py").write_text(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1], "utf-8")
+    fund = f"economy=black_scholes {SMALL}"
+    subprocess.run([sys.executable, "-m", "cdcjax", "study=generous", *fund.split(), "out=new"], check=True)
+    cdcjax(f"study=simulate keep_paths=200 {fund} out=paths")
+    expected = (api.load("paths").path_indexation > 0.01).mean("path")[:11]
+    assert pd.read_csv("new/tables/by_year.csv").chance.tolist() == pytest.approx(expected.values)
+    assert Path("new/figures/chance.png").exists()
+
+
 def test_a_study_needs_no_config_file(monkeypatch, capsys):
+    Plugins.instance()  # It registers Hydra's own configs, once, and they must outlast the copy.
     monkeypatch.setattr(ConfigStore.instance(), "repo", copy.deepcopy(ConfigStore.instance().repo))
     cdcjax("study=design --cfg job")
     with_file = capsys.readouterr().out
