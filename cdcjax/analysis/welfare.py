@@ -1,8 +1,15 @@
-"""Certainty equivalents, taken year by year through retirement.
+"""The measure of welfare: the certain pension that a member would take in place of an uncertain one.
 
-At risk aversion γ, with the power p = 1 - γ, a generation's certainty equivalent is (E Σ w(k) R(k)^p)^(1 / p). R(k) is
-the replacement ratio k years into retirement, scaled to a full career, and w(k) is the survivors, scaled to sum to 1.
-The sum is called a utility here.
+At a constant relative risk aversion γ, and with the power p = 1 - γ, a generation's certainty equivalent is
+
+    (E U)^(1 / p),    where U = Σ w(k) R(k)^p.
+
+R(k) is the replacement ratio k years into retirement, scaled to a full career, and w(k) is the survivors, scaled to
+sum to 1. U is called the utility here, though it falls as pensions rise if p < 0. It is taken year by year, because the
+utility of the mean pension over retirement would hide the risk within retirement.
+
+Utilities can be averaged over types of member or over generations before the root is taken. That gives the certainty
+equivalent of someone who does not yet know which they will be.
 """
 
 from collections.abc import Sequence
@@ -20,7 +27,7 @@ from cdcjax.engine.statistics import Sample, Statistic, Values, where_they_are
 from cdcjax.fund.contract import Conditions, Contract, Report
 from cdcjax.membership.population import Group, Population
 
-Utilities = Float[Array, "types powers generations"]
+Utilities = Float[Array, "powers generations"]
 
 _LEAST_PENSION = 1e-10
 """A smaller pension counts as this, so that its utility is finite. The certainty equivalent is then all but zero."""
@@ -32,58 +39,62 @@ _MILD_AVERSION = 2
 
 
 def power_of(risk_aversion: float) -> int | float:
-    """1 - γ. A whole power is much cheaper to take, and a tiny one stands in for log utility, which is the limit."""
+    """Return p = 1 - γ. A tiny power stands in for log utility, which is the limit.
+
+    Give it to a task as a static argument, since a power that is known to be whole needs no logarithms.
+    """
     power = 1 - float(risk_aversion)
     if abs(power) < 1e-7:
         return 1e-7
     return int(power) if power.is_integer() else power
 
 
-def _raised(values: Array, powers: Sequence[Any]) -> list[Array]:
-    inverse = 1 / values
-    return [
-        (inverse**-power if power < 0 else values**power)
-        if isinstance(power, int)
-        else jnp.exp(power * jnp.log(values))
-        for power in powers
-    ]
+def raised(values: Array, power: float) -> Array:
+    """Raise positive values to a power from `power_of`, in float64 whatever the run's precision."""
+    values = values.astype(float)
+    if not isinstance(power, int):
+        return jnp.exp(power * jnp.log(values))
+    return (1 / values) ** -power if power < 0 else values**power  # Several powers then share one division.
 
 
-def utilities(contract: Contract, powers: Sequence[Any]) -> Accumulator:
-    """Sum the `Utilities` of the generations that every type has. They are in float64, whatever the run's
-    precision."""
-    population = contract.population
-    types = population.types
+def utilities(contract: Contract, powers: Sequence[float]) -> Accumulator:
+    """Accumulate each type's `Utilities`, as a list. A run that stops early leaves out those who are still alive."""
+    types = contract.population.types
 
     def observe(carry: list[list[Array]], conditions: Conditions, report: Report) -> tuple[Any, Any]:
         """The carry is each retired generation's sums so far, by type and age: of its weights, and for each power."""
         totals = []
         for group, before, pensions in zip(types, carry, report.own_pensions, strict=False):
-            real = jnp.maximum(pensions.astype(float) / conditions.cpi_index, _LEAST_PENSION)
+            real = pensions * (1 / conditions.cpi_index)
+            real = jnp.where(real < _LEAST_PENSION, _LEAST_PENSION, real)
             living = group.still_living(conditions.year).astype(float)
-            terms: list[Any] = [1, *_raised(real, powers)]
-            totals.append([older(own) + living * now for own, now in zip(before, terms, strict=True)])
+            terms = [living, *(living * raised(real, power) for power in powers)]
+            totals.append([older(so_far) + term for so_far, term in zip(before, terms, strict=True)])
         finished = [[by_age[-1] for by_age in by_power] for by_power in totals]
         return totals, (finished, conditions.salary / conditions.cpi_index)
 
-    def finish(years: Any) -> Utilities:
+    def finish(years: Any) -> list[Utilities]:
         finished, real_salary = years
-        return jnp.stack([scaled(group, totals, real_salary) for group, totals in zip(types, finished, strict=True)])
+        return [scaled(group, totals, real_salary) for group, totals in zip(types, finished, strict=True)]
 
-    def scaled(group: Group, totals: list[Array], real_salary: Array) -> Array:
+    def scaled(group: Group, totals: list[Array], real_salary: Array) -> Utilities:
         """Generation g works its last year in year g, and is paid for the last time `retired_years` later."""
-        count = population.generations
-        career = group.career_share[:count].astype(float)
-        full_pension = career * group.final_pay[:count] * real_salary[:count]
-        scales = _raised(jnp.where(full_pension > 0, full_pension, 1), powers)
+        weights, *sums = (total[group.retired_years :][: group.generations] for total in totals)
+        count = len(weights)
+        full_pension = group.career_share[:count].astype(float) * group.final_pay[:count] * real_salary[:count]
+        full_pension = jnp.where(full_pension > 0, full_pension, 1)
         # The root 1 / p magnifies any error in the weights' sum without limit as γ nears 1. So they are divided by
         # their own sum, and not by the expected years of retirement, which were rounded to the run's precision.
-        weights, *sums = (total[group.retired_years :][:count] for total in totals)
-        means = [total / (weights * scale) for total, scale in zip(sums, scales, strict=True)]
+        means = [total / (weights * raised(full_pension, power)) for total, power in zip(sums, powers, strict=True)]
         return jnp.minimum(jnp.stack(means), _MOST_UTILITY)
 
     start = [[jnp.zeros(group.retired_years, float)] * (1 + len(powers)) for group in types]
     return Accumulator(start=start, observe=observe, finish=finish)
+
+
+def side_by_side(by_type: list[Utilities], population: Population) -> Float[Array, "types powers generations"]:
+    """Stack the utilities of the generations that every type has. One that retires later has more of them."""
+    return jnp.stack([own[:, : population.generations] for own in by_type])
 
 
 class Shares(NamedTuple):
@@ -142,10 +153,10 @@ def has_members(population: Population) -> Bool[np.ndarray, "types generations"]
 
 
 def type_weights(population: Population) -> Float[np.ndarray, "types generations"]:
-    """Each type's weight in a generation's expected utility, which is its share of entrants. NaN if it is empty."""
+    """Each type's weight in a generation's utility, which is its share of entrants. An empty generation's are zero."""
     weights = np.array([[float(group.entrant_share)] for group in population.types]) * has_members(population)
     total = weights.sum(axis=0)
-    return weights / np.where(total > 0, total, np.nan)
+    return weights / np.where(total > 0, total, 1)
 
 
 def full_careers(population: Population) -> range:

@@ -38,6 +38,7 @@ _DERIVATIVES: dict[np.ufunc, Callable[..., tuple]] = {
     np.divide: lambda a, b: (1 / b, -a / b**2),
     np.power: lambda a, b: (b * a ** (b - 1), a**b * np.log(a)),
     np.negative: lambda a: (-1,),
+    np.absolute: lambda a: (np.sign(a),),
     np.sqrt: lambda a: (0.5 / np.maximum(np.sqrt(a), 1e-100),),
     np.exp: lambda a: (np.exp(a),),
     np.log: lambda a: (1 / a,),

@@ -103,6 +103,8 @@ SHARED = {
     "cpi_growth": Variable("CPI growth", "percent"),
     "wage_growth": Variable("Wage growth", "percent"),
     "real_yield": Variable("Real yield", "percent"),
+    # Welfare.
+    "certainty_equivalent": Variable("Certainty equivalent", "percent"),
     # Prices.
     "profit": Variable("Value over contribution, less 1", "percent"),
 }

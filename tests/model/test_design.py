@@ -1,14 +1,20 @@
-"""The three design problems against closed forms, quadrature and independent runs of the schemes that they give."""
+"""The design problems against closed forms, quadrature and independent runs of the schemes that they give."""
 
 import json
+import re
+from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
 from scipy import optimize, stats
 
 import cdcjax
 import literal
+from cdcjax.analysis.setup import Run, Setup
 from cdcjax.schemes import SCHEMES
+from cdcjax.studies.design.optimise import CHOICES, Judge, Measure, Scores, _choices
+from cdcjax.studies.registry import view_of
 
 SHORT = cdcjax.Members(entry_age=73, retirement_age=83, closure_year=12, mortality=42)
 FLAT, ECONOMY = cdcjax.FlatScheme(taper_start=-2, taper_end=10), cdcjax.BlackScholes()
@@ -61,6 +67,38 @@ def test_a_scenario_file_is_split_into_fitted_and_fresh_halves(tmp_path):
 def test_a_target_out_of_reach_is_refused():
     with pytest.raises(cdcjax.SettingsError, match="No contribution rate from"):
         design("target", cdcjax.FlatScheme(accrual_rate=0.2, cap=None), growth=0.1, scenarios=200)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("on_the_last", [0, 1], ids=["stops early", "runs to the end"])
+def test_the_optimisers_gradient_is_that_of_its_scores(on_the_last):
+    """Only generation 2 is in the objective, so the last years count only if the last generation's guard presses."""
+    setup, sample = Setup(FLAT, ECONOMY, SHORT, Run()), range(16)
+    judge, choices = Judge(setup, Measure(-2, is_yearly=True), np.eye(21)[2]), _choices(setup, CHOICES)
+    slopes = Scores(np.eye(22)[0] + on_the_last * np.eye(22)[-1], np.array([0, 100.0]), None)
+    position = choices.start() + 0.1
+
+    def weighted(moved):
+        means = judge.means(choices.scheme_at(moved), sample)
+        return slopes.utilities @ means.utilities + slopes.cuts @ means.cuts
+
+    expected = [(weighted(position + step) - weighted(position - step)) / 2e-6 for step in 1e-6 * np.eye(10)]
+    with jax.enable_x64(True):
+        np.testing.assert_allclose(judge.gradient(choices, position, sample, slopes), expected, rtol=1e-5, atol=1e-5)
+
+
+@pytest.mark.parametrize("measure", ["yearly", "lifetime"])
+def test_the_measure_is_named_wherever_it_is_printed(measure):
+    result = cdcjax.load(Path(__file__).parents[1] / "data/release/a81fb57/design_optimise")
+    settings = json.loads(result.attrs["settings"])
+    settings["study"]["measure"] = measure
+    view = view_of(result.assign_attrs(settings=json.dumps(settings)))
+    texts = [*view.findings, *view.notes, *view.headlines["Results"], *(chart.caption for chart in view.charts)]
+    named = re.findall(r"(\w+) certainty equivalent", " ".join(texts).lower())
+    assert len(named) >= 5 and set(named) == {measure}
+    assert {name for rows in view.tables.values() for name in rows.measure} == {view.summary["measure"]} == {measure}
+    first = {entry.name: entry for entries in reversed(view.entries) for entry in entries()}
+    assert first["certainty_equivalent"].series[-1] == first["gain"].series[-1] == f"{measure} measure"
 
 
 @pytest.mark.slow

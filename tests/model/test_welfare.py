@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 import cdcjax
 import literal
 from cdcjax.studies.registry import view_of
+from figure_checks import faults
 
 AGES = {"entry_age": 73, "retirement_age": 83, "closure_year": 12, "mortality": 42}
 SHORT, ECONOMY = cdcjax.Members(**AGES), cdcjax.BlackScholes()
@@ -189,6 +190,15 @@ def test_a_result_that_few_scenarios_carry_has_no_error_and_is_not_drawn_as_exac
     assert np.isnan(solid.get_ydata()).tolist() == [False, True]
 
 
+def test_long_names_are_whole_in_the_legend():
+    names = [f"The trustees' proposal of March, with {share}% in stock after the taper" for share in (0, 50)]
+    designs = {name: {"name": "pooled_annuity", "final_risky_share": place / 2} for place, name in enumerate(names)}
+    for chart in view_of(welfare(designs, risk_aversions=(3,), scenarios=20)).charts:
+        figure = chart.draw(Figure, 4)
+        assert faults(figure) == []
+        assert [" ".join(text.get_text().split()) for text in figure.legends[0].texts][:2] == names
+
+
 @pytest.mark.slow
 def test_learning_from_a_poor_policy_finds_the_optimum():
     poor = np.zeros((2, 6, 7))
@@ -221,7 +231,18 @@ def test_the_optimiser_judges_as_welfare_does(precision, aversion, slack):
     expected = welfare({"pot": "pooled_annuity"}, risk_aversions=(aversion,), scenarios=300).sel(generation=9)
     assert result.certainty_equivalent[0] == pytest.approx(expected.certainty_equivalent.item(), rel=slack)
     assert result.gain > 0
-    assert set(cdcjax.tables(result)["summary"].measure) == {"yearly"}
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The optimiser did not converge")
+def test_a_type_that_retires_later_is_judged_yearly_in_every_generation():
+    scheme = cdcjax.PooledAnnuity(contribution_rate=0.1)
+    members = dataclasses.replace(SHORT, types={"a": cdcjax.MemberType(), "b": cdcjax.MemberType(retirement_age=85)})
+    result = cdcjax.run("design", scheme, ECONOMY, members, problem="optimise", sample=8, steps=1, scenarios=40)
+    later = dataclasses.replace(SHORT, retirement_age=85)
+    expected = welfare({"pot": scheme}, members=later, risk_aversions=(3,), scenarios=40).certainty_equivalent
+    found = result.type_certainty_equivalent_by_generation.sel(type="b", variant="start")
+    np.testing.assert_allclose(found, expected.squeeze(), rtol=1e-10)
 
 
 def test_no_policy_is_learned_where_yields_move_without_a_curve():

@@ -30,7 +30,7 @@ _OTHER_DRAWS = 1 << 62
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class FairPrices(Study):
-    """Prices are fitted in `year`, on `outer` scenarios, for at most `rounds` rounds, and tested on `inner` paths."""
+    """Fit a calibrated scheme's prices to its own market prices in one year, and test them on fresh scenarios."""
 
     year: int = setting(50, whole(1, 300), "Year studied, counted from the start", unit="years")
     """The year whose prices are fitted."""
@@ -95,7 +95,14 @@ class FairPrices(Study):
 
 
 def _fit(prices: xr.Dataset) -> tuple[dict[str, Any], Float[np.ndarray, "scenarios ages"]]:
-    """A calibrated scheme's price settings, and the log prices that they give, apart from each scenario's level."""
+    """Return a calibrated scheme's price settings, and the log prices that they give, less each scenario's level.
+
+    The paper's equation 18 is fitted first. For age x, what it leaves of the log price is then fitted by
+
+        Σ price_surface[i][j] × ((x - 45) / 20)^(i + 1) × (h / 0.05)^j,
+
+    and, where yields move, by the same powers of age times the yield. A small ridge keeps those terms well determined.
+    """
     if prices.market_coefficients.isnull().any():
         raise SettingsError(
             "h or age does not vary here, so no prices can be fitted. Hold some stock, or raise the cap."

@@ -1,7 +1,6 @@
 """Improve collective drawdown's policy by gradient, in any economy whose bonds allow no arbitrage."""
 
 import dataclasses
-from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -9,13 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 from jaxtyping import Array, Float
-from tqdm.auto import tqdm
 
+from cdcjax import progress
 from cdcjax.analysis import needs, unused
 from cdcjax.analysis.outcomes import accumulate
 from cdcjax.analysis.setup import Setup, build
 from cdcjax.analysis.study import Study
-from cdcjax.analysis.welfare import Concentration, full_careers, power_of, type_weights, utilities
+from cdcjax.analysis.welfare import Concentration, full_careers, power_of, side_by_side, type_weights, utilities
 from cdcjax.economies.base import Economy
 from cdcjax.engine.sampling import Scenario
 from cdcjax.engine.simulate import Model, simulate
@@ -49,8 +48,7 @@ NO_ARBITRAGE = needs.need(
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Policy(Study):
-    """The objective is the certainty equivalent of the generations with a full career, at the scheme's risk
-    aversion."""
+    """Raise the yearly certainty equivalent of the generations with a full career, at the scheme's risk aversion."""
 
     updates: int = setting(200, whole(1, 100_000), "Steps of learning")
     """The number of gradient steps."""
@@ -61,11 +59,7 @@ class Policy(Study):
 
     name = "design"
     needs = (DRAWDOWN, NO_ARBITRAGE, needs.GRADIENTS, needs.RANDOM_SAMPLING)
-    unused = (
-        unused.GENERATION,
-        unused.PATHS,
-        unused.CHARGE_IN_THE_RATE,
-    )
+    unused = (unused.GENERATION, unused.PATHS, unused.CHARGE_IN_THE_RATE)
 
     def variants(self, setup: Setup) -> list[Setup]:
         """It runs the policy that it learns for this economy."""
@@ -88,7 +82,7 @@ class Policy(Study):
             utility = simulate(model, _expected, adjustments, weights, save=save, static=(power,), sample=sample)
             return (utility["mean"] ** (1 / power)).without_error(utility["shares"].rests_on_few)
 
-        learned = self._learned(model, setup, power, start, weights, training)
+        learned = self._learned(model, power, start, weights, training)
         checking = training[-_CHECKING_BATCHES * self.batch :]
         is_better = equivalents(learned, checking).value[0] > equivalents(start, checking).value[0]
         before = equivalents(start, fresh)
@@ -106,9 +100,7 @@ class Policy(Study):
         result = result.assign(is_improved=int(is_better))
         return with_schemes(result.assign_attrs(scenarios=len(fresh)), setup.scheme, designed, converged=True)
 
-    def _learned(
-        self, model: Model, setup: Setup, power: float, start: Adjustments, weights: tuple, training: Sequence[int]
-    ) -> Adjustments:
+    def _learned(self, model: Model, power: float, start: Adjustments, weights: tuple, training: range) -> Adjustments:
         """Adam on the log of the certainty equivalent, with new scenarios at each step for as long as there are any."""
         import optax
 
@@ -118,15 +110,16 @@ class Policy(Study):
         update = jax.jit(optimiser.update)
         adjustments = start
         state = optimiser.init(start.astype(np.float32))
-        for step in tqdm(range(self.updates), "learning", leave=False, disable=not setup.run.progress or None):
-            sample = [
-                training[(step * self.batch + at) % len(training)] for at in range(min(self.batch, len(training)))
-            ]
-            utility, slopes = simulate(
-                model, _gradient, adjustments, weights, save=Mean(), static=(power,), sample=sample
-            )
-            change, state = update((-slopes.value / (power * utility.value)).astype(np.float32), state)
-            adjustments = adjustments + np.asarray(change, float)
+        with progress.stage("learning, step", self.updates) as advance:
+            for step in range(self.updates):
+                places = step * self.batch + np.arange(min(self.batch, len(training)))
+                sample = (training.start + places % len(training)).tolist()
+                utility, slopes = simulate(
+                    model, _gradient, adjustments, weights, save=Mean(), static=(power,), sample=sample
+                )
+                change, state = update((-slopes.value / (power * utility.value)).astype(np.float32), state)
+                adjustments = adjustments + np.asarray(change, float)
+                advance(1)
         return adjustments
 
 
@@ -156,7 +149,7 @@ def _expected(
     contract = dataclasses.replace(contract, policy=dataclasses.replace(contract.policy, adjustments=by_age))  # type: ignore[type-var]
     ((found,),) = accumulate([contract], economy, scenario.shocks, [[utilities(contract, [power])]])
     by_type, by_generation = weights
-    each = (by_type * found[:, 0]).sum(axis=0)
+    each = (by_type * side_by_side(found, contract.population)[:, 0]).sum(axis=0)
     return jnp.append(by_generation @ each, each)
 
 

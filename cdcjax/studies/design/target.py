@@ -31,7 +31,7 @@ _HIGHEST = 0.9
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Target(Study):
-    """`growth` is real and yearly, from retirement to the last age. None means the scheme's target."""
+    """Solve for the contribution rate, with the accrual rate held. Growth runs from retirement to the last age."""
 
     growth: float | None = setting(
         None, rate(-0.1, 0.1, optional=True), "Real growth aimed at", null="The design's target"
@@ -73,7 +73,7 @@ class Target(Study):
         heuristic = contribution_rate_of(setup.having(scheme=scheme))
         root = _solve(lambda log_rate: fitted(log_rate).value, scheme.target, heuristic, exact=len(training) == 1)
         error = 0.0
-        if len(training) > 1:
+        if len(training) > 1:  # The error in the fitted growth, over the slope of growth in the rate.
             slope = (fitted(root + 0.05).value - fitted(root).value) / 0.05
             error = math.exp(root) * fitted(root).standard_error / abs(slope)
         rates = heuristic, math.exp(root)
