@@ -4,14 +4,13 @@ import numpy as np
 
 import cdcjax
 from cdcjax._backends.jobs import using
-from cdcjax.analysis.gradients import scenario_gradients
 from cdcjax.analysis.outcomes import simulate_designs
 from cdcjax.analysis.setup import Run, Setup, build
 from cdcjax.analysis.summary import observed
 from cdcjax.engine.simulate import simulate
 from cdcjax.engine.statistics import Paths
 from cdcjax.schemes import PAPER_DESIGNS
-from cdcjax.studies.sensitivity.study import lifetime_replacement
+from cdcjax.studies.sensitivity import Sensitivity, lifetime_replacement
 from measure import Bench, timed
 
 SCENARIOS = 100_000
@@ -82,6 +81,6 @@ def _forward_and_gradient(setup: Setup) -> list[float]:
     model, years, generation = build(setup), 115, np.int32(60)
     runs = (
         lambda: simulate(model, lifetime_replacement, generation, years=years),
-        lambda: scenario_gradients(lifetime_replacement, np.ones(1), setup, years, generation),
+        lambda: Sensitivity().compute(setup),
     )
     return [timed(run, 2) for run in runs]

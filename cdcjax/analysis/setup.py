@@ -7,7 +7,7 @@ import os
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -32,6 +32,7 @@ from cdcjax.membership.life_table import LifeTable, TablesBySex
 from cdcjax.membership.members import Members
 from cdcjax.membership.mortality import as_mortality
 from cdcjax.membership.population import Population
+from cdcjax.own_code import with_floats
 from cdcjax.parameters import (
     choice,
     comparable,
@@ -299,6 +300,19 @@ def _contract(solver: str, inputs: tuple[Scheme, Economy, Population]) -> tuple[
     return contract, _funding_level(contract, economy)
 
 
+class Inputs(NamedTuple):
+    """What a contract is solved from."""
+
+    scheme: Any
+    economy: Any
+    population: Any
+
+
+def inputs_of(setup: Setup) -> Inputs:
+    """A setup's own, as arrays of float64."""
+    return as_floats(Inputs(setup.scheme, setup.economy.detach()[0], setup.population), "float64")
+
+
 def solve(scheme: Scheme, economy: Economy, population: Population, solver: str) -> tuple[Contract, Economy]:
     """What `build` does, for traced settings."""
     return scheme.contract(economy, population, solver), economy.prepared(population.terms)
@@ -339,9 +353,9 @@ def scenario_count(setup: Setup) -> int:
 
 
 def as_floats(tree: T, precision: Any) -> T:
-    """Give every number one type, so that 0 and 0.0 share a compiled program."""
+    """Give every number one type, so that 0 and 0.0 share a compiled program. A user's own integers stay whole."""
     convert = jnp.asarray if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree)) else np.asarray
-    return jax.tree.map(lambda leaf: convert(leaf, precision), tree)
+    return with_floats(tree, lambda leaf: convert(leaf, precision))
 
 
 def type_problems(name: Any, setup: Setup) -> list[str]:

@@ -84,7 +84,7 @@ def generation_findings(name: str, subject: str) -> Block:
         lowest for {{ worst | named("generation") }}, at {{ worst[result.of] }}. These are totals for the whole
         generation.
 
-        Of the {{ counted }} generations, {{ gaining }} clearly gain and {{ losing }} clearly lose.
+        Of the {{ counted }} generations, it is clearly over zero for {{ gaining }}, and clearly under for {{ losing }}.
         {% if counted > gaining + losing %}
         For the other {{ counted - gaining - losing }}, it is too close to call.
         {% endif %}
@@ -131,5 +131,5 @@ def _draw_scenarios(name: str, result: xr.Dataset, panel: Panel) -> None:
     panel.baseline()
     panel.x, panel.y = scale_of(result, "age"), scale_of(result, name)
     panel.add_colour_bar(lines, scale_of(result, "indexation", "h in that year"))
-    for label, summary in {"Highest": np.max, "Median": np.median, "Lowest": np.min}.items():
-        panel.tooltip(label, summary(values, axis=0), x=ages)
+    for label, level in {"Highest": 1, "Median": 0.5, "Lowest": 0}.items():
+        panel.tooltip(label, np.quantile(values, level, axis=0), x=ages)

@@ -116,8 +116,8 @@ Over all generations, it adds up to
 {% call(part) listed(result | each("basis")) %}{{ part.total_value }}{{ part.basis }}{% endcall %}.
 """
 _OPENING = """
-That total includes the opening assets{% if opening_assets is known %} of {{ opening_assets }}{% endif %}, so it is not
-a gain. Pensions already earned count, but not the past contributions that paid for them.
+Pensions already earned count, but not the past contributions that paid for them. So a value over zero need not be a
+gain, and the total includes the opening assets{% if opening_assets is known %} of {{ opening_assets }}{% endif %}.
 """
 _SUMMARY = "lifetime_value lifetime_value_before_charges total_value total_value_before_charges"
 PAGE = Page(
@@ -132,8 +132,8 @@ PAGE = Page(
     },
     blocks=[
         generation_findings("lifetime_value", "The market value of pensions less contributions"),
-        Findings(_TOTAL, select=by_basis),
         Findings(_OPENING, when=_has_opening),
+        Findings(_TOTAL, select=by_basis),
         CHARGES_FINDING,
         Table(
             "Pensions less contributions{{ basis }} at market value, in {{ money_unit }}",

@@ -166,8 +166,9 @@ def _projection(
     since_joining, path = jnp.divmod(scenario.number, pairs)
     today = since_joining + max(retires - working, 0)
     one = jnp.ones((), past.dtype)
-    has_opening = group.opening is not None and generation < working
-    start = _Carry(one, unit=one, accrued=group.opening.own[working - retires] if has_opening else 0 * one)
+    start = _Carry(expected_return=one, unit=one, accrued=0 * one)
+    if group.opening is not None and generation < working:
+        start = start._replace(accrued=group.opening.own[working - retires])
 
     def observe(last: _Carry, conditions: Conditions, report: Report) -> tuple[_Carry, dict[str, Scalar]]:
         year, outlook, market = conditions.year, conditions.outlook, conditions.market

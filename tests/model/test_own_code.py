@@ -99,6 +99,21 @@ def test_state_stays_whole_unless_a_later_year_makes_it_a_fraction(precision):
     np.testing.assert_allclose(shares, [0.1, 0, 0.8, 0, 0.7, 0, 0.6], rtol=1e-6)
 
 
+def test_a_whole_field_can_be_an_index_and_has_no_derivative():
+    @own
+    class Choosing(cdcjax.FlatScheme):
+        shares: tuple[float, ...] = (0.1, 0.4)
+        place: int = 1
+
+        def invest(self, fund, planned):
+            return jnp.asarray(self.shares)[self.place]
+
+    np.testing.assert_allclose(simulate(Choosing()).path_risky_share[0, :7], 0.4)
+    result = cdcjax.run("sensitivity", Choosing(), cdcjax.BlackScholes(), MEMBERS, scenarios=40, generation=5)
+    assert "scheme.place" not in result.setting
+    assert result.derivative.sel(outcome="mean_lifetime_replacement", setting="scheme.shares.1") > 0
+
+
 def test_an_economys_state_stays_whole_too():
     @own
     class Alternating(cdcjax.Economy):

@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 import cdcjax
+from cdcjax.studies.registry import view_of
 
 BASE = {
     "scheme": {
@@ -88,6 +89,44 @@ def test_the_generators_and_the_members_settings_are_differentiated_too():
             study("simulate", **{name: value + step}).mean_lifetime_replacement.item() for step in (1e-6, -1e-6)
         )
         assert result.sel(setting=key).item() == pytest.approx((up - down) / 2e-6, rel=1e-4), key
+
+
+def from_a_file(folder, service, **mortality):
+    """Members who are valued in 2027, on a table of 2010."""
+    rows = "age,count,salary,accrued_pension,service\n78,9,30000,700,2\n81,8,33000,1900,5\n85,6,0,2000,7\n".splitlines()
+    path = folder / "members.csv"
+    path.write_text("\n".join(row if service else row.rpartition(",")[0] for row in rows))
+    return cdcjax.Members(
+        start=cdcjax.read_members(path, date="2027-03-31"),
+        entry_age=76,
+        retirement_age=83,
+        closure_year=6,
+        mortality=cdcjax.Mortality(table=42, unisex=True, improvement=0.01, base_year=2010, **mortality),
+    )
+
+
+def test_elapsed_years_are_differentiated_at_the_years_that_are_in_effect(tmp_path):
+    def study(name, **mortality):
+        members = from_a_file(tmp_path, service=True, **mortality)
+        return cdcjax.run(name, cdcjax.FlatScheme(), cdcjax.BlackScholes(), members, generation=4, scenarios=32)
+
+    result = study("sensitivity")
+    elapsed = result.sel(setting="mortality.elapsed_years")
+    up, down = (study("simulate", elapsed_years=17 + step) for step in (1e-4, -1e-4))
+    assert elapsed.value == 17
+    expected = [(up[outcome] - down[outcome]).item() / 2e-4 for outcome in result.outcome.values]
+    np.testing.assert_allclose(elapsed.derivative, expected, rtol=1e-4)
+    np.testing.assert_allclose(result.derivative.sel(setting="mortality.base_year"), -elapsed.derivative, rtol=1e-4)
+    assert "mortality.unisex" not in result.setting
+
+
+def test_a_pension_that_cannot_be_scaled_to_a_full_career_is_left_out(tmp_path):
+    with pytest.warns(UserWarning, match="service"):
+        members = from_a_file(tmp_path, service=False)
+        result = cdcjax.run("sensitivity", None, cdcjax.BlackScholes(), members, generation=4, scenarios=32)
+    assert result.sel(outcome="mean_lifetime_replacement")[["level", "derivative"]].to_dataarray().isnull().all()
+    assert result.derivative.sel(outcome="contribution_rate").notnull().all()
+    assert any("service" in finding for finding in view_of(result).findings)
 
 
 FEW = cdcjax.Members(entry_age=76, retirement_age=83, closure_year=9, mortality=42)

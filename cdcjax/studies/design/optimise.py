@@ -20,11 +20,10 @@ from cdcjax import progress
 from cdcjax._backends.kernels import total
 from cdcjax.analysis import needs, unused
 from cdcjax.analysis.designs import rivals
-from cdcjax.analysis.gradients import Inputs, inputs_of
 from cdcjax.analysis.left_out import NO_SERVICE, lacks_service
 from cdcjax.analysis.outcomes import accumulate, outcomes_accumulator
 from cdcjax.analysis.pricing import paid_by_year, path_values, salary_values
-from cdcjax.analysis.setup import Setup, as_floats, build, contribution_rate_of, model_of, solve
+from cdcjax.analysis.setup import Inputs, Setup, as_floats, build, contribution_rate_of, inputs_of, model_of, solve
 from cdcjax.analysis.study import Study
 from cdcjax.analysis.summary import by_type, rounding
 from cdcjax.analysis.welfare import (

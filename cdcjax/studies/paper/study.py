@@ -17,8 +17,7 @@ from tqdm.auto import tqdm
 from cdcjax._backends.devices import describe_devices, use_every_core
 from cdcjax.analysis import needs, unused
 from cdcjax.analysis.designs import Simulations, rivals, with_rivals_rates
-from cdcjax.analysis.gradients import inputs_of
-from cdcjax.analysis.setup import Run, Setup, contribution_rate_of
+from cdcjax.analysis.setup import Run, Setup, contribution_rate_of, inputs_of
 from cdcjax.analysis.study import Study
 from cdcjax.analysis.summary import simulations
 from cdcjax.analysis.unused import Unused

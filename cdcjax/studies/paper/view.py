@@ -10,7 +10,6 @@ import xarray as xr
 from cdcjax.reporting.charts import Drawing
 from cdcjax.reporting.drawing import DESIGNS, PALETTE, Chart, label
 from cdcjax.reporting.formats import percent
-from cdcjax.reporting.prices.names import SALARIES
 from cdcjax.reporting.pricing import PRICE_TERMS
 from cdcjax.reporting.view import View, settings_of
 from cdcjax.studies import compare, lifetime_value, model_risk, nested, profit, smoothing, targets, theory
@@ -100,7 +99,7 @@ def view(result: xr.Dataset) -> View:
         notes=[] if is_divided else [_UNDIVIDED],
         introduction=result.attrs["rules"],
         findings=findings,
-        terms=SALARIES | PRICE_TERMS,
+        terms=PRICE_TERMS,
         wordy=tuple(verdicts),
         main="figure_13",  # The designs compared. The first figure is only a sketch.
     )
