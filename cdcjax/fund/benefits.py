@@ -72,10 +72,11 @@ class AgeProfile:
         due, wait = self._from(ages.start, returns)
         return correlate(due, _accumulated(benefits, ages, returns), wait, self.count)
 
-    def by_age(self, worth: ByTerm, ages: range, returns: ByAge | None = None) -> ByAge:
-        """The value at these ages of one unit's payments from next year on, if a pound at each term has this worth."""
+    def by_age(self, benefits: ByAge, worth: ByTerm, ages: range, returns: ByAge | None = None) -> ByAge:
+        """The value of each age's payments from next year on, if a pound at each term has this worth."""
         due, wait = self._from(ages.start, returns)
-        return _accumulated(correlate(due, worth[1 : self.count - ages.start], wait - 1, len(ages)), ages, returns)
+        later = worth[1 : self.count - ages.start]
+        return correlate(due, later, wait - 1, len(ages)) * _accumulated(benefits, ages, returns)
 
     def in_year(self, year: Year) -> "AgeProfile":
         return self
@@ -93,38 +94,39 @@ class CohortProfile:
     It holds the same payments in two arrangements, so that each sum reads a plain window of one of them.
     """
 
-    by_cohort: Float[Array, "paid cohorts"]
-    """The payment at each of the last ages, by today's age. Any cohorts that are still to come are first."""
-    by_year: Float[Array, "paid cohorts"]
-    """The payment at each of the last ages, by the year in which it is made, counting from today."""
+    by_cohort: Float[Array, "cohorts paid"]
+    """By today's age, the payment at each of the last ages. Any cohorts that are still to come are first."""
+    by_year: Float[Array, "cohorts paid"]
+    """The same by the year in which it is paid, counting from today."""
     count: int = dataclasses.field(metadata={"static": True})
 
     @property
     def due(self) -> Float[Array, " paid"]:
-        return self.by_year[:, 0]
+        return self.by_year[0]
 
     def by_term(self, benefits: ByAge, ages: range, returns: ByAge | None = None) -> ByTerm:
         benefits = _accumulated(benefits, ages, returns)
-        return correlate(self._discounts(returns), benefits, self._unpaid - ages.start, self.count, self.by_year)
+        if len(ages) == 1:  # One cohort's payments are its own row.
+            payments = self.by_cohort[ages.start] * self._discounts(returns)
+            return jnp.pad(payments, (self._unpaid, ages.start))[ages.start :] * benefits
+        return correlate(self._discounts(returns), benefits, self._unpaid - ages.start, self.count, self.by_year.T)
 
-    def by_age(self, worth: ByTerm, ages: range, returns: ByAge | None = None) -> ByAge:
-        weights = self.by_cohort[:, ages.start : ages.stop]
-        later = worth[1 : self.count]
+    def by_age(self, benefits: ByAge, worth: ByTerm, ages: range, returns: ByAge | None = None) -> ByAge:
+        weights = self.by_cohort[ages.start : ages.stop].T
+        later = worth[1 : self.count - ages.start]
         values = correlate(self._discounts(returns), later, self._unpaid - ages.start - 1, len(ages), weights)
-        return _accumulated(values, ages, returns)
+        return values * _accumulated(benefits, ages, returns)
 
     def in_year(self, year: Year) -> "CohortProfile":
         """The profile of the cohorts that are present in that year. After the last year it stays the same."""
-        to_come = self.by_cohort.shape[1] - self.count
-        window = functools.partial(
-            lax.dynamic_slice_in_dim, slice_size=self.count, axis=1, allow_negative_indices=False
-        )
+        to_come = len(self.by_cohort) - self.count
+        window = functools.partial(lax.dynamic_slice_in_dim, slice_size=self.count, allow_negative_indices=False)
         return CohortProfile(window(self.by_cohort, to_come - year), window(self.by_year, year), self.count)
 
     @property
     def _unpaid(self) -> int:
         """How many ages come before the first that can be paid."""
-        return self.count - len(self.by_year)
+        return self.count - self.by_year.shape[1]
 
     def _discounts(self, returns: ByAge | None) -> Float[Array, " paid"]:
         return jnp.ones_like(self.due) if returns is None else 1 / returns[self._unpaid :]
@@ -137,14 +139,15 @@ def _profile(curve: Curve, first_paid: int) -> Profile:
     """The profile that pays `curve` at each age from `first_paid` on."""
     if curve.ndim == 1:
         return AgeProfile(curve[first_paid:], len(curve))
-    return CohortProfile(curve[first_paid:], _by_year(curve, curve.shape[1])[first_paid:], len(curve))
+    return CohortProfile(curve[first_paid:].T, _by_year(curve, curve.shape[1])[:, first_paid:], len(curve))
 
 
-def _by_year(curve: Float[Array, "ages cohorts"], years: int) -> Float[Array, "ages years"]:
+def _by_year(curve: Float[Array, "ages cohorts"], years: int) -> Float[Array, "years ages"]:
     """Each age's entry in each year from today, on the curve of the cohort that has that age then."""
     ages, cohorts = curve.shape
-    age = jnp.arange(ages)[:, None]
-    return curve[age, jnp.maximum(age + (cohorts - ages) - jnp.arange(years), 0)]
+    age, year = (lax.broadcasted_iota("int32", (years, ages), axis) for axis in (1, 0))
+    cohort = lax.max(age + (cohorts - ages) - year, np.int32(0))
+    return curve.at[age, cohort].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 def _accumulated(values: ByAge, ages: range, returns: ByAge | None) -> ByAge:
@@ -386,7 +389,7 @@ def _early_widows(members: Curve, partners: Curve, working: int) -> Curve:
 
 def _today(curve: Curve) -> Float[Array, "*years ages"]:
     """Each age's own entry, on its own cohort's curve. With cohorts, there is a row for each year."""
-    return curve if curve.ndim == 1 else _by_year(curve, curve.shape[1] - len(curve) + 1).T
+    return curve if curve.ndim == 1 else _by_year(curve, curve.shape[1] - len(curve) + 1)
 
 
 def projected(benefits: tuple[Benefits, ...], tables: tuple[ValuationTable, ...]) -> ByTerm:

@@ -7,7 +7,6 @@ is given up, so they leave h as it was, unless the scheme has a fixed commutatio
 from typing import Protocol
 
 import jax.numpy as jnp
-import numpy as np
 
 from cdcjax._backends.kernels import inverse, total
 from cdcjax.economies.base import Scalar
@@ -64,19 +63,19 @@ class Cash:
         return 1 + terms.basis.annuity(group, terms.indexation_factor, retiring, unit)[0]
 
     def taken(self, ledger: Ledger, terms: Terms) -> tuple[Ledger, Payments]:
+        share = jnp.where(terms.year > 0, self.share, 0)
         changes = []
         own = []
         by_term = []
         paid = []
         for group, table in enumerate(terms.basis.tables):
             age = table.working
-            share = jnp.where(terms.year > 0, self.share, 0) * (np.arange(table.count) == age)
-            given_up = share * ledger.benefits[group][0] * table.alive
-            change = table.without_partners(-given_up)
-            changes.append(change)
-            own.append(-share * ledger.own[group])
-            by_term.append(table.by_term(tuple(part[age : age + 1] for part in change), age))
-            paid.append(given_up[age:] * self.factor(terms, group))
+            given_up = share * (ledger.benefits[group][0][age] * table.alive[age])
+            unit = tuple(part[age : age + 1] for part in table.without_partners(jnp.ones_like(table.alive)))
+            changes.append(tuple(jnp.pad(-given_up * part, (age, 0)) for part in unit))
+            own.append(jnp.pad(-share * ledger.own[group][age : age + 1], (age, 0)))
+            by_term.append(-given_up * table.by_term(unit, age))
+            paid.append(jnp.pad(given_up[None] * self.factor(terms, group), (0, table.count - age - 1)))
         return ledger.credited(tuple(changes), tuple(own), total(by_term)), tuple(paid)
 
 

@@ -48,15 +48,16 @@ def annuity(table: ValuationTable, discounting: Discounting, ages: range, benefi
     pension. Given `benefits` for all ages, it values those in place of one unit.
     """
 
-    def of_one_unit(profile: Profile) -> ByAge:
+    def value(profile: Profile, held: ByAge) -> ByAge:
         if discounting.by_term is not None:
-            return profile.by_age(discounting.by_term, ages, discounting.returns)
+            return profile.by_age(held, discounting.by_term, ages, discounting.returns)
         assert discounting.by_age is not None
         factors = discounting.by_age[ages.start :]
-        return kernels.annuities(factors, profile.due[-len(factors) :], jnp.ones_like(factors[0]))[: len(ages)]
+        of_one_unit = kernels.annuities(factors, profile.due[-len(factors) :], jnp.ones_like(factors[0]))
+        return of_one_unit[: len(ages)] * held
 
     pairs = zip(table.profiles, benefits or table.factors.units, strict=False)
-    return total(of_one_unit(profile) * part[ages.start : ages.stop] for profile, part in pairs)
+    return total(value(profile, part[ages.start : ages.stop]) for profile, part in pairs)
 
 
 @pytree

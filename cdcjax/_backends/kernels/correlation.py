@@ -33,6 +33,10 @@ def correlate(
 
     With `weights`, each product is multiplied by weights[j, i].
     """
+    first, last = max(-offset, 0), min(len(long) - offset, len(short))
+    if size == 1 and first < last:  # A plain sum of products needs no copy of `long` with zeros around it.
+        factors = short if weights is None else short * weights[:, 0]
+        return (factors[first:last] * long[first + offset : last + offset]).sum(0, keepdims=True)
     operands = (short, long) if weights is None else (short, long, weights)
     return _correlate.bind(*operands, offset=offset, size=size)
 

@@ -131,6 +131,8 @@ class Arrays:
         shape = node.outputs[0].shape
         if array.memory is not None:
             return self.view(array.memory, shape)
+        if len(array.shape) == 1:
+            return array.viewed(shape, lambda index: [flat(shape, index)])
         before, after = ([axis for axis, size in enumerate(sizes) if size != 1] for sizes in (array.shape, shape))
         if [array.shape[axis] for axis in before] == [shape[axis] for axis in after]:
             return array.viewed(shape, lambda index: _placed(len(array.shape), (before, [index[at] for at in after])))
@@ -309,27 +311,35 @@ class Arrays:
                 self.put(result, index, value)
         return result
 
-    def op_correlate(self, node: Node, short: Array, long: Array, weights: Array | None = None) -> Array:
-        """Entry i is Σ short[j] long[j + offset - i] weights[j, i], where `long` is zero past its ends.
+    def op_correlate_times(self, node: Node, *operands: Array) -> Array:
+        return self.op_correlate(node, *operands[:-1], times=operands[-1])
 
-        A tile of entries stays in registers while a few terms at a time are added to each.
+    def op_correlate(
+        self, node: Node, short: Array, long: Array, weights: Array | None = None, *, times: Array | None = None
+    ) -> Array:
+        """Entry i is times[i] Σ short[j] long[j + offset - i] weights[j, i], where `long` is zero past its ends.
+
+        A tile of entries stays in registers while a few terms at a time are added to each. Zeros at the start of
+        `long` and of `times` are skipped.
         """
         (output,), offset, writer = node.outputs, node.attributes["offset"], self.writer
         (size,), (count,), (length,) = output.shape, short.shape, long.shape
-        rows, taps, vectors = 8 if self._registers > 16 else 6, 4, 1
-        if weights is not None and not (short.varies or weights.varies):
-            rows, vectors = 4, self._registers // 8  # Each short[j] weights[j, i] then serves several vectors.
-        rows = min(rows, size)
+        # The tile fills half the registers. A factor that all lanes share needs only one, so more of those fit.
+        rows, vectors, taps = min(4, size), self._registers // 8, 2 if short.varies else 4
         margin = rows + taps
         short, long = self._padded(short, 0, count + taps), self._padded(long, margin, length + 2 * margin)
-        if weights is not None and weights.memory is None and (weights.varies or weights.is_costly):
-            weights = self.fill(self.new(weights), weights)
+        weights, times = (part and self._readable_in_parts(part) for part in (weights, times))
+        skipped = self._first_nonzero(long, margin, margin + length) - margin
+        wanted = 0 if times is None else self._first_nonzero(times, 0, size)
         result = self.new(output)
         width = vectors * self._vector_bytes // output.dtype.itemsize if output.varies else writer.lanes
-        with writer.in_parts(width), writer.count(0, size, rows) as tile:
+        if times is not None:
+            with writer.count(0, wanted) as row:
+                self.put(result, [row], writer.constant(0, output.dtype))
+        with writer.in_parts(width), writer.count(wanted, size, rows) as tile:
             top = writer.clamp(tile, 0, size - rows)  # The last tile overlaps the one before.
             totals = [writer.cell(writer.constant(0, output.dtype), output.varies) for _ in range(rows)]
-            first, last = (writer.clamp(top - offset + reach, 0, count) for reach in (0, length + rows - 1))
+            first, last = (writer.clamp(top - offset + reach, 0, count) for reach in (skipped, length + rows - 1))
             with writer.count(first, last, taps) as term:
                 factors = [short.at([term + tap]) for tap in range(taps)]
                 inside = [writer.clamp(term + tap, 0, count - 1) for tap in range(taps)] if weights else []
@@ -341,8 +351,24 @@ class Arrays:
                             factor *= weights.at([inside[tap], top + (tap - gap)])
                         writer.store(total, None, writer.load(total) + factor * near)
             for row, total in enumerate(totals):
-                self.put(result, [top + row], writer.load(total))
+                found = writer.load(total)
+                self.put(result, [top + row], found if times is None else found * times.at([top + row]))
         return result
+
+    def _readable_in_parts(self, array: Array) -> Array:
+        is_readable = array.memory is not None or not (array.varies or array.is_costly)
+        return array if is_readable else self.fill(self.new(array), array)
+
+    def _first_nonzero(self, vector: Array, start: int, stop: int) -> Value:
+        """The first place from `start` at which any lane is not zero, or else `stop`."""
+        writer = self.writer
+        cell = writer.cell(writer.constant(start, INDEX))
+        with writer.repeating() as go_on_if:
+            place = writer.load(cell)
+            go_on_if(place < stop)
+            go_on_if(writer.any_lane(writer.compare("!=", vector.at([place]), 0)) ^ True)
+            writer.store(cell, None, place + 1)
+        return writer.load(cell)
 
     def _padded(self, vector: Array, start: int, length: int) -> Array:
         """In memory, with zeros around it."""

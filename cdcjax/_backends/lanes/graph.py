@@ -175,6 +175,19 @@ def _prune(block: Block, needed: set[Variable]) -> None:
     repeated = block.captured() if block.is_loop else ()
     for variable in (*(variable for node in block.nodes for variable in node.inputs), *block.results, *repeated):
         variable.uses += 1
+    _join_products(block)
+
+
+def _join_products(block: Block) -> None:
+    """A correlation that is only multiplied takes that factor as a last input, and so can skip where it is zero."""
+    for product in [node for node in block.nodes if node.name == "multiply"]:
+        for sums, factor in (product.inputs, product.inputs[::-1]):
+            node = sums.maker
+            if node and node.name == "lanes.correlate" and sums.varies and sums.uses == 1 and node in block.nodes:
+                block.nodes.remove(node)
+                product.name, product.attributes = "lanes.correlate_times", node.attributes
+                product.inputs = [*node.inputs, factor]
+                break
 
 
 class _Reader:
