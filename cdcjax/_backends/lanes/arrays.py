@@ -326,11 +326,21 @@ class Arrays:
         (size,), (count,), (length,) = output.shape, short.shape, long.shape
         # The tile fills half the registers. A factor that all lanes share needs only one, so more of those fit.
         rows, vectors, taps = min(4, size), self._registers // 8, 2 if short.varies else 4
-        margin = rows + taps
-        short, long = self._padded(short, 0, count + taps), self._padded(long, margin, length + 2 * margin)
+        long = self._padded(long, rows, length + 2 * rows)
+        short = self._readable_in_parts(short)
         weights, times = (part and self._readable_in_parts(part) for part in (weights, times))
-        skipped = self._first_nonzero(long, margin, margin + length) - margin
+        skipped = self._first_nonzero(long, rows, rows + length) - rows
         wanted = 0 if times is None else self._first_nonzero(times, 0, size)
+
+        def add_terms(totals: list[Memory], top: Value, term: Value, terms: int) -> None:
+            factors = [short.at([term + tap]) for tap in range(terms)]
+            for gap in range(1 - rows, terms):
+                near = long.at([term - top + (offset + rows + gap)])
+                for tap in range(max(gap, 0), min(gap + rows, terms)):
+                    row = tap - gap
+                    factor = factors[tap] if weights is None else factors[tap] * weights.at([term + tap, top + row])
+                    writer.store(totals[row], None, writer.load(totals[row]) + factor * near)
+
         result = self.new(output)
         width = vectors * self._vector_bytes // output.dtype.itemsize if output.varies else writer.lanes
         if times is not None:
@@ -340,16 +350,10 @@ class Arrays:
             top = writer.clamp(tile, 0, size - rows)  # The last tile overlaps the one before.
             totals = [writer.cell(writer.constant(0, output.dtype), output.varies) for _ in range(rows)]
             first, last = (writer.clamp(top - offset + reach, 0, count) for reach in (skipped, length + rows - 1))
-            with writer.count(first, last, taps) as term:
-                factors = [short.at([term + tap]) for tap in range(taps)]
-                inside = [writer.clamp(term + tap, 0, count - 1) for tap in range(taps)] if weights else []
-                for gap in range(1 - rows, taps):
-                    near = long.at([term - top + (offset + margin + gap)])
-                    for tap in range(max(gap, 0), min(gap + rows, taps)):
-                        factor, total = factors[tap], totals[tap - gap]
-                        if weights is not None:
-                            factor *= weights.at([inside[tap], top + (tap - gap)])
-                        writer.store(total, None, writer.load(total) + factor * near)
+            left_over = last - (last - first) % taps
+            for start, stop, step in ((first, left_over, taps), (left_over, last, 1)):
+                with writer.count(start, stop, step) as term:
+                    add_terms(totals, top, term, step)
             for row, total in enumerate(totals):
                 found = writer.load(total)
                 self.put(result, [top + row], found if times is None else found * times.at([top + row]))

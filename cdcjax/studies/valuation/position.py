@@ -186,7 +186,7 @@ def _payments(units: _Units, size: int) -> ByAgeAndTerm:
     by_age_paid = np.zeros((len(units), 2 * size, size))
     for paid, (profiles, benefits) in zip(by_age_paid, units, strict=True):
         for profile, held in zip(profiles, benefits, strict=True):
-            curve = profile.by_cohort if isinstance(profile, CohortProfile) else profile.due[:, None]
+            curve = profile.by_cohort.T if isinstance(profile, CohortProfile) else profile.due[:, None]
             paid[len(held) - len(curve) : len(held), : len(held)] += curve * held
     age, term = np.indices((size, size))
     return by_age_paid[:, age + term, age]
