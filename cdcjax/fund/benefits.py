@@ -40,7 +40,7 @@ from jaxtyping import Array, Float
 
 from cdcjax._backends.kernels import correlate, inverse, older, over_last_ages, total
 from cdcjax.economies.base import Scalar
-from cdcjax.membership.population import Group, Year, in_year
+from cdcjax.membership.population import Year, in_year
 from cdcjax.parameters import pytree
 
 ByAge = Float[Array, " ages"]
@@ -340,18 +340,18 @@ class ValuationTable:
         )
 
 
+@functools.partial(jax.jit, static_argnames=("working", "early", "in_full"))  # So that it is traced only once.
 def valuation_table(
-    group: Group, curves: list[Curve], share: Scalar, others: dict[str, OtherBenefit], *, early: bool, in_full: bool
+    working: int, curves: list[Curve], share: Scalar, others: dict[str, OtherBenefit], *, early: bool, in_full: bool
 ) -> ValuationTable:
     """A group's table, from the chances that a member and any partner live to each age.
 
     If mortality improves, it covers every year that the curves have cohorts for, and `in_year` picks one.
 
-    `share` is s. Couples have one profile, unless all three are wanted `in_full`. With `early`, a death before
-    retirement starts a partner's pension too, which needs all three.
+    The first `working` ages come before retirement, and `share` is s. Couples have one profile, unless all three are
+    wanted `in_full`. With `early`, a death before retirement starts a partner's pension too, which needs all three.
     """
     members = curves[0]
-    working = group.working_years
     is_retired: Any = (np.arange(len(members)) >= working).reshape(-1, *(1,) * (members.ndim - 1))
     payments = members * is_retired
     factors: SurvivalFactors = SingleLives(_today(members))

@@ -131,7 +131,7 @@ class Ageing:
         in_full = in_full or population.has_opening or population.cash_share is not None or self.is_uncertain
         return tuple(
             valuation_table(
-                group,
+                group.working_years,
                 list(map(alive, group.lives)),
                 self.dependant_share * group.partnered,
                 self.other_benefits,

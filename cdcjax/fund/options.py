@@ -4,13 +4,14 @@ Transfers and cash are paid after the year's increase, from year 1 on. They are 
 is given up, so they leave h as it was, unless the scheme has a fixed commutation factor.
 """
 
+import dataclasses
 from typing import Protocol
 
 import jax.numpy as jnp
 
 from cdcjax._backends.kernels import inverse, total
 from cdcjax.economies.base import Scalar
-from cdcjax.fund.benefits import ByAge, ByWorkingAge, Ledger, projected
+from cdcjax.fund.benefits import Benefits, ByAge, ByWorkingAge, Ledger, projected
 from cdcjax.fund.contract import Payments, Terms
 from cdcjax.fund.valuation import Basis
 from cdcjax.membership.population import Population
@@ -51,6 +52,8 @@ class Cash:
     share: Scalar
     fixed_factor: Scalar | None
     """The cash for each unit of yearly pension, if it is not that pension's value."""
+    groups: tuple[int, ...] = dataclasses.field(metadata={"static": True})
+    """Those that can have anyone who is still to retire."""
 
     def factor(self, terms: Terms, group: int) -> Scalar:
         """The cash for one unit of yearly pension that a member gives up on retiring today."""
@@ -64,18 +67,19 @@ class Cash:
 
     def taken(self, ledger: Ledger, terms: Terms) -> tuple[Ledger, Payments]:
         share = jnp.where(terms.year > 0, self.share, 0)
-        changes = []
-        own = []
+        changes: list[Benefits] = [() for _ in ledger.own]
+        own = [jnp.zeros_like(pensions[:1]) for pensions in ledger.own]
+        paid = list(own)
         by_term = []
-        paid = []
-        for group, table in enumerate(terms.basis.tables):
+        for group in self.groups:
+            table = terms.basis.tables[group]
             age = table.working
             given_up = share * (ledger.benefits[group][0][age] * table.alive[age])
             unit = tuple(part[age : age + 1] for part in table.without_partners(jnp.ones_like(table.alive)))
-            changes.append(tuple(jnp.pad(-given_up * part, (age, 0)) for part in unit))
-            own.append(jnp.pad(-share * ledger.own[group][age : age + 1], (age, 0)))
+            changes[group] = tuple(jnp.pad(-given_up * part, (age, 0)) for part in unit)
+            own[group] = jnp.pad(-share * ledger.own[group][age : age + 1], (age, 0))
+            paid[group] = jnp.pad(given_up[None] * self.factor(terms, group), (0, table.count - age - 1))
             by_term.append(-given_up * table.by_term(unit, age))
-            paid.append(jnp.pad(given_up[None] * self.factor(terms, group), (0, table.count - age - 1)))
         return ledger.credited(tuple(changes), tuple(own), total(by_term)), tuple(paid)
 
 

@@ -213,7 +213,11 @@ class CollectiveScheme(Scheme):
             options["transfers"] = Transfers(transfer_rates)
         if population.cash_share is not None:
             factor = None if self.commutation_factor is None else jnp.asarray(self.commutation_factor)
-            options["cash"] = Cash(share=population.cash_share, fixed_factor=factor)
+            groups = enumerate(population.groups)
+            retiring = tuple(
+                place for place, group in groups if place == group.type or population.retires_at_own_age(group)
+            )
+            options["cash"] = Cash(share=population.cash_share, fixed_factor=factor, groups=retiring)
         return options
 
     def _indexation(self, solver: str) -> Indexation:

@@ -2,6 +2,7 @@
 
 import collections
 import dataclasses
+import functools
 import re
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
@@ -225,7 +226,7 @@ class _Reader:
         if name == "composite" and attributes["name"] in self._composites:
             name, attributes = attributes["name"], attributes["composite_attributes"]
         elif name in ("call", "composite"):
-            return self._inline(self._functions[attributes.get("callee") or attributes["decomposition"]], inputs, {})
+            return self._called(attributes.get("callee") or attributes["decomposition"], inputs)
         if name == "while":
             return self._loop(op, inputs, known)
         blocks = []
@@ -239,6 +240,16 @@ class _Reader:
             output.sources = [*inputs, *(result for part in parts for result in part)]
             output.sources += node.outputs if name != "case" else []
         return self._placed(node)
+
+    def _called(self, function: str, inputs: list[Variable]) -> list[Variable]:
+        """A function is read only once for the same inputs."""
+        key = ("call", function, *inputs)
+        for _, earlier in self._open:
+            if key in earlier:
+                return earlier[key]
+        results = self._inline(self._functions[function], inputs, {})
+        _, seen = self._open[max((result.depth for result in results), default=0)]
+        return seen.setdefault(key, results)
 
     def _loop(self, op: Any, inputs: list[Variable], known: dict[Any, Variable]) -> list[Variable]:
         """What the loop only passes on is not carried: the loop reads it from outside."""
@@ -284,10 +295,15 @@ def _changes_nothing(op: Any) -> bool:
 
 
 def _variable(value: Any, depth: int) -> Variable:
-    tensor = re.fullmatch(r"tensor<((?:\d+x)*)(\w+)>", str(value.type))
+    return Variable(*_shape_and_type(str(value.type)), depth)
+
+
+@functools.cache
+def _shape_and_type(text: str) -> tuple[tuple[int, ...], np.dtype]:
+    tensor = re.fullmatch(r"tensor<((?:\d+x)*)(\w+)>", text)
     if not tensor or tensor[2] not in _TYPES:
-        raise Unsupported(f"values of type {value.type}")
-    return Variable(tuple(map(int, tensor[1].split("x")[:-1])), np.dtype(_TYPES[tensor[2]]), depth)
+        raise Unsupported(f"values of type {text}")
+    return tuple(map(int, tensor[1].split("x")[:-1])), np.dtype(_TYPES[tensor[2]])
 
 
 def _names(attributes: Any) -> list[str]:
