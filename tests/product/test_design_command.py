@@ -66,5 +66,6 @@ def test_the_guard_covers_each_type_and_todays_pensioners():
     gain, error = gains.type_gain_by_generation, gains.type_gain_by_generation_se
     # Generation -3 is 85 in year 0. Nobody is 86.
     assert (gain.xs(-3, level=1) != 0).all() and (gain.xs(-4, level=1) == 0).all()
+    assert gains.type_certainty_equivalent_by_generation.dropna().lt(1).all()
     assert (gain > -0.011 - 4 * 2**0.5 * error).all()
     assert summary("o")["gain"] > 3 * summary("o")["gain_se"]
