@@ -36,12 +36,10 @@ def markdown(folder: str) -> str:
     blocks = [
         f"This run has {result.attrs['scenarios']:,} scenarios. Of {len(rows)} claims, {unchecked} cannot be checked."
     ]
-    if "verdict_counts" in tables:  # Earlier releases did not record what each verdict compares.
-        blocks.append(table(tables["verdict_counts"]))
+    blocks.append(table(tables["verdict_counts"]))
     for kind, heading in KINDS.items():
         if (rows.kind == kind).any():
-            columns = [name for name in COLUMNS.get(kind, USUAL_COLUMNS) if name in rows]
-            blocks += [f"### {heading}", table(rows.loc[rows.kind == kind, columns])]
+            blocks += [f"### {heading}", table(rows.loc[rows.kind == kind, COLUMNS.get(kind, USUAL_COLUMNS)])]
     return "\n\n".join([*blocks, "### Table 2, figure by figure", table(tables["table_2_check"])])
 
 

@@ -384,6 +384,8 @@ class Page:
     """Its own terms of art, each with a sentence that the report gives where the term first appears."""
     main: str = ""
     """The name of the chart that goes beside the findings, if it is not the first."""
+    parts: Mapping[str, "Page"] = dataclasses.field(default_factory=dict)
+    """If the result holds other studies' variables as `part.name`, the page that declares each part's."""
 
     def declare(self, result: xr.Dataset) -> xr.Dataset:
         """Return a result as blocks and templates see it: prepared, and carrying this page's declarations."""

@@ -49,10 +49,15 @@ _FIRST_PARTS = {
     "nested_low_cap": "nested",
 }
 """The studies whose tables `paper` also wrote, by the prefix that it gave them."""
+_NO_COMPARISONS = (
+    "This result was saved with an earlier scorecard. Its verdicts do not say whether a difference is ours, the "
+    "paper's own or the scenario generator's, and it counts each figure of Table 2 as a claim. Run study=paper again "
+    "to separate them."
+)
 _FIRST_RULES = (
-    "This result was saved with an earlier scorecard, whose rules were fewer and looser. ± is one standard error. A "
-    "sampled number may miss a rough figure's rule by two errors, and a printed figure by three errors of the "
-    "difference, taking the paper's error as equal to ours."
+    "Its rules were fewer and looser than today's. ± is one standard error. A sampled number may miss a rough figure's "
+    "rule by two errors, and a printed figure by three errors of the difference, taking the paper's error as equal to "
+    "ours."
 )
 
 
@@ -74,16 +79,14 @@ def upgrade(stored: Stored, path: Path) -> Stored:
 def _result(result: xr.Dataset) -> xr.Dataset:
     study = result.attrs.get("study")
     absent = {"backend": "xla", "unused": "[]", "no_effect": "{}", "inputs": "[]"}
-    result = result.assign_attrs(absent | ({"rules": _FIRST_RULES} if study == "paper" else {}) | result.attrs)
+    result = result.assign_attrs(absent | result.attrs)
     if study == "design":
         settings = json.loads(result.attrs["settings"])
         result.attrs["settings"] = json.dumps(settings | {"study": _with_measure(settings["study"])})
     if study in ("simulate", "compare", "targets", "model_risk") and "last_counted_year" not in result.attrs:
         result = _with_bases(result)
     if study == "paper":
-        counted = {"last_counted_year": json.loads(result.attrs["settings"])["members"]["closure_year"] - 1}
-        parts = {name: counted | about for name, about in json.loads(result.attrs["parts"]).items()}
-        result.attrs["parts"] = json.dumps(parts)
+        result = _paper(result)
     if study == "welfare":  # Errors were given even where a few scenarios carry the figure, and are then too small.
         is_sound = result.rests_on_few != 1
         both = is_sound & is_sound.rename(scheme="rival")
@@ -91,6 +94,17 @@ def _result(result: xr.Dataset) -> xr.Dataset:
             if str(name).endswith("_se") and "risk_aversion" in values.dims:
                 result[name] = values.where(both if "rival" in values.dims else is_sound)
     return result
+
+
+def _paper(result: xr.Dataset) -> xr.Dataset:
+    """Cuts were counted only until closure. At first, the scorecard said neither its rules nor what it compared."""
+    counted = {"last_counted_year": json.loads(result.attrs["settings"])["members"]["closure_year"] - 1}
+    parts = {name: counted | about for name, about in json.loads(result.attrs["parts"]).items()}
+    rules = result.attrs.get("rules", _FIRST_RULES)
+    if "comparison" not in result:
+        result["comparison"] = "claim", ["not recorded"] * result.sizes["claim"]
+        rules = f"{_NO_COMPARISONS} {rules}"
+    return result.assign_attrs(parts=json.dumps(parts), rules=rules)
 
 
 def _with_bases(result: xr.Dataset) -> xr.Dataset:

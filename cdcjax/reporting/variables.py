@@ -134,12 +134,15 @@ def about(result: xr.Dataset, name: str) -> Variable:
     return found or Variable(name.replace("_", " ").capitalize())
 
 
-def labelled(result: xr.Dataset, variables: Mapping[str, Variable]) -> xr.Dataset:
-    """Give each declared variable the NetCDF attributes `long_name` and, if it is a number, `units`."""
+def labelled(result: xr.Dataset, variables: Mapping[str, Variable], prefix: str = "") -> xr.Dataset:
+    """Give each declared variable the NetCDF attributes `long_name` and, if it is a number, `units`.
+
+    With a `prefix`, this applies to the variables whose names are that followed by a declared name.
+    """
     result = result.copy()
     units = UNITS | {"money": "GBP" if has_pounds(result) else "year-0 salaries"}
     for name, values in result.variables.items():
-        if variable := declared(variables, str(name)):
+        if str(name).startswith(prefix) and (variable := declared(variables, str(name).removeprefix(prefix))):
             is_number = values.dtype.kind in "iuf"
             values.attrs = {"long_name": variable.label} | ({"units": units[variable.unit]} if is_number else {})
     return result

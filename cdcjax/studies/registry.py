@@ -85,4 +85,7 @@ def view_of(result: xr.Dataset) -> View:
 
 def labelled(result: xr.Dataset) -> xr.Dataset:
     """Give a result's variables their declared labels and units, as the attributes `long_name` and `units`."""
-    return variables.labelled(result, variables.SHARED | dict(page_of(result.attrs["study"]).variables))
+    page = page_of(result.attrs["study"])
+    for prefix, own in {"": page, **{f"{name}.": part for name, part in page.parts.items()}}.items():
+        result = variables.labelled(result, variables.SHARED | dict(own.variables), prefix)
+    return result

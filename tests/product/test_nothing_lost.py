@@ -10,13 +10,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
 
 import cdcjax as api
+from cdcjax.analysis.setup import Run, Setup
 from cdcjax.analysis.study import Study
 from cdcjax.reporting.spreadsheet import write_workbook
-from cdcjax.studies.paper.checkpoints import kept_or_computed
+from cdcjax.studies.paper.study import Finished
 from cdcjax.studies.scenarios import write_scenario_file
+from cdcjax.studies.theory import Theory
 from command_line import SMALL, cdcjax, refusal, summary
 
 resource = pytest.importorskip("resource", reason="These tests need POSIX limits and signals.")
@@ -93,7 +94,7 @@ def test_every_other_writer_fails_cleanly():
     noise = np.random.default_rng(0).random((100, 100))
     with files_up_to(4000):
         with pytest.raises(api.SettingsError, match=r"too large.*study\.parts"):
-            kept_or_computed(Path("parts"), "cpu", "key", lambda: xr.Dataset({"noise": (("a", "b"), noise)}))
+            Finished(Path("parts")).result(Theory(), Setup(api.FlatScheme(), api.UKVar(), api.Members(), Run()))
         for name in ("out.csv", "out.parquet"):
             with pytest.raises(api.SettingsError, match="too large"):
                 write_scenario_file([{"stock_return": noise}], Path(name))

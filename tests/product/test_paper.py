@@ -9,46 +9,44 @@ import pytest
 import xarray as xr
 
 import cdcjax as api
-from cdcjax.studies.paper.checkpoints import kept_or_computed
-from cdcjax.studies.paper.verdicts import Figure, about, figure_row, printed
+from cdcjax.analysis.setup import Run, Setup
+from cdcjax.reporting.folder import write_netcdf
+from cdcjax.studies.paper.study import Finished
+from cdcjax.studies.registry import view_of
+from cdcjax.studies.theory import Theory
 from command_line import SMALL, cdcjax, refusal, summary
 
 PAPER = f"study=paper study.scale=quick {SMALL}"
+SAVED = Path(__file__).parents[1] / "data" / "release" / "a81fb57" / "paper"
 
 
-@pytest.mark.parametrize(
-    ("stated", "ours", "reading", "verdict"),
-    [
-        (printed("4.84%"), Figure(0.048453), None, "reproduced"),
-        (printed("4.84%"), Figure(0.04851), None, "differs"),
-        (printed("41"), Figure(40), None, "differs"),
-        (printed("32.6%"), Figure(0.321, 0.001), None, "reproduced"),
-        (printed("32.6%"), Figure(0.320, 0.001), None, "differs"),
-        (about("about 10", 10), Figure(9.1, 0.1), None, "reproduced"),
-        (about("about 10", 10), Figure(8.9, 1), None, "differs"),
-        (about("about 10", 10), Figure(8.2, 0.1), None, "differs"),
-        (printed("26.06"), Figure(35, 0.7), ("a cap", Figure(25.5, 0.6)), "reproduced under a stated reading"),
-        (printed("26.06"), Figure(35, 0.7), ("a cap", Figure(20, 0.6)), "differs"),
-        (printed("26.06"), Figure(float("nan")), None, "differs"),
-    ],
-)
-def test_verdicts_follow_their_rules(stated, ours, reading, verdict):
-    row = figure_row("A claim", stated, ours)
-    if reading:
-        row = row.otherwise(reading[0], figure_row("A claim", stated, reading[1]))
-    assert row.verdict == verdict
-
-
-def test_a_damaged_part_is_made_again():
+def test_a_part_is_made_once_and_again_if_it_is_damaged(monkeypatch):
     made = []
+    monkeypatch.setattr(Theory, "run", lambda *_: made.append(1) or xr.Dataset({"count": len(made)}))
 
     def part():
-        return kept_or_computed(Path("parts"), "cpu", "key", lambda: made.append(1) or xr.Dataset({"count": len(made)}))
+        return Finished(Path("parts")).result(Theory(), Setup(api.FlatScheme(), api.UKVar(), api.Members(), Run()))
 
     assert part()["count"] == part()["count"] == 1
     (path,) = Path("parts").iterdir()
     path.write_bytes(path.read_bytes()[:100])
     assert part()["count"] == 2
+
+
+def test_the_tally_keeps_the_three_comparisons_apart():
+    pairs = [("like for like", "differs"), ("like for like", "reproduced under a stated reading")]
+    pairs += [("the paper against itself", "reproduced")] + [("stand-in generator", "differs")] * 3
+    comparisons, verdicts = map(list, zip(*pairs, *[("none", "cannot be checked here")] * 2, strict=True))
+    result = api.load(SAVED).isel(claim=slice(8)).assign(comparison=("claim", comparisons), verdict=("claim", verdicts))
+    assert re.findall(r"\d+", view_of(result).findings[0]) == ["1", "2", "0", "1", "3", "3", "8", "2"]
+
+
+def test_a_scorecard_saved_without_comparisons_still_reports():
+    write_netcdf(api.load(SAVED).drop_vars("comparison"), Path("results.nc"))
+    view = view_of(api.load("."))
+    assert "saved with an earlier scorecard" in view.introduction
+    assert len(view.findings) == 1 + 7
+    assert view.tables["verdict_counts"].set_index("comparison").sum(axis=1).to_dict() == {"not recorded": 140}
 
 
 def test_the_paper_needs_its_own_scheme_and_members():
@@ -98,9 +96,6 @@ def test_a_killed_run_resumes_to_the_same_results_and_stale_parts_are_not_used()
     manual = Path("page.md").read_text("utf-8")
     assert manual.startswith("Before") and manual.endswith("After") and "Stale" not in manual
     assert all(f"| {row['claim']} |" in manual for row in rows)
-
-    api.save(api.load("resumed").drop_vars("comparison"), "earlier")
-    assert "saved with an earlier scorecard" in Path("earlier/report.html").read_text("utf-8")
 
     cdcjax(f"{PAPER} study.parts=parts mortality.scale=0.9 out=changed")
     before, after = api.load("resumed"), api.load("changed")

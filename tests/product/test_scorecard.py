@@ -1,22 +1,17 @@
 """The scorecard's rules, on invented evidence."""
 
-import re
-
 import numpy as np
-import pandas as pd
 import pytest
 import xarray as xr
 
 import cdcjax
 from cdcjax.analysis.nested import TERMS
 from cdcjax.analysis.setup import Run, Setup
+from cdcjax.engine.statistics import Estimate
 from cdcjax.studies.paper import verdicts as words
-from cdcjax.studies.paper.evidence import COLLECTIVE, INDIVIDUAL, NAMES, Evidence, paired_lead
-from cdcjax.studies.paper.sample import Sample
-from cdcjax.studies.paper.scorecard import scorecard
-from cdcjax.studies.paper.tally import scorecard_of, tally
-from cdcjax.studies.paper.verdicts import DIFFERS, REPRODUCED, UNCHECKED, UNDER_A_READING, Figure, claim_row
-from cdcjax.studies.paper.view import key_findings, verdict_tables
+from cdcjax.studies.paper.claims import scorecard
+from cdcjax.studies.paper.evidence import COLLECTIVE, COMPARATORS, NAMES, Evidence, FlatAgainstDC, paired_lead
+from cdcjax.studies.paper.verdicts import DIFFERS, REPRODUCED, UNCHECKED, UNDER_A_READING, Claim, Printed, Roughly
 from cdcjax.studies.smoothing import Roughness, Smoothing
 
 AXES = {
@@ -77,7 +72,7 @@ PARTS = {
     **dict.fromkeys(("sample", "black_scholes_sample", "long_career"), SAMPLE),
     **dict.fromkeys(("nested", "nested_low_cap", "nested_calibrated"), NESTED),
     **{f"profit_{name}": PROFIT for name in (*COLLECTIVE, "in_stock", "pinned")},
-    **{f"lifetime_value_{name}": VALUE for name in ("dynamic", *INDIVIDUAL)},
+    **{f"lifetime_value_{name}": VALUE for name in ("dynamic", *COMPARATORS)},
     "lifetime_value": VALUE,
 }
 STACKED = dict.fromkeys(("compare", "constant", "sample", "black_scholes_sample", "long_career", "roughness"), "scheme")
@@ -111,6 +106,10 @@ def verdicts(evidence):
     return scorecard(evidence).to_dataframe()
 
 
+def judged(rule, ours, **more):
+    return Claim("A claim", "A measure", ours, rule, **more).judge(Run())
+
+
 def row(evidence, start):
     rows = verdicts(evidence)
     (place,) = np.flatnonzero(rows.index.str.startswith(start))
@@ -130,7 +129,7 @@ def test_every_rule_fails_on_evidence_against_it():
     worlds = [level(), contrary, invented(lambda shape: np.asarray(random.uniform(0.01, 3, shape)))]
     tables = [verdicts(world) for world in worlds]
     # An undefined figure fails too, but that would not show that the rule has teeth.
-    failed = [(rows.verdict == DIFFERS) & ~rows.ours.str.contains(r"nan|\binf|no cases") for rows in tables]
+    failed = [(rows.verdict == DIFFERS) & ~rows.ours.str.contains(r"undefined|nan|\binf|no cases") for rows in tables]
     tested = tables[0].verdict != UNCHECKED
     assert tables[0].index.is_unique
     never = tables[0].index[tested & ~np.any(failed, axis=0)]
@@ -140,7 +139,7 @@ def test_every_rule_fails_on_evidence_against_it():
 @pytest.mark.parametrize(
     ("word", "ours", "verdict"),
     [
-        (words.SLIGHTLY_MORE, Figure(0.45, 0.3), DIFFERS),  # A wide error is no excuse.
+        (words.SLIGHTLY_MORE, Estimate.alone(0.45, 0.3), DIFFERS),  # A wide error is no excuse.
         (words.SLIGHTLY_MORE, -0.01, DIFFERS),
         (words.SLIGHTLY_MORE, 0.05, REPRODUCED),
         (words.ABOUT, 13.9 / 21.6 - 1, DIFFERS),
@@ -152,12 +151,41 @@ def test_every_rule_fails_on_evidence_against_it():
     ],
 )
 def test_a_word_must_hold_in_every_case(word, ours, verdict):
-    assert claim_row("A claim", "A measure", word, ours).verdict == verdict
+    assert judged(word, ours).verdict == verdict
 
 
 def test_a_verdict_that_two_errors_would_change_is_marked():
-    marked = ["marginal" in claim_row("", "", words.ABOUT, Figure(gap, 0.01)).ours for gap in (0.07, 0.09, 0.11, 0.13)]
+    marked = ["marginal" in judged(words.ABOUT, Estimate.alone(gap, 0.01)).ours for gap in (0.07, 0.09, 0.11, 0.13)]
     assert marked == [False, True, True, False]
+
+
+@pytest.mark.parametrize(
+    ("stated", "ours", "under_a_reading", "verdict"),
+    [
+        (Printed("4.84%"), (0.048453, 0), None, REPRODUCED),
+        (Printed("4.84%"), (0.04851, 0), None, DIFFERS),
+        (Printed("41"), (40, 0), None, DIFFERS),
+        (Printed("32.6%"), (0.321, 0.001), None, REPRODUCED),
+        (Printed("32.6%"), (0.320, 0.001), None, DIFFERS),
+        (Printed("32.6%", scenarios=Run().scenarios * 25), (0.321, 0.001), None, DIFFERS),
+        (Roughly("about 10", 10), (9.1, 0.1), None, REPRODUCED),
+        (Roughly("about 10", 10), (8.9, 1), None, DIFFERS),
+        (Roughly("about 10", 10), (8.2, 0.1), None, DIFFERS),
+        (Printed("26.06"), (35, 0.7), (25.5, 0.6), UNDER_A_READING),
+        (Printed("26.06"), (35, 0.7), (20, 0.6), DIFFERS),
+        (Printed("26.06"), (np.nan, 0), None, DIFFERS),
+    ],
+)
+def test_a_number_must_agree_with_the_papers(stated, ours, under_a_reading, verdict):
+    reading = under_a_reading and ("a cap", Estimate.alone(*under_a_reading))
+    assert judged(stated, Estimate.alone(*ours), reading=reading).verdict == verdict
+
+
+@pytest.mark.parametrize("rule", [words.Identity(), words.ABOUT])
+def test_rounding_reads_the_same_on_every_machine(rule):
+    exact, *rounded, small = (judged(rule, gap).ours for gap in (0.0, 9e-16, -3e-13, 2e-12))
+    assert rounded == [exact, exact]
+    assert small != exact
 
 
 @pytest.mark.parametrize(
@@ -213,7 +241,7 @@ def test_a_claim_is_put_down_to_the_generator_only_if_its_evidence_comes_from_it
     evidence = scrambled(0)
     before, moved = verdicts(evidence), False
     for other in (scrambled(1), level()):
-        after = verdicts(evidence._replace(parts=evidence.parts | {name: other.parts[name] for name in generated}))
+        after = verdicts(Evidence(evidence.setup, evidence.parts | {name: other[name] for name in generated}))
         moved |= before.ours != after.ours
     assert moved[before.comparison == "stand-in generator"].all()
     # An identity holds in any economy, and a claim that the paper's own figures break needs none.
@@ -247,7 +275,7 @@ def test_a_fall_in_pensions_is_judged_at_ages_that_people_reach(years, verdict, 
     (tmp_path / "table.csv").write_text("age,qx\n" + "".join(f"{age},0.2\n" for age in range(65, 119)) + "119,1\n")
     members = cdcjax.Members(mortality=cdcjax.read_life_table(tmp_path / "table.csv"))
     evidence = level(0.3)
-    evidence = evidence._replace(setup=evidence.setup.having(members=members))
+    evidence = Evidence(evidence.setup.having(members=members), evidence.parts)
     evidence.parts["compare"].replacement[..., years:] = 0.1
     evidence.parts["targets"].replacement[..., 1:] = 0.29
     evidence.parts["targets"].replacement[..., years:] = 0.1
@@ -256,30 +284,16 @@ def test_a_fall_in_pensions_is_judged_at_ages_that_people_reach(years, verdict, 
         assert found.verdict == verdict and "to 75," in found.basis
 
 
-@pytest.mark.parametrize("exact_floor", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("exact_floor", [False, True])
 @pytest.mark.slow
 def test_the_floor_moves_with_cpi(exact_floor):
     """In a year with a cut h is on that year's floor, so with cuts in over 5% of years the 5th percentile is too."""
     members = cdcjax.Members(entry_age=73, retirement_age=83, closure_year=12, mortality=42)
     run = Run(scenarios=200, generation=9, progress=False)
     setup = Setup(cdcjax.FlatScheme(exact_floor=exact_floor), cdcjax.UKVar(), members, run)
-    sample = Sample().run(setup).sel(scheme="flat")
+    sample = FlatAgainstDC().run(setup).sel(scheme="flat")
     assert cdcjax.simulate(setup.scheme, members=members, scenarios=200, generation=9).cut_frequency > 0.05
     assert sample.low_margin_over_floor == pytest.approx(0, abs=1e-12)
-
-
-def test_the_tally_keeps_the_three_comparisons_apart():
-    pairs = [("like for like", DIFFERS), ("like for like", UNDER_A_READING), ("the paper against itself", REPRODUCED)]
-    pairs += [("stand-in generator", DIFFERS)] * 3 + [("none", UNCHECKED)] * 2
-    rows = pd.DataFrame(pairs, columns=["comparison", "verdict"])
-    assert re.findall(r"\d+ of \d+|Another \d+", tally(rows)) == ["1 of 2", "0 of 1", "3 of 3", "Another 2"]
-
-
-def test_a_scorecard_saved_without_comparisons_still_reports():
-    rows = scorecard_of(scorecard(level()).drop_vars("comparison"))
-    assert tally(rows).startswith(f"Verdicts on {len(rows)} claims")
-    assert len(key_findings(rows)) == 7
-    assert {tuple(table) for table in verdict_tables(rows).values()} == {("Paper", "Ours", "Verdict", "Basis")}
 
 
 def test_a_paired_error_matches_the_spread_of_repeated_runs():
@@ -289,17 +303,16 @@ def test_a_paired_error_matches_the_spread_of_repeated_runs():
     def design(logs):  # Each "generation" is one repeat. The median of a lognormal has a known error.
         values = np.exp(logs)
         median = np.median(values, axis=0)
-        result = xr.Dataset(
+        return xr.Dataset(
             {
                 "median_by_generation": ("generation", median),
                 "median_by_generation_se": ("generation", median * logs.std() * np.sqrt(np.pi / 2 / count)),
                 "above_median": (("path", "generation"), values > median),
             }
         )
-        return result, result
 
     lead = paired_lead(design(0.2 + 0.6 * shared + 0.15 * own), design(0.5 * shared))
-    assert lead.error.mean() == pytest.approx(lead.value.std(), rel=3 / np.sqrt(2 * runs))
+    assert lead.standard_error.mean() == pytest.approx(lead.value.std(), rel=3 / np.sqrt(2 * runs))
 
 
 def test_roughness_follows_each_scenario_as_smoothing_does():

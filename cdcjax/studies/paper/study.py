@@ -1,56 +1,71 @@
-"""The whole paper as one study."""
+"""The runs of other studies that make up the paper. Each is kept as it finishes, so that a stopped run resumes."""
 
+import contextlib
 import dataclasses
-import functools
 import hashlib
 import json
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from importlib import metadata
 from pathlib import Path
 from typing import Any, Self
 
 import jax
 import platformdirs
 import xarray as xr
-from tqdm.auto import tqdm
 
-from cdcjax._backends.devices import describe_devices, use_every_core
+from cdcjax import progress
+from cdcjax._backends.devices import describe_devices
 from cdcjax.analysis import needs, unused
 from cdcjax.analysis.designs import Simulations, rivals, with_rivals_rates
 from cdcjax.analysis.setup import Run, Setup, contribution_rate_of, inputs_of
 from cdcjax.analysis.study import Study
 from cdcjax.analysis.summary import simulations
 from cdcjax.analysis.unused import Unused
+from cdcjax.drafts import reason, whole_file
 from cdcjax.economies.base import Economy
 from cdcjax.economies.black_scholes import BlackScholes
 from cdcjax.economies.uk_var import UKVar
+from cdcjax.errors import SettingsError
 from cdcjax.membership.members import Members
 from cdcjax.parameters import checked_fields, choice, comparable, describe, optional_text, setting
+from cdcjax.reporting.folder import write_netcdf
 from cdcjax.schemes import FlatScheme
+from cdcjax.source import source_digest
 from cdcjax.studies.compare import Compare
 from cdcjax.studies.duration import Duration
 from cdcjax.studies.lifetime_value import LifetimeValue
 from cdcjax.studies.model_risk import ModelRisk
 from cdcjax.studies.nested import Nested
-from cdcjax.studies.paper.checkpoints import kept_or_computed
-from cdcjax.studies.paper.evidence import COLLECTIVE, INDIVIDUAL, Evidence
-from cdcjax.studies.paper.parts import pack
-from cdcjax.studies.paper.sample import AgainstDC, Sample, contribution_rates
-from cdcjax.studies.paper.scorecard import scorecard
+from cdcjax.studies.paper.claims import scorecard
+from cdcjax.studies.paper.evidence import (
+    COLLECTIVE,
+    COMPARATORS,
+    ContributionRates,
+    Evidence,
+    FlatAgainstDC,
+    Sample,
+    floor_on_h,
+)
 from cdcjax.studies.profit import Profit
 from cdcjax.studies.simulate import Simulate
 from cdcjax.studies.smoothing import Roughness, Smoothing
 from cdcjax.studies.targets import Targets
 from cdcjax.studies.theory import Theory
 
-Store = Callable[[str, Callable[[], xr.Dataset]], xr.Dataset]
-"""Gives the result that it holds under a key, or else computes and keeps it."""
-
 _QUICK = 25
 """How many times fewer scenarios a quick run has."""
 _FEWEST_SCENARIOS = 240
-_UNSAVED = ("sample", "black_scholes_sample", "long_career", "higher_start", "flat_in_stock", "pooled_in_stock")
-"""Parts that only the scorecard's rules need."""
+_UNSAVED = (
+    "rates",
+    "sample",
+    "black_scholes_sample",
+    "long_career",
+    "higher_start",
+    "flat_in_stock",
+    "pooled_in_stock",
+)
+"""The parts that only the claims need."""
 _TABLE_ONE = needs.need(
     "Table 1's views",
     "`economy.growth_margin`",
@@ -73,7 +88,7 @@ class Paper(Study):
     """The size of the reproduction. `quick` has 25 times fewer scenarios."""
     parts: str | None = setting(None, optional_text, silent=True)
     """The folder for [finished parts](validation.md#resuming). Null is the user's cache."""
-    store: Store = dataclasses.field(default=lambda key, compute: compute(), repr=False)
+    folder: Path | None = dataclasses.field(default=None, repr=False)
 
     name = "paper"
     needs = (
@@ -94,49 +109,47 @@ class Paper(Study):
         return with_rivals_rates(super().unused_settings(setup), None)
 
     def with_files(self) -> Self:
-        use_every_core()
-        folder = Path(str(self.parts or platformdirs.user_cache_path("cdcjax") / "parts")).expanduser()
-        return dataclasses.replace(self, store=functools.partial(kept_or_computed, folder, describe_devices()))
+        folder = self.parts or platformdirs.user_cache_path("cdcjax") / "parts"
+        return dataclasses.replace(self, folder=Path(str(folder)).expanduser())
 
     def problems(self, setup: Setup) -> list[str]:
         return (
             super().problems(setup)
             or Theory().problems(setup)
-            or [problem for study, part in self._plan(setup).values() for problem in study.problems(part)]
+            or [problem for study, part in self.plan(setup).values() for problem in study.problems(part)]
         )
 
-    def _plan(self, setup: Setup) -> dict[str, tuple[Study, Setup]]:
-        """Each part's study and settings. At full scale, its figures are as precise as the paper's."""
+    def plan(self, setup: Setup) -> dict[str, tuple[Study, Setup]]:
+        """Return each part's study and settings, by its name. At full scale, figures are as precise as the paper's."""
         is_full = self.scale == "full"
-        year = setup.members.closure_year // 2
         setup = setup.having(scenarios=max(setup.run.scenarios // (1 if is_full else _QUICK), _FEWEST_SCENARIOS))
-        schemes: dict[str, Any] = rivals(setup)
-        table_one: dict[str, Any] = {name: getattr(setup.economy, name) for name in checked_fields(Economy)}
-        priced = setup.having(economy=BlackScholes(**table_one))
-        # With no noise in its factors the generator is Black-Scholes, and with none at all it is the constant economy.
-        # Both then share the programs that are already compiled.
-        calm = dataclasses.replace(UKVar(**table_one), volatilities=(0.0, 0.0, 0.0))
-        still = setup.having(economy=dataclasses.replace(calm, stock_volatility=0.0), scenarios=2)
         sample = setup.having(scenarios=min(setup.run.scenarios, 4000 if is_full else 1000))
+        year = setup.members.closure_year // 2
+        inner = 1000 if is_full else 100
+
+        # Every economy has Table 1's views. With no noise in its factors the generator is Black-Scholes, and with none
+        # at all it is the constant economy. Both then share the programs that are already compiled.
+        views: Any = {name: getattr(setup.economy, name) for name in checked_fields(Economy)}
+        priced = setup.having(economy=BlackScholes(**views))
+        few_priced = priced.having(scenarios=min(setup.run.scenarios, 10_000))
+        calm = dataclasses.replace(UKVar(**views), volatilities=(0.0, 0.0, 0.0))
+        constant = setup.having(economy=dataclasses.replace(calm, stock_volatility=0.0), scenarios=2)
+
+        schemes: dict[str, Any] = rivals(setup)
+        dynamic = schemes["dynamic"]
+        low_cap = dataclasses.replace(dynamic, cap=dynamic.target + 0.02)
+        first_h = dynamic.target + 0.01
+        cap = None if dynamic.cap is None else max(dynamic.cap, first_h)
+        higher_start = dataclasses.replace(dynamic, target=first_h, cap=cap)
         all_stock = {"initial_risky_share": 1.0, "final_risky_share": 1.0}
         in_stock = dataclasses.replace(schemes["flat"], **all_stock)
-        dynamic = schemes["dynamic"]
-        its_rate = contribution_rate_of(still.having(scheme=in_stock))
-        pooled = dataclasses.replace(schemes["pooled_annuity"], contribution_rate=its_rate, **all_stock)
-        floor = -priced.economy.cpi_growth / (1 + priced.economy.cpi_growth if in_stock.exact_floor else 1)
+        its_rate = contribution_rate_of(constant.having(scheme=in_stock))
+        pooled_in_stock = dataclasses.replace(schemes["pooled_annuity"], contribution_rate=its_rate, **all_stock)
+        floor = floor_on_h(in_stock, priced.economy.cpi_growth)
         pinned = dataclasses.replace(in_stock, target=floor, cap=floor)
-        few = priced.having(scenarios=min(setup.run.scenarios, 10_000))
-        profit = Profit(year=year, branches=_FEWEST_SCENARIOS)
-        start = dynamic.target + 0.01
-        higher = dataclasses.replace(
-            dynamic, target=start, cap=None if dynamic.cap is None else max(dynamic.cap, start)
-        )
-        longer: Any = {
-            "entry_age": max(setup.members.entry_age - 5, 15),
-            "retirement_age": min(setup.members.retirement_age + 2, 85),
-        }
-        inner = 1000 if is_full else 100
-        nested = Duration(year=year, inner=inner)
+
+        members = setup.members
+        ages: Any = {"entry_age": max(members.entry_age - 5, 15), "retirement_age": min(members.retirement_age + 2, 85)}
         return {
             "theory": (Theory(), setup),
             "compare": (Compare(), setup),
@@ -145,23 +158,24 @@ class Paper(Study):
             **{f"profit_{name}": (Profit(year=year), priced.having(scheme=schemes[name])) for name in COLLECTIVE},
             "lifetime_value": (LifetimeValue(), priced),
             **{
-                f"lifetime_value_{name}": (LifetimeValue(), few.having(scheme=schemes[name]))
-                for name in ("dynamic", *INDIVIDUAL)
+                f"lifetime_value_{name}": (LifetimeValue(), few_priced.having(scheme=schemes[name]))
+                for name in ("dynamic", *COMPARATORS)
             },
-            "nested": (nested, priced.having(scheme=dynamic)),
-            "nested_low_cap": (nested, priced.having(scheme=dataclasses.replace(dynamic, cap=dynamic.target + 0.02))),
+            "nested": (Duration(year=year, inner=inner), priced.having(scheme=dynamic)),
+            "nested_low_cap": (Duration(year=year, inner=inner), priced.having(scheme=low_cap)),
             "nested_calibrated": (Nested(year=year, inner=inner), priced.having(scheme=schemes["calibrated"])),
             "smoothing": (Smoothing(inner=200 if is_full else 60), setup),
             "roughness": (Roughness(outer=16, inner=80) if is_full else Roughness(outer=6, inner=40), setup),
+            "rates": (ContributionRates(), setup),
             "sample": (Sample(), sample),
             "black_scholes_sample": (Sample(), sample.having(economy=calm)),
-            "long_career": (AgainstDC(), sample.having(members=dataclasses.replace(setup.members, **longer))),
-            "higher_start": (Simulate(), sample.having(scheme=higher)),
-            "constant": (Compare(), still),
-            "flat_in_stock": (Simulate(), still.having(scheme=in_stock)),
-            "pooled_in_stock": (Simulate(), still.having(scheme=pooled)),
-            "profit_in_stock": (profit, few.having(scheme=in_stock)),
-            "profit_pinned": (profit, few.having(scheme=pinned)),
+            "long_career": (FlatAgainstDC(), sample.having(members=dataclasses.replace(members, **ages))),
+            "higher_start": (Simulate(), sample.having(scheme=higher_start)),
+            "constant": (Compare(), constant),
+            "flat_in_stock": (Simulate(), constant.having(scheme=in_stock)),
+            "pooled_in_stock": (Simulate(), constant.having(scheme=pooled_in_stock)),
+            "profit_in_stock": (Profit(year=year, branches=_FEWEST_SCENARIOS), few_priced.having(scheme=in_stock)),
+            "profit_pinned": (Profit(year=year, branches=_FEWEST_SCENARIOS), few_priced.having(scheme=pinned)),
         }
 
     def compute(self, setup: Setup) -> xr.Dataset:
@@ -170,43 +184,95 @@ class Paper(Study):
             warnings.warn(
                 "These are not the paper's settings, so a verdict of 'differs' may be due to them.", stacklevel=2
             )
-        done: dict[str, xr.Dataset] = {}
-
-        def once(study: Study, part: Setup, compute: Callable[[], xr.Dataset]) -> xr.Dataset:
-            if (key := _key(study, part)) not in done:
-                done[key] = self.store(key, compute)
-            return done[key]
-
-        def simulate(singles: Sequence[Setup]) -> list[xr.Dataset]:
-            """The first that is missing is run together with all those after it that are."""
-            fresh: dict[int, xr.Dataset] = {}
-
-            def compute(place: int) -> xr.Dataset:
-                if place not in fresh:
-                    missing = [at for at in range(place, len(singles)) if _key(Simulate(), singles[at]) not in done]
-                    fresh.update(zip(missing, simulations([singles[at] for at in missing]), strict=True))
-                return Simulate().stamped(fresh[place], singles[place])
-
-            return [once(Simulate(), single, functools.partial(compute, place)) for place, single in enumerate(singles)]
-
-        def result_of(study: Study, part: Setup) -> xr.Dataset:
-            if not isinstance(study, Simulations):
-                return once(study, part, lambda: study.run(part))
-            return study.stamped(study.combine(part, simulate), part)
-
-        plan = self._plan(setup)
-        steps = tqdm(plan.items(), "paper", unit=" parts", leave=False, disable=not setup.run.progress or None)
-        parts = {name: result_of(*step) for name, step in steps}
-        verdicts = scorecard(Evidence(setup, parts | {"rates": contribution_rates(setup)}))
+        plan = self.plan(setup)
+        finished = Finished(self.folder)
+        parts = {}
+        with progress.stage("parts", len(plan)) as advance:
+            for name, (study, own) in plan.items():
+                parts[name] = finished.result(study, own)
+                advance(1)
+        verdicts = scorecard(Evidence(setup, parts))
         result = pack({name: part for name, part in parts.items() if name not in _UNSAVED}).merge(verdicts)
         return result.assign_attrs(verdicts.attrs, scenarios=int(parts["compare"].attrs["scenarios"]))
 
 
+class Finished:
+    """The runs that have finished, so that none is made twice. With a folder, they outlast this process.
+
+    A run is saved whole or not at all, and is always read back, so a resumed study sees what an unbroken one does.
+    """
+
+    def __init__(self, folder: Path | None) -> None:
+        self._folder = folder
+        self._results: dict[str, xr.Dataset] = {}
+
+    def result(self, study: Study, setup: Setup) -> xr.Dataset:
+        """Return a study's result, running only what is missing. Studies of several schemes share their simulations."""
+        if isinstance(study, Simulations):
+            return study.stamped(study.combine(setup, self._simulations), setup)
+        if not self._has(key := _key(study, setup)):
+            self._keep(key, study.run(setup))
+        return self._results[key]
+
+    def _simulations(self, setups: Sequence[Setup]) -> list[xr.Dataset]:
+        keys = [_key(Simulate(), setup) for setup in setups]
+        missing = {key: setup for key, setup in zip(keys, setups, strict=True) if not self._has(key)}
+        for (key, setup), result in zip(missing.items(), simulations(list(missing.values())), strict=True):
+            self._keep(key, Simulate().stamped(result, setup))
+        return [self._results[key] for key in keys]
+
+    def _path(self, key: str) -> Path | None:
+        """Name a run's file after the code too. If that was edited while it ran, no name can say what made the run."""
+        if self._folder is None or (source := source_digest()) is None:
+            return None
+        versions = " ".join(map(metadata.version, ("jax", "jaxlib", "numpy")))
+        digest = hashlib.sha256(source + f"{versions} {describe_devices()} {key}".encode())
+        return self._folder / f"{digest.hexdigest()[:32]}.nc"
+
+    def _has(self, key: str) -> bool:
+        if key not in self._results and (path := self._path(key)):
+            with contextlib.suppress(OSError, ValueError, KeyError):  # A missing or damaged run is made again.
+                self._results[key] = xr.load_dataset(path, engine="h5netcdf")
+        return key in self._results
+
+    def _keep(self, key: str, result: xr.Dataset) -> None:
+        if path := self._path(key):
+            try:
+                with whole_file(path) as draft:
+                    write_netcdf(result, draft)
+                result = xr.load_dataset(path, engine="h5netcdf")
+            except (OSError, ValueError) as error:
+                raise SettingsError(
+                    f"Cannot keep finished parts in {self._folder}: {reason(error)}. Give another in study.parts."
+                ) from None
+        self._results[key] = result
+
+
 def _key(study: Study, setup: Setup) -> str:
-    """A digest of all that a result depends on. It reads the arrays, so a life table's contents count."""
+    """Digest all that a result depends on. This reads the arrays, so a life table's contents count."""
     leaves, structure = jax.tree.flatten(inputs_of(setup))
     run = {name: value for name, value in describe(setup.run).items() if name != "progress"}
     digest = hashlib.sha256(json.dumps([study.name, describe(study), run, str(structure)]).encode())
     for leaf in leaves:
         digest.update(repr(leaf.shape).encode() + (leaf + 0.0).tobytes())
     return digest.hexdigest()
+
+
+def pack(parts: dict[str, xr.Dataset]) -> xr.Dataset:
+    """Join results in one dataset. Variables and dimensions become `part.name`, and attributes go in `parts`."""
+    renamed = [
+        part.rename({own: f"{name}.{own}" for own in {*part.variables, *part.dims}}) for name, part in parts.items()
+    ]
+    attributes = json.dumps({name: part.attrs for name, part in parts.items()}, default=lambda value: value.tolist())
+    return xr.merge(renamed, combine_attrs="override").drop_attrs(deep=False).assign_attrs(parts=attributes)
+
+
+def unpack(result: xr.Dataset) -> dict[str, xr.Dataset]:
+    """Take apart what `pack` joined."""
+    parts = {}
+    for name, attributes in json.loads(result.attrs["parts"]).items():
+        part = result.drop_vars([own for own in result.variables if not str(own).startswith(f"{name}.")])
+        part = part.rename({own: str(own).removeprefix(f"{name}.") for own in {*part.variables, *part.dims}})
+        # A part that is made of shared simulations has no record of unused settings.
+        parts[name] = part.drop_attrs(deep=False).assign_attrs({"unused": "[]", "no_effect": "{}"} | attributes)
+    return parts
