@@ -180,7 +180,6 @@ _OPTIMISE = [
         {{ worst.gain_by_generation }}.
         """
     ),
-    Table("Terms that changed", _changed_terms),
     Notes("""
         {% if result.measure_name == "yearly" and generation[0] < 0 %}
         Those who have already retired are judged on their total pension, and not year by year.
@@ -333,8 +332,9 @@ PAGE = Page(
         Summary(_about),
         _for("target", blocks=_TARGET),
         _for("fair_prices", blocks=_FAIR_PRICES),
-        _for("optimise", "policy", blocks=_WELFARE),
         _for("optimise", blocks=_OPTIMISE),
+        _for("optimise", "policy", blocks=_WELFARE),
+        _for("optimise", blocks=[Table("Terms that changed", _changed_terms)]),
         _for("policy", blocks=_POLICY),
         Findings("The search stopped before it converged.", when=lambda result: not result.converged),
         Notes(
@@ -349,7 +349,6 @@ PAGE = Page(
         ),
         File("scheme.yaml", _scheme_file),
     ],
-    main="frontier",
     sweep="price_error spread certainty_equivalent contribution_rate median_pension_growth gain cut_frequency",
     terms={"Heuristic": "The usual way to set the contribution rate, which ignores cuts and bonuses."},
 )
