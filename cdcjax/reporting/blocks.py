@@ -210,7 +210,7 @@ class Csv(Block):
             rows = rows.dropna(how="all", subset=needed).reset_index(drop=True) if needed else rows
         else:
             return
-        rows = with_calendar_years(rows, first_year(part))
+        rows = _with_calendar_years(rows, first_year(part))
         rows.attrs["units"] = {name: unit_of(part, name) for name in map(str, rows)} | rows.attrs.get("units", {})
         if self.readers != "trustees":
             view.tables[self.name] = rows
@@ -229,7 +229,7 @@ def frame(result: xr.Dataset, names: Names) -> pd.DataFrame:
     )
 
 
-def with_calendar_years(rows: pd.DataFrame, first: int | None) -> pd.DataFrame:
+def _with_calendar_years(rows: pd.DataFrame, first: int | None) -> pd.DataFrame:
     """Add calendar years beside any columns `year` and `generation`. `first` is year 0's, if it is known."""
     for name, new, later in (("year", "calendar_year", 0), ("generation", "retirement_year", 1)):
         is_counted = name in rows and rows[name].dtype.kind in "iu" and (rows[name] < FIRST_CALENDAR_YEAR).all()

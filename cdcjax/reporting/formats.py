@@ -94,11 +94,6 @@ def plain(value: Any, error: Any = None) -> str:
     return digits if "e" in digits else _cell(round(value, 9), 0, len(digits.partition(".")[2]), "plain")
 
 
-def fixed(value: Any, decimals: int) -> str:
-    """Format an exact number with this many decimals."""
-    return "-" if math.isnan(value) else _cell(float(value), 0, decimals, "plain")
-
-
 def pounds(value: Any, error: Any = None) -> str:
     """Format an amount of money, as in "£12,300 ± £400"."""
     if math.isnan(value := float(value)):
@@ -174,11 +169,6 @@ def aligned(table: pd.DataFrame) -> pd.DataFrame:
             # Amounts that are rounded to hundreds and to thousands already agree in having no decimals.
             column[row] = cell.with_decimals(decimals) if decimals > 0 else cell
     return pd.DataFrame(cells, table.index, table.columns, dtype=object)
-
-
-def in_unit(text: str, unit: str) -> str:
-    """Mark a plain number as a kind of its own, whose decimals need not match those of the rest of its column."""
-    return Cell.of(text.figure._replace(unit=unit), text.before, text.after) if isinstance(text, Cell) else text
 
 
 def is_clear(difference: Any, error: Any) -> bool:

@@ -2,8 +2,7 @@
 
 import dataclasses
 import json
-import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,7 +11,7 @@ import xarray as xr
 
 from cdcjax.reporting.charts import Drawing
 from cdcjax.reporting.configs import ConfigFile
-from cdcjax.reporting.formats import Number, listing, percent, plain, pounds
+from cdcjax.reporting.formats import Number, listing
 
 FIRST_CALENDAR_YEAR = 1000  # Any earlier year is counted from the start of a run.
 
@@ -61,7 +60,7 @@ class View:
     """Short tables of text by heading, for the terminal and the report."""
     tables: dict[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
     """Tables of numbers by name, for the CSV files, the workbook and `cdcjax.tables`."""
-    charts: list[Any] = dataclasses.field(default_factory=list)
+    charts: list[Drawing] = dataclasses.field(default_factory=list)
     notes: list[str] = dataclasses.field(default_factory=list)
     """Small print under the headlines. FOLDER stands for the output folder."""
     files: dict[str, Callable[[Path], Any]] = dataclasses.field(default_factory=dict)
@@ -144,84 +143,3 @@ def no_effect_words(result: xr.Dataset) -> str:
         f"{listing(keys)} {'have' if keys[1:] else 'has'} no effect here, as {reason}."
         for reason, keys in by_reason.items()
     )
-
-
-# All that follows serves only the studies that have a view.py in place of a `Page`.
-
-
-def each(values: Any, dimension: str) -> Iterator[tuple[Any, Any]]:
-    """Yield each label along a dimension, with its part of an array or a dataset."""
-    for place, name in enumerate(values[dimension].values.tolist()):
-        yield name, values.isel({dimension: place}, drop=True)
-
-
-def types_of(result: xr.Dataset) -> dict[str, xr.Dataset]:
-    """Return a dataset for each type of member, whose variables have the names that the whole fund's have."""
-    names = {name: str(name).removeprefix("type_") for name in result if str(name).startswith("type_")}
-    return dict(each(result[list(names)].rename(names), "type")) if names else {}
-
-
-def estimates(result: xr.Dataset, names: Iterable[str]) -> dict[str, Any]:
-    """Return those of these variables that the result has, and their standard errors, as plain values."""
-    return {key: result[key].values.tolist() for name in names for key in (name, f"{name}_se") if key in result}
-
-
-def by_label(values: xr.DataArray) -> dict[str, Any]:
-    """Convert an array to nested dictionaries, keyed by each dimension's labels in turn."""
-    labels = values[values.dims[0]].values
-    return {
-        str(label): by_label(part) if part.ndim else part.item() for label, part in zip(labels, values, strict=True)
-    }
-
-
-def shown(result: xr.Dataset, name: str, digits: int = 2) -> str:
-    """Format a scalar variable as a percentage, with its standard error if it has one."""
-    return percent(result[name], result.get(f"{name}_se"), digits)
-
-
-def number(result: xr.Dataset, name: str) -> str:
-    """Format a scalar variable as a number, with its standard error if it has one."""
-    return plain(result[name], result.get(f"{name}_se"))
-
-
-def money(result: xr.Dataset, name: str) -> str:
-    """Format a scalar amount of money. It is in pounds if the user gave any, and otherwise a plain number."""
-    return (pounds if has_pounds(result) else plain)(result[name], result.get(f"{name}_se"))
-
-
-def evenly(values: xr.DataArray, count: int) -> list[int]:
-    """Choose up to `count` evenly spaced labels, from first to last, along an array's last dimension."""
-    labels = values[values.dims[-1]].values
-    return sorted({int(labels[math.ceil(place * (len(labels) - 1) / (count - 1))]) for place in range(count)})
-
-
-def extremes(result: xr.Dataset, name: str) -> tuple[xr.Dataset, xr.Dataset]:
-    """Return the parts of a result at which a variable is lowest and highest."""
-    values = result[name]
-    return result.isel(values.argmin(...)), result.isel(values.argmax(...))
-
-
-def table(
-    result: xr.Dataset, names: Iterable[str], *, percent: bool | Iterable[str] = (), pounds: bool | Iterable[str] = ()
-) -> pd.DataFrame:
-    """One row for each combination of labels, with any standard errors beside their estimates.
-
-    `percent` and `pounds` name the columns that have those units. True is all of `names`.
-    """
-    names = list(names)
-    chosen = result[[key for name in names for key in (name, f"{name}_se") if key in result]].reset_coords(drop=True)
-    order = next(iter(chosen.values())).dims
-    rows = chosen.to_dataframe(order).reset_index() if order else pd.DataFrame([estimates(chosen, map(str, chosen))])
-    shares, amounts = (names * given if isinstance(given, bool) else given for given in (percent, pounds))
-    return with_units(rows, percent=shares, pounds=amounts)
-
-
-def with_units(rows: pd.DataFrame, *, percent: Iterable[str] = (), pounds: Iterable[str] = ()) -> pd.DataFrame:
-    """Note in `attrs["units"]` which columns to show as percentages, and which as money.
-
-    A column of standard errors takes the unit of its estimate.
-    """
-    units = dict.fromkeys(percent, "percent") | dict.fromkeys(pounds, "pounds")
-    marked = {key: unit for name, unit in units.items() for key in (name, f"{name}_se") if key in rows}
-    rows.attrs["units"] = rows.attrs.get("units", {}) | marked
-    return rows

@@ -1,1 +1,1 @@
-"""A folder for each question, with its computation in `study.py` and its presentation in `view.py`."""
+"""A module for each question, with its settings, its computation and its page. The four largest are packages."""

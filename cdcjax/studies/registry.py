@@ -3,7 +3,7 @@
 A large study is a package, with the class in its `study.py` and the page in its `page.py`.
 """
 
-import importlib.util
+import importlib
 import pkgutil
 import sys
 from collections.abc import Iterator, Mapping
@@ -66,10 +66,6 @@ SECTIONS["study"] = _LoadedFirst()
 
 def page_of(study: str) -> Page:
     """Return the declaration of all that a study presents."""
-    if _IS_PACKAGE[study] and not importlib.util.find_spec(f"{__package__}.{study}.page"):
-        from cdcjax.reporting.drawing import WholeView
-
-        return Page("", blocks=[WholeView(_module(study, "view").view)])
     return _module(study, "page").PAGE
 
 

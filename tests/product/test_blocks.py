@@ -13,7 +13,7 @@ from cdcjax.reporting.blocks import Chart, Csv, Findings, Page, Summary, Table
 from cdcjax.reporting.plots import Bars, HeatMap, Lines
 from cdcjax.reporting.selections import stacked
 from cdcjax.reporting.variables import Variable
-from cdcjax.studies.registry import labelled, page_of, view_of
+from cdcjax.studies.registry import labelled, view_of
 
 RELEASE = Path(__file__).parents[1] / "data" / "release" / "a81fb57"
 ODD = "{{ 1 + 1 }}/_x"
@@ -129,5 +129,4 @@ def test_every_variable_is_declared_and_every_study_has_a_figure_for_sweeps(path
     result = api.load(path)
     shown = view_of(result)
     assert {entry.name for entries in shown.entries for entry in entries()} & set(shown.sweep)
-    if page_of(result.study).variables:
-        assert [name for name, values in labelled(result).variables.items() if "long_name" not in values.attrs] == []
+    assert [name for name, values in labelled(result).variables.items() if "long_name" not in values.attrs] == []

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cdcjax.reporting.formats import aligned, in_unit, percent, plain, points, pounds
+from cdcjax.reporting.formats import aligned, percent, plain, points, pounds
 from command_line import SMALL, cdcjax
 from figure_checks import uneven_columns
 
@@ -26,7 +26,6 @@ from figure_checks import uneven_columns
             ["+" + points(0.0834, 0.03, words="") + " †", points(-0.005, 0.009, words="")],
             ["+8.3 ± 3.0 †", "-0.5 ± 0.9"],
         ),
-        ([plain(21.3, 3), in_unit(plain(0.9971, 0.0016), "R²")], ["21 ± 3", "0.9971 ± 0.0016"]),
         (["31% ± 3", percent(0.05, 0.0008)], ["31% ± 3", "5.00% ± 0.08"]),  # Text alone is never padded.
     ],
 )
