@@ -73,7 +73,10 @@ class _Search(NamedTuple):
 
 
 def bracketed_newton(problem: Problem) -> Scalar:
-    """Newton steps on the log of what is owed. A step that would leave the bracket becomes a bisection."""
+    """Newton steps on 1 / √(what is owed). A step that would leave the bracket becomes a bisection.
+
+    For a fund's usual spread of payments by term, that function is nearly straight in h, so about three steps serve.
+    """
     # Convergence is quadratic, so the error after a step this small is near rounding level.
     tolerance = 1e-7 if problem.assets.dtype == jnp.float64 else 5e-5
 
@@ -91,8 +94,8 @@ def bracketed_newton(problem: Problem) -> Scalar:
         factor = jnp.where((low <= factor) & (factor <= high), factor, (low + high) / 2)
         value, slope = problem.liability.with_slope(factor)
         owed = factor * value
-        # 2(a - b)/(a + b) stands in for log(a/b): as good near the root, bounded far from it, and much cheaper.
-        gap = 2 * (problem.assets - owed) / (problem.assets + owed)
+        # This is 2 (1 - √(owed / assets)) to second order, but is bounded far from the root, and much cheaper.
+        gap = (problem.assets - owed) / (0.75 * problem.assets + 0.25 * owed)
         move = jnp.where(owed == 0, 0, gap * owed / slope)
         return _Search(tried=factor, move=move, low=low, high=high, steps=search.steps + 1)
 

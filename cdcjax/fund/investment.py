@@ -1,7 +1,5 @@
 """Investment strategies (section 3.4), each with the valuation basis that it implies, and the bond portfolio."""
 
-import dataclasses
-
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
@@ -23,8 +21,6 @@ class Lifestyle:
     """
 
     weights: tuple[ByAge, ...]
-    last_retirements: tuple[int, ...] = dataclasses.field(metadata={"static": True})
-    """The year in which each group's last generation retires."""
 
     def basis(self, tables: tuple[ValuationTable, ...], outlook: Outlook, year: Year) -> Basis:
         """This year's valuation basis."""
@@ -33,9 +29,8 @@ class Lifestyle:
                 weights=weights,
                 discount=outlook.discount(weights),
                 returns=compound(outlook.real_return(weights)),
-                has_workers=jnp.asarray(year < last),
             )
-            for weights, last in zip(self.weights, self.last_retirements, strict=True)
+            for weights in self.weights
         )
         improves = any(isinstance(table.profiles[0], CohortProfile) for table in tables)
         if improves or outlook.term_factors is not None:

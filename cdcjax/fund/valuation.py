@@ -10,12 +10,9 @@ in 1 + h with no negative coefficient.
 """
 
 import dataclasses
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool
 
 from cdcjax._backends import kernels
 from cdcjax._backends.kernels import over_last_ages, powers, total
@@ -177,8 +174,6 @@ class Glide(NamedTuple):
     """The real discount factor over the year after each age."""
     returns: ByAge
     """The expected gross real return from the youngest age to each age."""
-    has_workers: Bool[Array, ""]
-    """Once everyone has retired, a valuation can skip the working ages."""
 
 
 @pytree
@@ -196,26 +191,23 @@ class GlideBasis(Basis):
     def liability(self, ledger: Ledger) -> Liability:
         if self.path is None:
             return AgeLiability(tuple(part for _, part in self._by_profile(ledger)))
-
-        def payments(group: int, ages: range) -> ByTerm:
-            benefits = tuple(part[ages.start :] for part in ledger.benefits[group])
-            return self.tables[group].by_term(benefits, ages.start, self.glides[group].returns)
-
-        return TermLiability(total(self._by_group(payments)) * self.path)
+        groups = zip(self.tables, ledger.benefits, self.glides, strict=True)
+        payments = total(table.by_term(benefits, returns=glide.returns) for table, benefits, glide in groups)
+        return TermLiability(payments * self.path)
 
     def after_cash_flows(self, ledger: Ledger, indexation_factor: Scalar) -> Outstanding:
         """The fund holds the mean of the ages' shares in stock, weighted by their liabilities (section 3.4)."""
 
-        def weighted(group: int, ages: range) -> tuple[Scalar, Scalar]:
-            values = self.annuity(group, indexation_factor, ages, ledger.benefits[group])
-            return values.sum(), (self.glides[group].weights[ages.start :] * values).sum()
+        def weighted(group: int) -> tuple[Scalar, Scalar]:
+            values = self.annuity(group, indexation_factor, range(self.tables[group].count), ledger.benefits[group])
+            return values.sum(), (self.glides[group].weights * values).sum()
 
         if self.path is None:
             parts = [
                 kernels.sweep_back(weights, *part, indexation_factor) for weights, part in self._by_profile(ledger)
             ]
         else:
-            parts = self._by_group(weighted)
+            parts = [weighted(group) for group in range(len(self.tables))]
         value, in_stock = map(total, zip(*parts, strict=True))
         share = in_stock / jnp.where(value > 0, value, 1)
         return Outstanding(value=value, risky_share=jnp.where(value > 0, share, self.glides[0].weights[-1]))
@@ -237,16 +229,6 @@ class GlideBasis(Basis):
             for table, glide, benefits in zip(self.tables, self.glides, ledger.benefits, strict=True)
             for profile, part in zip(table.profiles, benefits, strict=True)
         ]
-
-    def _by_group(self, work: Callable[[int, range], Any]) -> list[Any]:
-        """Call `work` for each group, with all its ages or, once the whole group has retired, with the retired ones."""
-
-        def of_group(group: int, table: ValuationTable) -> Any:
-            everyone, retired = range(table.count), range(table.working, table.count)
-            has_workers = self.glides[group].has_workers
-            return jax.lax.cond(has_workers, lambda: work(group, everyone), lambda: work(group, retired))
-
-        return [of_group(group, table) for group, table in enumerate(self.tables)]
 
 
 @pytree

@@ -192,4 +192,4 @@ def lifestyle(population: Population, initial: float, final: float, start: float
     """A risky weight that moves in a straight line between two times, in years after retirement."""
     ahead = ((end - group.from_retirement()) / (end - start) for group in population.groups)
     weights = tuple(final + (initial - final) * part.clip(0, 1) for part in ahead)
-    return Lifestyle(weights=weights, last_retirements=tuple(group.generations for group in population.groups))
+    return Lifestyle(weights=weights)

@@ -25,8 +25,9 @@ class _WithSlope(NamedTuple):
 
 
 def _differentiated_as(by_vectors: Callable[..., T], in_one_pass: Callable[..., T]) -> Callable[..., T]:
+    """The value stays that of the one pass, so a gradient's forward run makes no vectors that it does not keep."""
     function = jax.custom_jvp(in_one_pass)
-    function.defjvp(lambda primals, tangents: jax.jvp(by_vectors, primals, tangents))
+    function.defjvp(lambda primals, tangents: (function(*primals), jax.jvp(by_vectors, primals, tangents)[1]))
     return function
 
 
