@@ -114,7 +114,7 @@ class Ageing:
 
     def as_expected(self) -> "ExpectedMortality":
         """The same members, with no unexpected deaths."""
-        return ExpectedMortality(**vars(self) | {"_all_years": None})
+        return dataclasses.replace(ExpectedMortality(**vars(self)), _all_years=None)
 
     def _tables(self, level: Level, year: Year, *, in_full: bool = False) -> Tables:
         if level:

@@ -66,6 +66,24 @@ def test_a_gpus_correlation_equals_the_plain_one(short, long, offset, size):
             np.testing.assert_allclose(found, jax.jit(jax.vmap(one, -1, -1))(*given), rtol=1e-11, atol=1e-12)
 
 
+def scaled_correlation(offset, shared, _, own):
+    (short, weights), (long, times) = shared, own
+    return kernels.correlate(short, long, offset, len(times), weights) * times
+
+
+@pytest.mark.parametrize(("size", "offset"), [(14, 5), (3, -2), (1, 4)])
+def test_lanes_skip_only_the_zeros_that_every_scenario_shares(size, offset):
+    random = np.random.default_rng(0)
+    short, weights = random.normal(size=11), random.normal(size=(11, size))
+    # Later scenarios start with more zeros, and the last ones hold nothing.
+    own = [random.normal(size=(n, 128)) * (np.arange(n)[:, None] >= np.arange(128) * n // 96) for n in (13, size)]
+    job = Job(scaled_correlation, (short, weights), (offset,))
+    (found,) = run_job(job, range(128), inputs=lambda at: [rows[:, at] for rows in own])
+    with jax.enable_x64(True):
+        sums = jax.vmap(lambda long: plain.correlate(short, long, offset, size, weights), 1, 1)(own[0])
+    np.testing.assert_allclose(found, np.asarray(sums) * own[1], rtol=1e-11, atol=1e-12)
+
+
 @pytest.mark.parametrize("name", CASES)
 @pytest.mark.slow
 def test_a_kernel_equals_its_plain_version(name):

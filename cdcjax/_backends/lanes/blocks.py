@@ -1,4 +1,4 @@
-"""Turn a graph into an LLVM function: decide what is stored and what shares a loop, and write loops and branches."""
+"""Turn a graph into an LLVM program: decide what is stored and what shares a loop, and write loops and branches."""
 
 import collections
 import contextlib

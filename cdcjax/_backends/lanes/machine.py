@@ -4,7 +4,7 @@ import ctypes
 import dataclasses
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import llvmlite
@@ -132,6 +132,9 @@ def _loaded(code: bytes) -> Any:
 
 class Call:
     """A kernel bound to its arrays. Each thread needs its own. Each run reads afresh the arguments that vary."""
+
+    results: list[np.ndarray]
+    run: Callable[[], None]
 
     def __init__(self, kernel: Kernel, arguments: Sequence[np.ndarray]) -> None:
         self._workspace = _aligned((kernel.workspace_bytes,), np.dtype("uint8"))  # Threads' stacks are too small.
