@@ -33,6 +33,7 @@ CORRECTED = {
     "a81fb57/simulate_members": f"{CUTS}|:(type_)?(example_)?lifetime_replacement|_by_generation",  # No service.
     "a81fb57/valuation": r"cash_flow|duration|discount_rate|_factor|[:_]cash$",
     "a81fb57/welfare": "_se",
+    "a81fb57/paper": "^results.nc:ours$",  # Its text gave rounding errors, which differ between machines.
     "a81fb57/design_optimise": "generation_se",
 }
 # These branch in float32.
