@@ -165,7 +165,7 @@ def _first_fault(setup: Setup) -> str | None:
 
 
 def _faults(is_priced: bool, contract: Contract, economy: Economy, scenario: Scenario) -> Bool[Array, "years faults"]:
-    def observe(tally: tuple, conditions: Conditions, report: Report) -> tuple[tuple, Array]:
+    def observe(carry: tuple, conditions: Conditions, report: Report) -> tuple[tuple, Array]:
         position = report.position
         no = jnp.array(False)
         is_not_finite = ~jnp.isfinite(position.risky_share)
@@ -183,6 +183,6 @@ def _faults(is_priced: bool, contract: Contract, economy: Economy, scenario: Sce
                 is_bankrupt(report.flows.net, position),
                 is_not_finite,
             ]
-        return tally, jnp.stack(found)
+        return carry, jnp.stack(found)
 
     return from_start(contract, risk_neutral(economy) if is_priced else economy, observe, (), scenario.shocks)

@@ -312,8 +312,8 @@ def _changed(setup: Setup, model: Model, employer: int, changes: dict[str, Any])
 def _real_pension(fund: Fund, economy: Economy, scenario: Scenario) -> Float[Array, " years"]:
     """What a pension of 1 after today's valuation has become in each year, in today's prices."""
 
-    def observe(tally: tuple, conditions: Conditions, report: Report) -> tuple[tuple, Scalar]:
+    def observe(carry: tuple, conditions: Conditions, report: Report) -> tuple[tuple, Scalar]:
         assert report.real_increase is not None
-        return tally, jnp.where(conditions.year > 0, report.real_increase, 1)
+        return carry, jnp.where(conditions.year > 0, report.real_increase, 1)
 
     return jnp.cumprod(from_start(fund, economy, observe, (), scenario.shocks))
