@@ -1,7 +1,7 @@
 """Every study beside the last release: through the command and Python, first run and second, on both funds.
 
 `small` is a hundredth of each study's usual size, and `large` is ten times it, which takes many hours on two cores.
-STUDIES=simulate,nested picks some studies. At the small size the two versions run at once, each on a core of its own.
+STUDIES=simulate,nested and FUNDS=paper pick rows. At the small size the two versions run at once, on a core each.
 """
 
 import json
@@ -33,7 +33,9 @@ def _table(bench: Bench, scale: float, *, at_once: bool = False) -> None:
     cores = sorted(os.sched_getaffinity(0))[:2] if at_once else [None, None]
     print("| Study | Fund | Command, first | Command, second | Python, first | Python, second |\n" + "| --- " * 6 + "|")
     for study in os.environ.get("STUDIES", ",".join(workloads.STUDIES)).split(","):
-        for fund in ["paper"] if study in workloads.PAPER_ONLY else ["paper", "single_employer"]:
+        for fund in os.environ.get("FUNDS", "paper,single_employer").split(","):
+            if fund != "paper" and study in workloads.PAPER_ONLY:
+                continue
             settings = workloads.settings_of(study, scale)
             with ThreadPoolExecutor(2 if at_once else 1) as pool:
                 runs = [

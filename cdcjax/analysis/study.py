@@ -103,6 +103,11 @@ class Study:
             result = self._computed(setup)
         schemes = self.schemes_by_label(setup.scheme).values()
         usual = usual_economy(self.default_economy, schemes, has_file=setup.members.start is not None)
+        is_implied = usual is not self.default_economy and isinstance(setup.economy, usual)
+        if is_implied and not any(rule.covers("economy.name") for rule in unused):
+            # A preset or a membership file chose the economy, so it counts even where no fund is run.
+            choosers = ("members.path", *["scheme.name"] * setup.scheme.is_preset)
+            unused = [rule._replace(but=(*rule.but, *choosers)) for rule in unused]
         defaults = default_config(self, type(setup.scheme), type(setup.economy), usual)
         return result.assign_attrs(unused_attributes(unused, to_config(setup), defaults), backend=backend.used)
 

@@ -16,6 +16,13 @@ from cdcjax.reporting.selections import of_types
 from cdcjax.reporting.variables import Variable
 
 
+def _file_sets_no_table(setup: Setup) -> bool:
+    kinds = setup.members.kinds()
+    gives_types = not setup.members.types and "" not in kinds
+    tables: list[Any] = [kind.mortality for kind in kinds.values()]
+    return not gives_types and not any(table.improves and table.current_year for table in tables)
+
+
 class LifeTables(Study):
     """Show the life table as the model will use it: closed, scaled and improved to year 0."""
 
@@ -28,6 +35,11 @@ class LifeTables(Study):
             ("scheme.*", "economy.*", "members.*", "solver"),
             "the study shows only the members' life tables",
             but=("members.retirement_age", "members.types", "members.path", "members.date"),
+        ),
+        unused.Unused(
+            ("members.path", "members.date"),
+            "the file gives neither the types of member nor a year to improve mortality to",
+            when=_file_sets_no_table,
         ),
     )
 

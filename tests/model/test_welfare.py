@@ -162,8 +162,9 @@ def test_stated_errors_match_the_spread_over_seeds(recwarn):
     runs = [run.sel(generation=60, rival="flat") for run in runs]
     for name, designs in (("certainty_equivalent", slice(None)), ("lead_certainty_equivalent", slice(1, None))):
         values, errors = (np.array([run[name + end][designs] for run in runs]) for end in ("", "_se"))
-        ratios = errors.mean(axis=0) / values.std(axis=0, ddof=1)
-        np.testing.assert_allclose(ratios[:, :2], 1, atol=0.25)
+        stated = errors[..., :2]  # A run that a few scenarios carry states none.
+        assert (np.isfinite(stated).mean(axis=0) > 0.5).all()
+        np.testing.assert_allclose(np.nanmean(stated, axis=0) / values[..., :2].std(axis=0, ddof=1), 1, atol=0.25)
     assert all(run.rests_on_few.sel(risk_aversion=5).all() for run in runs)
     assert not any(run.rests_on_few.sel(risk_aversion=2).any() for run in runs)
 

@@ -188,4 +188,4 @@ def test_each_option_counts_or_is_refused_or_is_named(study):
             faults.append(
                 f"{option} is {'named as having no effect, but has one' if is_named else 'ignored in silence'}"
             )
-    assert faults == []
+    assert not faults, "\n".join(faults)
