@@ -12,8 +12,9 @@ import pytest
 import xarray as xr
 from scipy.signal import lfilter
 
-import cdcjax as api
+from cdcjax._backends.lanes import machine
 from cdcjax.analysis.study import Study
+from cdcjax.reporting import folder
 from cdcjax.studies.registry import STUDIES
 from cdcjax.studies.stress import STANDARD
 from command_line import cdcjax, summary
@@ -116,6 +117,13 @@ STRONGER = {
 }
 
 
+@pytest.fixture(autouse=True)
+def quick_compiling(monkeypatch):
+    """These programs run for a few milliseconds, so LLVM need not tune them."""
+    compiled = machine._machine_code
+    monkeypatch.setattr(machine, "_machine_code", lambda text, processor, effort: compiled(text, processor, 0))
+
+
 @pytest.fixture
 def files():
     random = np.random.default_rng(0)
@@ -136,18 +144,33 @@ def files():
     Path("history.csv").write_text("\n".join(["year,cpi_growth,wage_growth,real_yield", *rows]))
 
 
-def saved(study, option, out):
-    """The result, or None if the pair is refused before computing."""
-    kind, started = STUDIES[study.split()[0]], []
+def saved(study, option, out, layouts):
+    """The result, or None if the pair is refused before computing.
+
+    Writing NetCDF is slow, so it is done only for a result whose variables and attributes are not among `layouts`.
+    """
+    kind, started, results = STUDIES[study.split()[0]], [], []
+
+    def write(result, path, write_netcdf=folder.write_netcdf):
+        results.append(result)
+        layout = [(name, part.dims, part.dtype.kind) for name, part in result.variables.items()]
+        layout += [(name, type(value)) for name, value in result.attrs.items()]
+        if layout in layouts:
+            path.touch()
+        else:
+            layouts.append(layout)
+            write_netcdf(result, path)
+
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(kind, "run", lambda self, setup: started.append(1) or Study.run(self, setup))
+        patch.setattr(folder, "write_netcdf", write)
         try:
             cdcjax(f"study={kind.name} {TINY} {PLAIN[study]} {option} out={out}")
         except SystemExit as stop:
             assert not started, stop.code
             assert not Path(out).exists()
             return None
-    return api.load(out)
+    return results[0]
 
 
 def is_same(one, other):
@@ -168,14 +191,15 @@ def test_every_study_is_walked():
 
 @pytest.mark.parametrize("study", PLAIN)
 def test_each_option_counts_or_is_refused_or_is_named(study):
-    plain, faults = saved(study, "", "plain"), []
+    faults, layouts = [], []
+    plain = saved(study, "", "plain", layouts)
     assert plain is not None
     cells = [(key, option) for key, options in (OPTIONS | STRONGER.get(study, {})).items() for option in options]
     for place, (key, option) in enumerate(cells):
         if option in PLAIN[study].split():  # It is the plain run.
             continue
         try:
-            result = saved(study, option, f"cell{place}")
+            result = saved(study, option, f"cell{place}", layouts)
         except Exception as error:
             faults.append(f"{option}: {error!r:.300}")
             continue

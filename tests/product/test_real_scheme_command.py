@@ -73,8 +73,8 @@ def test_a_mistake_gets_its_fix(arguments, words):
 
 @pytest.mark.slow
 def test_a_preset_is_used_as_given_and_users_text_stays_text():
-    rows = "".join(f"{age},{name},5,{100 * (age < 83)},3\n" for name in NAMES for age in range(80, 86))
-    Path("members.csv").write_text("age,type,count,salary,pension\n" + rows)
+    rows = "".join(f"{age},{name},5,{100 * (age < 83)},3,5\n" for name in NAMES for age in range(80, 86))
+    Path("members.csv").write_text("age,type,count,salary,pension,service\n" + rows)
     cdcjax(
         f"study=simulate scheme=royal_mail economy=black_scholes {FEW_AGES} scenarios=50 "
         "members.path=members.csv excel=true out=run"
@@ -85,10 +85,8 @@ def test_a_preset_is_used_as_given_and_users_text_stays_text():
 
     page = Path("run/report.html").read_text("utf-8")
     assert html.escape(NAMES[1]) in page and "<b>" not in page
-    legend = api.plot(api.load("run"), "by_type").axes[0].get_legend().get_texts()
-    assert [(text.get_text().replace("\u200b", ""), text.get_parse_math()) for text in legend] == [
-        (name, False) for name in NAMES
-    ]
+    legend = api.plot(api.load("run"), "by_type").legends[0].get_texts()
+    assert [(text.get_text(), text.get_parse_math()) for text in legend] == [(name, False) for name in NAMES]
     written = pd.read_csv("run/tables/by_type_and_generation.csv")
     assert set(written.type) == {"'=1+1", NAMES[1]}
 
