@@ -6,6 +6,9 @@ import pytest
 import xarray as xr
 
 import cdcjax
+from cdcjax._backends import on_xla
+from cdcjax._backends.kernels import correlation
+from cdcjax._backends.scenarios_last import over_last_axis
 from small_schemes import GLIDE, ROWS, SURPRISING, members_of, two_types
 
 PLAIN = {"entry_age": 76, "retirement_age": 83, "closure_year": 9}
@@ -104,6 +107,18 @@ def test_studies_agree(study, scheme, economy, members, settings, tmp_path):
         xr.testing.assert_allclose(lanes, xla, rtol=1e-6, atol=1e-7)
     else:
         assert_agree(study, scheme, *given, scenarios=8, generation=5, **settings)
+
+
+@pytest.mark.slow
+def test_the_program_for_a_gpu_agrees_when_it_is_run_on_the_cpu(monkeypatch, tmp_path):
+    def for_gpu(*given, for_cpu):
+        return over_last_axis(*given, for_cpu=False)
+
+    monkeypatch.setattr(on_xla, "_programs", {})
+    monkeypatch.setattr(on_xla, "over_last_axis", for_gpu)
+    monkeypatch.setitem(correlation._compute.__kwdefaults__, "many", correlation._by_tiles)
+    members = members_named("improving", tmp_path)
+    assert_agree("simulate", cdcjax.FlatScheme(**PARTNERS), cdcjax.UKVar(), members, scenarios=5, generation=5)
 
 
 @pytest.mark.slow

@@ -167,9 +167,8 @@ def test_a_real_schemes_charts_show_30_years_and_its_tables_all(study, name, tab
 @pytest.mark.slow
 @pytest.mark.parametrize(("generation", "last"), [(20, 29), (45, 45)])
 def test_the_run_off_does_not_set_the_scale_and_the_chosen_generation_is_shown(generation, last, blank_figures):
-    members = pd.read_csv(ROOT / "examples" / "export.csv")  # Pensions by generation need members' service.
-    age = (pd.Timestamp("2025-03-31") - pd.to_datetime(members["Date of birth"], dayfirst=True)).dt.days // 365.25
-    members.assign(Service=(age - 25).clip(0, 40)).to_csv("members.csv", index=False)
+    members = pd.read_csv(ROOT / "examples" / "members.csv")  # Pensions by generation need members' service.
+    members.assign(service=(members.age - 25).clip(0, 40)).to_csv("members.csv", index=False)
     cdcjax([*SCHEME, "members.path=members.csv", f"generation={generation}", "out=run"])
     result = api.load("run")
     means = api.plot(result).axes[1]
