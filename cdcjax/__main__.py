@@ -1,5 +1,6 @@
 """The command as a process: ready to be stopped before any library loads."""
 
+import atexit
 import contextlib
 import gc
 import multiprocessing
@@ -21,8 +22,9 @@ def main() -> None:
     from cdcjax.command import app
 
     gc.freeze()
-    gc.set_threshold(50_000)
+    gc.set_threshold(500_000)
     gc.enable()
+    atexit.register(gc.freeze)  # Python would otherwise spend half a second looking for rubbish as it ends.
     app.main()
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from cdcjax.analysis.config import default_config
-from cdcjax.analysis.setup import ECONOMIES, usual_economy
+from cdcjax.analysis.setup import ECONOMIES
 from cdcjax.errors import SettingsError, suggestion
 from cdcjax.reporting.configs import inputs_of
 from cdcjax.reporting.folder import Destination, write
@@ -44,11 +44,8 @@ def tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
 
 def defaults_of(settings: dict[str, Any]) -> dict[str, Any]:
     """Return the defaults against which a report marks a saved result's settings."""
-    study = STUDIES[settings["study"]["name"]]
-    scheme = SCHEMES.get(settings["scheme"]["name"], FlatScheme)
-    designs = [SCHEMES.get(keys.get("name"), scheme) for keys in (settings["study"].get("designs") or {}).values()]
-    usual = usual_economy(study.default_economy, designs or [scheme], has_file=bool(settings["members"].get("path")))
-    return default_config(study, scheme, ECONOMIES.get(settings["economy"]["name"], usual), usual)
+    study, scheme, economy = (settings[section]["name"] for section in ("study", "scheme", "economy"))
+    return default_config(settings, STUDIES[study], SCHEMES.get(scheme, FlatScheme), ECONOMIES.get(economy))
 
 
 def plot(

@@ -285,16 +285,18 @@ def _members_config(members: Members) -> dict[str, Any]:
     return {"members": config, "mortality": fund}
 
 
-def default_config(study: Any, scheme: type[Scheme], economy: type, usual: type[Economy]) -> dict[str, Any]:
-    """Return the config of a run in which nothing was set, against which reports mark what was.
+def default_config(config: dict[str, Any], study: Any, scheme: type[Scheme], economy: type | None) -> dict[str, Any]:
+    """Return what a run's config would be if nothing had been set, against which reports mark what was.
 
     The terms of the scheme and of the economy are the defaults of their own kinds. Their names are those that apply
-    if none is given: the flat scheme, and the `usual` economy.
+    if none is given: the flat scheme, and the usual economy, which also stands in for one of an unknown kind.
     """
+    designs = [SCHEMES.get(keys.get("name"), scheme) for keys in (config["study"].get("designs") or {}).values()]
+    usual = usual_economy(study.default_economy, designs or [scheme], has_file=bool(config["members"].get("path")))
     return {
         "study": declared_defaults(study),
         "scheme": declared_defaults(scheme) | {"name": FlatScheme.name},
-        "economy": declared_defaults(economy) | declared_defaults(ScenarioFileKeys) | {"name": usual.name},
+        "economy": declared_defaults(economy or usual) | declared_defaults(ScenarioFileKeys) | {"name": usual.name},
         **_members_config(Members(retirement_age=scheme.usual_retirement_age)),
         **declared_defaults(Run),
     }

@@ -17,7 +17,7 @@ from cdcjax.analysis.config import default_config, to_config
 from cdcjax.analysis.left_out import within_file
 from cdcjax.analysis.needs import Need
 from cdcjax.analysis.own_classes import blaming_rules, own_fields
-from cdcjax.analysis.setup import Setup, usual_economy
+from cdcjax.analysis.setup import ECONOMIES, Setup
 from cdcjax.analysis.unused import GENERATION, SWITCHED_OFF, Unused, unused_attributes
 from cdcjax.economies.base import Economy
 from cdcjax.economies.black_scholes import is_black_scholes
@@ -101,14 +101,13 @@ class Study:
             blaming_rules(self.variants(setup)),
         ):
             result = self._computed(setup)
-        schemes = self.schemes_by_label(setup.scheme).values()
-        usual = usual_economy(self.default_economy, schemes, has_file=setup.members.start is not None)
+        defaults = default_config(self.settings(setup), self, type(setup.scheme), type(setup.economy))
+        usual = ECONOMIES[defaults["economy"]["name"]]
         is_implied = usual is not self.default_economy and isinstance(setup.economy, usual)
         if is_implied and not any(rule.covers("economy.name") for rule in unused):
             # A preset or a membership file chose the economy, so it counts even where no fund is run.
             choosers = ("members.path", *["scheme.name"] * setup.scheme.is_preset)
             unused = [rule._replace(but=(*rule.but, *choosers)) for rule in unused]
-        defaults = default_config(self, type(setup.scheme), type(setup.economy), usual)
         return result.assign_attrs(unused_attributes(unused, to_config(setup), defaults), backend=backend.used)
 
     def _computed(self, setup: Setup) -> xr.Dataset:
