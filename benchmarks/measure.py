@@ -1,5 +1,6 @@
 """Clocks, and the yardstick that every time is divided by."""
 
+import compileall
 import os
 import shutil
 import subprocess
@@ -70,6 +71,7 @@ class Bench:
         cache = self.scratch / "compiled" / tree.name
         if cold:
             shutil.rmtree(cache, ignore_errors=True)
+        compileall.compile_dir(tree / "cdcjax", quiet=1)  # As pip does, or a run's time could include Python's parsing.
         environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(cache), "PYTHONPATH": str(tree)}
         words = [sys.executable, "-m", "cdcjax", *(arguments.split() if isinstance(arguments, str) else arguments)]
         measured = subprocess.check_output([sys.executable, "-c", _MEASURE, *words], cwd=self.scratch, env=environment)
