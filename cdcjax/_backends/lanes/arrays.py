@@ -26,9 +26,11 @@ class Array:
     is_costly: bool = False
     """Whether an entry takes arithmetic, so that the array should be stored before it is read twice."""
     memory: Memory | None = None
+    is_one_load: bool = False
+    """Whether an entry is only a load from memory, at a place that all lanes share."""
 
     def viewed(self, shape: Sequence[int], source: Callable[[Index], Index]) -> "Array":
-        return Array(tuple(shape), self.dtype, self.varies, lambda index: self.at(source(index)), self.is_costly)
+        return dataclasses.replace(self, shape=tuple(shape), at=lambda index: self.at(source(index)), memory=None)
 
 
 def flat(shape: Sequence[int], index: Index) -> Any:
@@ -66,7 +68,7 @@ class Arrays:
 
     def view(self, memory: Memory, shape: tuple[int, ...]) -> Array:
         read = lambda index: self.writer.load(memory, flat(shape, index))  # noqa: E731
-        return Array(shape, memory.dtype, memory.varies, read, memory=memory)
+        return Array(shape, memory.dtype, memory.varies, read, memory=memory, is_one_load=True)
 
     def new(self, like: Variable | Array) -> Array:
         if isinstance(like, Variable) and like in self.homes:
@@ -153,7 +155,8 @@ class Arrays:
         (output,), array = node.outputs, self._readable_anywhere(array, starts)
         first = self._starts(starts, array.shape, output.shape)
         window = array.viewed(output.shape, lambda index: [own + at for own, at in zip(index, first, strict=True)])
-        return dataclasses.replace(window, varies=output.varies)
+        is_one_load = array.is_one_load and not any(start.varies for start in starts)
+        return dataclasses.replace(window, varies=output.varies, is_one_load=is_one_load)
 
     def op_pad(self, node: Node, array: Array, filler: Array) -> Array:
         (output,), lows = node.outputs, node.attributes["edge_padding_low"]
@@ -215,7 +218,7 @@ class Arrays:
                 (kept, [index[axis] for axis in axes["offset_dims"]]),
             )
 
-        return dataclasses.replace(array.viewed(output.shape, source), varies=output.varies, is_costly=True)
+        return Array(output.shape, output.dtype, output.varies, lambda index: array.at(source(index)), is_costly=True)
 
     # Operations that write their results.
 
@@ -360,7 +363,7 @@ class Arrays:
         return result
 
     def _readable_in_parts(self, array: Array) -> Array:
-        is_readable = array.memory is not None or not (array.varies or array.is_costly)
+        is_readable = array.is_one_load or not (array.varies or array.is_costly)
         return array if is_readable else self.fill(self.new(array), array)
 
     def _first_nonzero(self, vector: Array, start: int, stop: int) -> Value:
