@@ -19,9 +19,10 @@ from cdcjax.analysis.setup import Setup, as_floats, build, scenario_count
 from cdcjax.analysis.study import Study
 from cdcjax.analysis.summary import rounding
 from cdcjax.economies.base import Economy, Scalar
+from cdcjax.engine.recursion import Together, from_start
 from cdcjax.engine.sampling import Scenario
-from cdcjax.engine.simulate import Checked, Model, each_year, simulate
-from cdcjax.engine.statistics import Estimate, Paths, mean_of
+from cdcjax.engine.simulate import Checked, simulate
+from cdcjax.engine.statistics import Estimate, mean_of
 from cdcjax.fund.collective import Fund, State
 from cdcjax.fund.contract import Conditions, Report
 from cdcjax.membership.members import Members
@@ -106,15 +107,15 @@ class Pooling(Study):
         resized = (_resized(population, size / own_size) for size in sizes)
         by_lives = {_expected_lives(sized, years): sized for sized in resized}  # Sizes that round alike are one.
         lives = sorted(by_lives)
-        heads = [tuple(group.heads for group in by_lives[count].groups) for count in lives]
+        # Where no life is counted, deaths are as expected. So a size of zero is the layer of longevity.
+        populations = _resized(population, 0, fewest=0), *(by_lives[count] for count in lives)
+        heads = [tuple(group.heads for group in sized.groups) for sized in populations]
         stacked = as_floats(jax.tree.map(lambda *counts: np.stack(counts), *heads), setup.run.precision)
 
-        markets, longevity, finite = map(build, layers)
-        markets = markets._replace(scenarios=finite.scenarios)  # On their own they may be certain, and need only one.
-        increases, of_markets = _run_layer(markets, years, np.zeros((len(years), markets.scenarios)))
-        increases, of_longevity = _run_layer(longevity, years, increases)
-        _, of_sizes = _run_layer(finite._replace(contract=_AtEachSize(finite.contract, stacked)), years, increases, 1)
-        means = np.hstack([of_markets[:, None], of_longevity[:, None], of_sizes])
+        markets, finite = build(layers[0]), build(layers[-1])
+        # The first contract says which of the members' shocks are drawn.
+        model = finite._replace(contract=Together((_AtEachSize(finite.contract, stacked), markets.contract)))
+        means = simulate(model, _means_over_years, years=years.stop - 1, static=(years.start,), label="pooling")
 
         members, pensioners = np.round(lives).T
         result = xr.Dataset(
@@ -143,11 +144,11 @@ def _with_heads(population: Population, heads: Any) -> Population:
     return dataclasses.replace(population, groups=tuple(groups))
 
 
-def _resized(population: Population, factor: float) -> Population:
-    """Multiply every count of lives by `factor` and round it, keeping at least one wherever there was anybody."""
+def _resized(population: Population, factor: float, fewest: int = 1) -> Population:
+    """Multiply every count of lives by `factor` and round it, keeping at least `fewest` wherever there was anybody."""
 
     def rounded(counts: Any) -> Any:
-        return np.where(counts > 0, np.maximum(np.floor(counts * factor + 0.5), 1), 0)
+        return np.where(counts > 0, np.maximum(np.floor(counts * factor + 0.5), fewest), 0)
 
     heads = (group.heads for group in population.groups if group.heads)
     resized = (own._replace(opening=rounded(own.opening), joining=rounded(own.joining)) for own in heads)
@@ -212,24 +213,19 @@ class _AtEachSize:
         return states, reports._replace(award=reports.award._replace(converged=reports.converged.all()))
 
 
-def _run_layer(model: Model, years: range, beneath: np.ndarray, kept: int | None = None) -> tuple[Any, Any]:
-    """Given the increases in the layer beneath, return this layer's in the first `kept` scenarios, and its means."""
-    options: Any = {"static": (years.start,), "given": lambda numbers: beneath[:, numbers], "label": "pooling"}
-    return simulate(model, _means_over_years, years=years.stop - 1, save=(Paths(kept), Paths()), **options)
+def _means_over_years(first: int, funds: Together, economy: Economy, scenario: Scenario) -> Checked:
+    """One scenario's four means that `_split` needs, over the years from `first` on."""
 
+    def observe(carry: tuple, conditions: Conditions, reports: Any) -> tuple[tuple, tuple]:
+        sizes, markets = reports
+        factor = jnp.append(markets.real_increase, sizes.real_increase)
+        return carry, (factor, jnp.append(markets.bonus, sizes.bonus), markets.converged & sizes.converged)
 
-@each_year
-def _awards(fund: Any, conditions: Conditions, report: Report) -> tuple[Any, Any]:
-    return report.real_increase, report.bonus
-
-
-def _means_over_years(first: int, fund: Any, economy: Economy, scenario: Scenario) -> Checked:
-    """One scenario's increases from year `first` on, and the four means over those years that `_split` needs."""
-    awards, converged = _awards(fund, economy, scenario)
-    factor, adjustment = (by_year[first:].T for by_year in awards)
-    increase = factor.astype(float) - 1
-    parts = increase, increase**2, adjustment < 1 - rounding(adjustment.dtype), (increase - scenario.given) ** 2
-    return Checked((increase, jnp.stack([part.mean(axis=-1, dtype=float) for part in parts])), converged)
+    factor, adjustment, converged = from_start(funds, economy, observe, (), scenario.shocks)
+    increase = factor[first:].astype(float) - 1
+    beneath = increase[:, np.clip(np.arange(factor.shape[1]) - 1, 0, 1)]  # Markets, and for every size longevity.
+    parts = increase, increase**2, adjustment[first:] < 1 - rounding(adjustment.dtype), (increase - beneath) ** 2
+    return Checked(jnp.stack([part.mean(axis=0, dtype=float) for part in parts]), converged)
 
 
 def _split(increase: Estimate, square: Estimate, cuts: Estimate, squared_move: Estimate) -> dict[str, Any]:
