@@ -1,11 +1,15 @@
-"""Binomial draws at a fixed cost, whatever the number of lives."""
+"""Binomial draws at a bounded cost, whatever the number of lives."""
 
+import functools
+
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-_COUNTED = 25
+_STAGES = range(4), range(4, 10), range(10, 25)
+"""The numbers of events that are counted. Most draws need only the first stage."""
 _LARGEST_COUNTED_MEAN = 8.0
 
 
@@ -31,6 +35,24 @@ def normal(draws: Float[Array, " streams"]) -> Float[Array, " streams"]:
     return lax.erf_inv(2 * draws - 1) * 2**0.5
 
 
+@jax.jit  # So that it is traced only once.
+def _counted(age: tuple[Array, ...]) -> Array:
+    """Add up the binomial chances from that of no event, and count how many of the sums are below the draw."""
+    lives, odds, chance_of_none, draw = age
+
+    def count_on(numbers: range, counted: Array, mass: Array, below: Array) -> tuple[Array, ...]:
+        for number in numbers:
+            counted += draw > below
+            mass *= odds * ((lives - number) * (1 / (number + 1)))
+            below += mass
+        return counted, mass, below
+
+    so_far = count_on(_STAGES[0], jnp.zeros_like(draw), chance_of_none, chance_of_none)
+    for numbers in _STAGES[1:]:
+        so_far = lax.cond(draw > so_far[-1], functools.partial(count_on, numbers), lambda *same: same, *so_far)
+    return so_far[0]
+
+
 def binomial(lives: Float[Array, " ages"], chance: Float[Array, " ages"], draws: Float[Array, " ages"]) -> Array:
     """The binomial quantile at `draws`: counted exactly up to a mean of 8, and from an expansion beyond it.
 
@@ -42,13 +64,10 @@ def binomial(lives: Float[Array, " ages"], chance: Float[Array, " ages"], draws:
     rare = rarer.astype(jnp.float32)
     mean = count * rare
 
-    odds = rare / (1 - rare)
-    mass = below = jnp.exp(count * jnp.log1p(-rare))
-    counted = jnp.zeros_like(draws)
-    for number in range(_COUNTED):
-        counted += draws > below
-        mass *= odds * ((count - number) * (1 / (number + 1)))
-        below += mass
+    is_counted = mean <= _LARGEST_COUNTED_MEAN
+    ages = count, rare / (1 - rare), jnp.exp(count * jnp.log1p(-rare)), draws * is_counted
+    # A CPU takes an age at a time, so that each can stop early. A GPU is faster with all at once.
+    counted = lax.platform_dependent(ages, cpu=functools.partial(lax.map, _counted), default=jax.vmap(_counted))
 
     # The quantile's expansion about the normal one, as far as the term in 1 / spread.
     z = normal(draws)
@@ -57,5 +76,5 @@ def binomial(lives: Float[Array, " ages"], chance: Float[Array, " ages"], draws:
     second = z * ((14 * both - 2) - (1 + 2 * both) * z * z) / (72 * spread)
     beyond = spread * z + (2 + 2 * rare + (1 - 2 * rare) * z * z) * (1 / 6) + second
     expanded = jnp.floor(lives * rarer + beyond.astype(lives.dtype))
-    events = jnp.where(mean <= _LARGEST_COUNTED_MEAN, counted.astype(lives.dtype), expanded).clip(0, lives)
+    events = jnp.where(is_counted, counted.astype(lives.dtype), expanded).clip(0, lives)
     return jnp.where(chance > 0.5, lives - events, events)
