@@ -19,7 +19,7 @@ from cdcjax.analysis.outcomes import Generation, Outcomes, Pensions, each_outcom
 from cdcjax.analysis.setup import Setup, build
 from cdcjax.economies.base import Economy
 from cdcjax.engine.recursion import Together
-from cdcjax.engine.sampling import Sampling, Scenario
+from cdcjax.engine.sampling import Sampling, Scenario, scramble_of
 from cdcjax.engine.simulate import Checked, Model, ScenarioError
 from cdcjax.engine.statistics import DECILES, Deciles, Estimate, Mean, Paths, Several, mean_of, median_of
 from cdcjax.fund.accrual import FixedAccrual, OnPlainPay
@@ -335,20 +335,29 @@ def _adjustment_figures(happened: Any, totals: Any, setup: Setup) -> tuple[dict[
         return {}, headline_variables(dict.fromkeys(names, _UNDEFINED))
     population = setup.population
     sampling = setup.sampling
-    sizes, counts = mean_of(totals["sizes"], sampling), mean_of(totals["counts"], sampling)
+    counts = mean_of(totals["counts"], sampling)
+    sizes = _mean_per_event(totals["sizes"], totals["counts"], sampling)
     estimates = {}
     by_year: Variables = {}
     for place, kind in enumerate(_KINDS):
         estimates[f"{kind}_frequency"] = counts[place] / last_counted_year(population)
-        estimates[f"mean_{kind}"] = sizes[place] / counts[place]
+        estimates[f"mean_{kind}"] = sizes[place]
         by_year |= happened[place].variables(f"{kind}_probability", "year")
     is_reached = np.array(HORIZONS) < population.paying_years
     depth = totals["depth"][is_reached]
     estimates["cut_chance"] = mean_of(depth > 0, sampling)
-    estimates["cut_depth"] = mean_of(depth, sampling) / estimates["cut_chance"]
+    estimates["cut_depth"] = _mean_per_event(depth, depth > 0, sampling)
     estimates["keep_up_chance"] = mean_of(totals["keeps_up"][is_reached], sampling)
     bad_depth = "horizon", np.array([np.quantile(row, 0.95) for row in depth], float)
     return estimates, headline_variables(estimates) | by_year | {"bad_cut_depth": bad_depth}
+
+
+def _mean_per_event(sizes: np.ndarray, counts: np.ndarray, sampling: Sampling) -> Estimate:
+    """Estimate each row's mean size of an event. Events in only one scenario, or one scramble, give it no error."""
+    numbers = np.arange(counts.shape[-1])
+    blocks = scramble_of(numbers) if sampling == "sobol" else numbers
+    is_alone = np.array([len(np.unique(blocks[row > 0])) == 1 for row in counts], bool)
+    return (mean_of(sizes, sampling) / mean_of(counts, sampling)).without_error(is_alone & (sampling != "certain"))
 
 
 def left_over_variables(left: Float[np.ndarray, " scenarios"], sampling: Sampling) -> Variables:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import cdcjax
+from cdcjax.analysis.summary import _mean_per_event
 from head_count import Scheme
 from small_schemes import GLIDE, MEN, ROWS, WOMEN, WORKFORCE, members_of
 
@@ -28,6 +29,15 @@ def test_the_trustees_figures_against_a_count_of_paths(tmp_path):
         error = np.std(np.array(depths) > 0, ddof=1) / 20
         expected = len(cut) / 400, np.mean(cut), np.quantile(depths, 0.95), np.mean(keeps_up), error
         np.testing.assert_allclose(figures, expected, rtol=1e-6)  # They are stored in single precision.
+
+
+@pytest.mark.parametrize(("sampling", "errors"), [("random", [0, 1, 1]), ("sobol", [0, 0, 1]), ("certain", [1, 1, 1])])
+def test_cuts_in_one_scenario_or_one_scramble_give_their_depth_no_error(sampling, errors):
+    depth = np.zeros((3, 64))
+    depth[:, 0], depth[1, 1], depth[2, 2] = 0.1, 0.3, 0.3  # Scenarios 0 and 1 are from the same scramble.
+    found = _mean_per_event(depth, depth > 0, sampling)
+    np.testing.assert_allclose(found.value, [0.1, 0.2, 0.2])
+    np.testing.assert_array_equal(np.isfinite(found.standard_error), errors)
 
 
 def priced(study, rules, folder, **settings):
