@@ -191,6 +191,10 @@ class _AtEachSize:
     def contribution_rate(self) -> Scalar:
         return self.fund.contribution_rate
 
+    @property
+    def can_leave_money(self) -> bool:
+        return self.fund.can_leave_money
+
     def start(self, conditions: Conditions) -> tuple[State, Report]:
         return self._each(lambda fund, _: fund.start(conditions), None)
 
