@@ -329,11 +329,11 @@ class Arrays:
         (size,), (count,), (length,) = output.shape, short.shape, long.shape
         # The tile fills half the registers. A factor that all lanes share needs only one, so more of those fit.
         rows, vectors, taps = min(4, size), self._registers // 8, 2 if short.varies else 4
-        long = self._padded(long, rows, length + 2 * rows)
+        skipped = self._first_nonzero(long)
+        long = self._padded(long, skipped, rows)
         short = self._readable_in_parts(short)
-        weights, times = (part and self._readable_in_parts(part) for part in (weights, times))
-        skipped = self._first_nonzero(long, rows, rows + length) - rows
-        wanted = 0 if times is None else self._first_nonzero(times, 0, size)
+        weights = weights and self._readable_in_parts(weights)
+        wanted = 0 if times is None else self._first_nonzero(times)
 
         def add_terms(totals: list[Memory], top: Value, term: Value, terms: int) -> None:
             factors = [short.at([term + tap]) for tap in range(terms)]
@@ -344,11 +344,8 @@ class Arrays:
                     factor = factors[tap] if weights is None else factors[tap] * weights.at([term + tap, top + row])
                     writer.store(totals[row], None, writer.load(totals[row]) + factor * near)
 
-        result = self.new(output)
+        sums = self.new(output)
         width = vectors * self._vector_bytes // output.dtype.itemsize if output.varies else writer.lanes
-        if times is not None:
-            with writer.count(0, wanted) as row:
-                self.put(result, [row], writer.constant(0, output.dtype))
         with writer.in_parts(width), writer.count(wanted, size, rows) as tile:
             top = writer.clamp(tile, 0, size - rows)  # The last tile overlaps the one before.
             totals = [writer.cell(writer.constant(0, output.dtype), output.varies) for _ in range(rows)]
@@ -358,29 +355,37 @@ class Arrays:
                 with writer.count(start, stop, step) as term:
                     add_terms(totals, top, term, step)
             for row, total in enumerate(totals):
-                found = writer.load(total)
-                self.put(result, [top + row], found if times is None else found * times.at([top + row]))
-        return result
+                self.put(sums, [top + row], writer.load(total))
+        if times is None:
+            return sums
+
+        def product(index: Index) -> Value:
+            zero = writer.constant(0, output.dtype)
+            return self._joined(index[0] < wanted, lambda: zero, lambda: sums.at(index) * times.at(index), True)
+
+        return Array(output.shape, output.dtype, True, product, is_costly=True)
 
     def _readable_in_parts(self, array: Array) -> Array:
         is_readable = array.is_one_load or not (array.varies or array.is_costly)
         return array if is_readable else self.fill(self.new(array), array)
 
-    def _first_nonzero(self, vector: Array, start: int, stop: int) -> Value:
-        """The first place from `start` at which any lane is not zero, or else `stop`."""
+    def _first_nonzero(self, vector: Array) -> Value:
+        """The first place at which any lane is not zero, or else the length."""
         writer = self.writer
-        cell = writer.cell(writer.constant(start, INDEX))
+        cell = writer.cell(writer.constant(0, INDEX))
         with writer.repeating() as go_on_if:
             place = writer.load(cell)
-            go_on_if(place < stop)
+            go_on_if(place < vector.shape[0])
             go_on_if(writer.any_lane(writer.compare("!=", vector.at([place]), 0)) ^ True)
             writer.store(cell, None, place + 1)
         return writer.load(cell)
 
-    def _padded(self, vector: Array, start: int, length: int) -> Array:
-        """In memory, with zeros around it."""
-        result, zero = self.new(dataclasses.replace(vector, shape=(length,))), self.writer.constant(0, vector.dtype)
-        end = start + vector.shape[0]
-        self.fill(result, uniform([start], zero), [0])
-        self.fill(result, uniform([length - end], zero), [end])
-        return self.fill(result, vector, [start])
+    def _padded(self, vector: Array, first: Value, margin: int) -> Array:
+        """The entries from `first` on, moved up by `margin` places, with that many zeros on each side of them."""
+        (length,) = vector.shape
+        result = self.new(dataclasses.replace(vector, shape=(length + 2 * margin,)))
+        for start in (first, length + margin):
+            self.fill(result, uniform([margin], self.writer.constant(0, vector.dtype)), [start])
+        with self.writer.count(first, length) as place:
+            self.put(result, [place + margin], vector.at([place]))
+        return result
