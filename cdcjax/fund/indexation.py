@@ -48,31 +48,34 @@ class Problem(NamedTuple):
         return indexation_factor * self.liability.value(indexation_factor)
 
 
-Solver = Callable[[Problem], Scalar]
-"""Returns the root, or the bound that stops it."""
+Solver = Callable[[Problem], tuple[Scalar, Scalar]]
+"""Returns the root, or the bound that stops it, and what is owed there."""
 
 
-def bisection(problem: Problem) -> Scalar:
+def bisection(problem: Problem) -> tuple[Scalar, Scalar]:
     """Halve the bracket until rounding stops it."""
     start = jnp.clip(problem.guess, problem.floor, problem.cap)
     # What is owed rises at least in proportion to 1 + h, which closes the bracket when there is no cap.
     owed = problem.owed(start)
     top = jnp.minimum(problem.cap, start * jnp.maximum(1, problem.assets / owed))
     low, high = bisect(lambda factor: problem.owed(factor) - problem.assets, problem.floor, top)
-    return jnp.where(owed == 0, start, jnp.where(low == problem.floor, low, high))
+    factor = jnp.where(owed == 0, start, jnp.where(low == problem.floor, low, high))
+    return factor, problem.owed(factor)
 
 
 class _Search(NamedTuple):
-    """The last point tried, Newton's move from it, and the bracket that it was chosen from."""
+    """The last point tried, what is owed there and its slope, Newton's move, and the bracket that it came from."""
 
     tried: Scalar
+    owed: Scalar
+    slope: Scalar
     move: Scalar
     low: Scalar
     high: Scalar
     steps: Int[Array, ""]
 
 
-def bracketed_newton(problem: Problem) -> Scalar:
+def bracketed_newton(problem: Problem) -> tuple[Scalar, Scalar]:
     """Newton steps on 1 / √(what is owed). A step that would leave the bracket becomes a bisection.
 
     For a fund's usual spread of payments by term, that function is nearly straight in h, so about three steps serve.
@@ -97,11 +100,14 @@ def bracketed_newton(problem: Problem) -> Scalar:
         # This is 2 (1 - √(owed / assets)) to second order, but is bounded far from the root, and much cheaper.
         gap = (problem.assets - owed) / (0.75 * problem.assets + 0.25 * owed)
         move = jnp.where(owed == 0, 0, gap * owed / slope)
-        return _Search(tried=factor, move=move, low=low, high=high, steps=search.steps + 1)
+        return _Search(factor, owed, slope, move, low, high, steps=search.steps + 1)
 
-    no_move = jnp.zeros_like(problem.guess)
-    start = _Search(tried=problem.guess, move=no_move, low=problem.floor, high=problem.cap, steps=jnp.int32(0))
-    return proposal(lax.while_loop(is_unsettled, step, start))
+    zero = jnp.zeros_like(problem.guess)
+    start = _Search(problem.guess, zero, zero, move=zero, low=problem.floor, high=problem.cap, steps=jnp.int32(0))
+    last = lax.while_loop(is_unsettled, step, start)
+    factor = proposal(last)
+    # Over so small a last move the liability is straight, so it need not be valued again.
+    return factor, jnp.where(last.steps < _MOST_STEPS, last.owed + last.slope * (factor - last.tried), jnp.nan)
 
 
 SOLVERS: dict[str, Solver] = {"bracketed_newton": bracketed_newton, "bisection": bisection}
@@ -116,11 +122,9 @@ def balancing_award(solver: Solver, problem: Problem) -> Award:
     θ is 1 if an h within the bounds solves that. Otherwise h is on the bound, and θ = A(t-) / L(h, 1). With no
     pensions, h stays as it was.
     """
-    factor = solver(problem)
+    factor, owed = solver(problem)
     at_floor, at_cap = factor <= problem.floor, factor >= problem.cap
-    owed = problem.owed(factor)
     funding = jnp.where(owed == 0, 1, problem.assets / owed)
-    # The answer is checked against the equation itself, whatever the solver made of it.
     slack = 1e-9 if funding.dtype == jnp.float64 else 1e-4
     too_rich = (funding > 1 + slack) & ~at_cap
     too_poor = (funding < 1 - slack) & ~at_floor
