@@ -6,7 +6,8 @@ then move each scenario's pension, with its shocks held. By the chain rule,
     d pension / d setting = Σ over those numbers of ∂ pension / ∂ number × d number / d setting.
 
 The second factor is found once, in forward mode. The first takes one reverse pass in each scenario, for any number of
-settings, and that pass skips the arrays that no setting moves.
+settings, and that pass skips the arrays that no setting moves. But where mortality improves, it would hold a life table
+for every cohort in every scenario. So the few settings that move those tables take a forward pass each.
 
 The mean of those derivatives is the derivative of the mean pension, so long as no scenario jumps as a setting moves.
 The built-in rules and economies never do. A user's own may, and are checked by differences.
@@ -21,7 +22,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import xarray as xr
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from cdcjax._backends.batches import run_once
 from cdcjax.analysis import needs, unused
@@ -121,24 +122,12 @@ class Sensitivity(Study):
         (contract, economy), changes, rate_slopes = run_once(_solved, (inputs, moves, zeros), setup.run.solver)
         rate = Estimate.alone(np.append(contract.contribution_rate, rate_slopes), 0)
 
-        generation = setup.run.generation
-        years = years_to_follow(setup.members.population(), generation)
-        stored = _STORED_BY_AGE * years * sum(len(group.ages) for group in setup.population.groups)
-        saved = simulate(
-            model_of(setup, *as_floats((contract, economy), setup.run.precision)),
-            _pension_and_slopes,
-            np.int32(generation),
-            *as_floats((_moves(changes), zeros), setup.run.precision),
-            save=Several(mean=Mean(), to_check=Paths(max(_FEWEST_CHECKED, scenario_count(setup) // 10))),
-            years=years,
-            label="gradient",
-            bytes_each=8 * (stored + 2 * sum(map(np.size, jax.tree.leaves(inputs)))),
-        )
-        pension, checks = saved["mean"], dict[str, Any]()
-        if lacks_service(setup)[:, generation].any():
+        pension, to_check = _mean_pension(setup, contract, economy, changes)
+        checks: dict[str, Any] = {}
+        if lacks_service(setup)[:, setup.run.generation].any():
             pension = pension * np.nan
         elif origin(setup.scheme) or origin(setup.economy):
-            pension, checks = _checked(setup, list(moving), pension, saved["to_check"][1:])
+            pension, checks = _checked(setup, list(moving), pension, to_check[1:])
 
         both = stack_estimates([rate, pension])
         variables = {
@@ -158,14 +147,66 @@ def lifetime_replacement(
     return outcomes(contract, economy, scenario, generation).lifetime_replacement[generation]
 
 
+def _mean_pension(
+    setup: Setup, contract: Contract, economy: Economy, changes: list[np.ndarray]
+) -> tuple[Estimate, Float[np.ndarray, "1+settings scenarios"]]:
+    """The mean pension and then its slope for each setting, and the same in each of the first scenarios."""
+    generation, precision = setup.run.generation, setup.run.precision
+    years = years_to_follow(setup.members.population(), generation)
+    stored = _STORED_BY_AGE * years * sum(len(group.ages) for group in setup.population.groups)
+    directions = np.eye(len(changes[0]))
+
+    def run(settings: Bool[np.ndarray, " settings"], direction: np.ndarray | None = None) -> dict[str, Any]:
+        moves = _moves((slopes.T * settings).T for slopes in changes)
+        return simulate(
+            model_of(setup, *as_floats((contract, economy), precision)),
+            _pension_and_slopes,
+            np.int32(generation),
+            *as_floats((moves, np.zeros(len(settings)), direction), precision),
+            save=Several(mean=Mean(), to_check=Paths(max(_FEWEST_CHECKED, scenario_count(setup) // 10))),
+            years=years,
+            label="gradient",
+            bytes_each=8 * (stored + 2 * sum(map(np.size, jax.tree.leaves((contract, economy))))),
+        )
+
+    is_forward = _moves_cohort_tables(contract, changes)
+    saved = run(~is_forward)
+    means, to_check = [saved["mean"][place] for place in range(1 + len(is_forward))], saved["to_check"]
+    for place in np.flatnonzero(is_forward):
+        saved = run(is_forward, directions[place])
+        means[1 + place], to_check[1 + place] = saved["mean"][1], saved["to_check"][1]
+    return stack_estimates(means), to_check
+
+
+def _moves_cohort_tables(contract: Any, changes: list[np.ndarray]) -> Bool[np.ndarray, " settings"]:
+    """Whether each setting moves life tables that differ by cohort, and that all scenarios share."""
+    population, layout = contract.population, jax.tree.structure(contract)
+    members = jax.tree.unflatten(layout, changes[: layout.num_leaves]).members
+    sources = [members.dependant_share, members.other_benefits]
+    sources += [(group.partnered, [life.survivors for life in group.lives]) for group in members.population.groups]
+    moves = np.any([slopes.reshape(len(slopes), -1).any(axis=1) for slopes in jax.tree.leaves(sources)], axis=0)
+    improves = any(life.survivors.ndim == 2 for group in population.groups for life in group.lives)
+    return moves & (improves and population.risk is None)
+
+
 def _pension_and_slopes(
-    contract: Contract, economy: Economy, scenario: Scenario, generation: Int[Array, ""], moves: Moves, zeros: Array
-) -> Float[Array, " 1+settings"]:
+    contract: Contract,
+    economy: Economy,
+    scenario: Scenario,
+    generation: Int[Array, ""],
+    moves: Moves,
+    zeros: Array,
+    direction: Array | None,
+) -> Float[Array, " 1+slopes"]:
+    """The pension, and its slope for every setting by a reverse pass, or in one `direction` by a forward one."""
+
     def pension(steps: Array) -> Scalar:
         moved_contract, moved_economy = _moved((contract, economy), moves, steps)
         return lifetime_replacement(moved_contract, moved_economy, scenario, generation)
 
-    return jnp.append(*jax.value_and_grad(pension)(zeros))
+    if direction is None:
+        return jnp.append(*jax.value_and_grad(pension)(zeros))
+    return jnp.stack(jax.jvp(pension, (zeros,), (direction,)))
 
 
 def _solved(solver: str, arguments: tuple[Inputs, Moves, Array]) -> tuple[tuple[Contract, Economy], list[Array], Array]:
