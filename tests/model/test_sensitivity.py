@@ -118,6 +118,14 @@ def test_elapsed_years_are_differentiated_at_the_years_that_are_in_effect(tmp_pa
     np.testing.assert_allclose(elapsed.derivative, expected, rtol=1e-4)
     np.testing.assert_allclose(result.derivative.sel(setting="mortality.base_year"), -elapsed.derivative, rtol=1e-4)
     assert "mortality.unisex" not in result.setting
+    # The life tables' settings have passes of their own, which must leave the others' derivatives as they are.
+    members = from_a_file(tmp_path, service=True)
+    up, down = (
+        cdcjax.simulate(cdcjax.FlatScheme(target=step), cdcjax.BlackScholes(), members, generation=4, scenarios=32)
+        for step in (1e-7, -1e-7)
+    )
+    expected = [(up[outcome] - down[outcome]).item() / 2e-7 for outcome in result.outcome.values]
+    np.testing.assert_allclose(result.derivative.sel(setting="scheme.target"), expected, rtol=1e-4)
 
 
 def test_a_pension_that_cannot_be_scaled_to_a_full_career_is_left_out(tmp_path):
