@@ -180,8 +180,9 @@ def _mean_pension(
 
 def _moves_cohort_tables(contract: Any, changes: list[np.ndarray]) -> Bool[np.ndarray, " settings"]:
     """Whether each setting moves life tables that differ by cohort, and that all scenarios share."""
-    population, layout = contract.population, jax.tree.structure(contract)
-    members = jax.tree.unflatten(layout, changes[: layout.num_leaves]).members
+    population = contract.population
+    leaves, layout = jax.tree.flatten(contract)
+    members = jax.tree.unflatten(layout, changes[: len(leaves)]).members
     sources = [members.dependant_share, members.other_benefits]
     sources += [(group.partnered, [life.survivors for life in group.lives]) for group in members.population.groups]
     moves = np.any([slopes.reshape(len(slopes), -1).any(axis=1) for slopes in jax.tree.leaves(sources)], axis=0)
