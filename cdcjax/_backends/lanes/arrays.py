@@ -200,7 +200,8 @@ class Arrays:
 
     def op_gather(self, node: Node, array: Array, indices: Array) -> Array:
         (output,), axes, sizes = node.outputs, node.attributes["dimension_numbers"], node.attributes["slice_sizes"]
-        array, indices = self._readable_anywhere(self.stored(array), [indices]), self.stored(indices)
+        array = self.stored(array) if math.prod(output.shape) >= math.prod(array.shape) else array
+        array, indices = self._readable_anywhere(array, [indices]), self.stored(indices)
         mapped, paired, (vector_axis,) = (
             axes["start_index_map"],
             axes["operand_batching_dims"],
@@ -218,6 +219,8 @@ class Arrays:
                 (kept, [index[axis] for axis in axes["offset_dims"]]),
             )
 
+        if array.varies and not indices.varies:  # Finding the place once costs less than copying every lane.
+            return array.viewed(output.shape, source)
         return Array(output.shape, output.dtype, output.varies, lambda index: array.at(source(index)), is_costly=True)
 
     # Operations that write their results.
