@@ -82,8 +82,8 @@ def compile_module(
     Raises `Unsupported` if the program has an operation that this back end lacks.
     """
     processor = processor or this_processor()
-    lanes = lanes or processor.lanes
     main = graph.read(module, varying, blocks.COMPOSITES, allowed.check)
+    lanes = lanes or (processor.lanes // 2 if _has_tables_by_lane(main) else processor.lanes)
 
     def layouts(variables: list[graph.Variable]) -> list[Layout]:
         return [Layout(one.shape, one.dtype, one.varies) for one in variables]
@@ -99,6 +99,13 @@ def compile_module(
         return compiled(main, effort=0)
     shared, rest = graph.split(main)
     return dataclasses.replace(compiled(rest, effort=2), shared=compiled(shared, effort=0))
+
+
+def _has_tables_by_lane(block: graph.Block) -> bool:
+    """Whether each lane has its own weights for a correlation. Those outgrow the cache, so fewer lanes are faster."""
+    sums = (node for node in block.nodes if node.name.startswith("lanes.correlate"))
+    is_here = any(operand.varies and len(operand.shape) == 2 for node in sums for operand in node.inputs)
+    return is_here or any(_has_tables_by_lane(inner) for node in block.nodes for inner in node.blocks)
 
 
 def _machine_code(text: str, processor: Processor, effort: int) -> bytes:
