@@ -46,6 +46,13 @@ def test_the_quantiles_are_binomial(lives, chance):
     assert abs(drawn.mean() - exact.mean()) < 1e-3 * exact.std()
 
 
+def test_the_highest_draw_gives_a_likely_number_of_deaths():
+    lives, chance = np.full(500, 1000.0), np.geomspace(1e-5, 8e-3, 500)
+    drawn = jax.jit(binomial)(lives, chance, np.full(500, 1 - 2.0**-24, np.float32))
+    assert (drawn >= stats.binom.isf(1e-5, lives, chance)).all()
+    assert (drawn <= stats.binom.isf(1e-9, lives, chance)).all()
+
+
 def test_each_bonus_is_the_expected_over_the_real_survivors_and_those_are_binomial(tmp_path):
     lives, scenarios = 200, 4000
     bonus = projected(PINNED, pensioners(tmp_path, (lives, 1000)), scenarios).bonus[:, 1:8]

@@ -11,6 +11,7 @@ from jaxtyping import Array, Float, Int
 _STAGES = range(4), range(4, 10), range(10, 25)
 """The numbers of events that are counted. Most draws need only the first stage."""
 _LARGEST_COUNTED_MEAN = 8.0
+_NEGLIGIBLE = 2.0**-25
 
 
 def _mixed(bits: Array) -> Array:
@@ -42,8 +43,9 @@ def _counted(age: tuple[Array, ...]) -> Array:
 
     def count_on(numbers: range, counted: Array, mass: Array, below: Array) -> tuple[Array, ...]:
         for number in numbers:
-            counted += draw > below
             mass *= odds * ((lives - number) * (1 / (number + 1)))
+            # Rounding can leave the last sum under the very highest draws, so stop once the chances are negligible.
+            counted += (draw > below) & (mass > _NEGLIGIBLE)
             below += mass
         return counted, mass, below
 
