@@ -14,6 +14,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from cdcjax._backends.cores import usable_cores
+from cdcjax.errors import SettingsError
 
 Number = Int[Array, ""]
 Shocks = Float[Array, "years shocks"]
@@ -148,6 +149,11 @@ def _direction_numbers(dimensions: int) -> Int[np.ndarray, "digits dimensions"]:
     """Sobol's recurrence, from Joe and Kuo's polynomials and first numbers (2008), in the table that SciPy ships."""
     with np.load(str(files("scipy") / "stats" / "_sobol_direction_numbers.npz")) as table:
         polynomials, first = table["poly"][:dimensions], table["vinit"][:dimensions]
+    if len(polynomials) < dimensions:
+        raise SettingsError(
+            f"sampling=sobol can draw {len(polynomials):,} shocks for a scenario, and this economy needs "
+            f"{dimensions:,} over all its years. Use sampling=random."
+        )
     degrees = np.log2(polynomials).astype(int)
     numbers = np.pad(first.T, [(0, _DIGITS - first.shape[1]), (0, 0)])
     for digit in range(1, _DIGITS):
@@ -155,5 +161,5 @@ def _direction_numbers(dimensions: int) -> Int[np.ndarray, "digits dimensions"]:
             is_term = (lag <= degrees) & (degrees <= digit) & (polynomials << lag >> degrees & 1 == 1)
             earlier = numbers[digit - lag]
             numbers[digit] ^= is_term * ((earlier << lag) ^ (earlier * (lag == degrees)))
-    numbers[:, 0] = 1
+    numbers[:, :1] = 1  # The first dimension has no polynomial.
     return numbers.astype(np.uint32) * _PLACES[:, None]

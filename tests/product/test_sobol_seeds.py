@@ -1,9 +1,11 @@
 """A seed's Sobol scenarios stay the same from one release of SciPy to the next."""
 
 import numpy as np
+import pytest
 from scipy.stats import qmc
 
 from cdcjax.engine.sampling import ScrambledSobol, SobolShocks, _direction_numbers
+from cdcjax.errors import SettingsError
 
 # From cdcjax 0.1.0.
 RELEASED = [-0.4507874055873051, -0.6180018458781452, 0.17108120855020834]
@@ -22,3 +24,8 @@ def test_the_points_are_scipys_near_the_start_and_far_from_it():
         ours = ScrambledSobol(_direction_numbers(dimensions), np.random.SeedSequence(5))
         count = 32 if first else 2048
         np.testing.assert_array_equal(ours.points(first + np.arange(count)), theirs.random(count))
+
+
+def test_more_shocks_than_there_are_dimensions_are_refused():
+    with pytest.raises(SettingsError, match="sampling=random"):
+        SobolShocks(seed=3, scenarios=64, years=250, count=100)
