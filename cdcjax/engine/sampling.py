@@ -5,7 +5,6 @@ study, in a sample of any size and on any device, and two designs can be compare
 """
 
 from concurrent.futures import ThreadPoolExecutor
-from importlib.resources import files
 from typing import Any, Literal, NamedTuple
 
 import jax
@@ -26,9 +25,6 @@ SCRAMBLES = 16
 """Scenarios 2n and 2n + 1 are an antithetic pair, from point n // 16 of scramble n % 16. Scrambles are independent."""
 _OTHER_SHOCKS = 0.25
 """The weight of a later shock against the stock's, in the order in which they get the better dimensions."""
-_DIGITS = 30
-_PLACES = 2 ** np.arange(_DIGITS, dtype=np.uint32)[::-1]
-"""A Sobol coordinate is held as a whole number of 30 binary digits. These are their values, from the first."""
 _MEMBERS_STREAMS = 500
 _BRANCH_STREAM = 1000
 
@@ -91,15 +87,21 @@ class SobolShocks:
     """
 
     def __init__(self, seed: int, scenarios: int, years: int, count: int) -> None:
+        from scipy.stats import qmc
+
+        if count * years > qmc.Sobol.MAXDIM:
+            raise SettingsError(
+                f"sampling=sobol can draw {qmc.Sobol.MAXDIM:,} shocks for a scenario, and this economy needs "
+                f"{count * years:,} over all its years. Use sampling=random."
+            )
         self.scenarios = scenarios
         self._count = count
         frequencies = (2 * np.arange(years) + 1) * np.pi / (2 * years + 1)
         self._components = np.cos(np.outer(np.arange(years) + 0.5, frequencies)) * 2 / np.sqrt(2 * years + 1)
         sizes = np.outer(np.where(np.arange(count) > 0, _OTHER_SHOCKS, 1), 1 / frequencies)
         self._dimensions = np.argsort(np.argsort(-sizes.ravel(), kind="stable"))
-        directions = _direction_numbers(count * years)
         streams = np.random.SeedSequence(seed).spawn(SCRAMBLES)
-        self._scrambles = [ScrambledSobol(directions, stream) for stream in streams]
+        self._engines = [qmc.Sobol(count * years, rng=np.random.default_rng(stream)) for stream in streams]
 
     def shocks(self, numbers: Int[np.ndarray, " scenarios"], years: int) -> Float[np.ndarray, "years shocks scenarios"]:
         """Return years 1 to `years` of these scenarios."""
@@ -111,7 +113,7 @@ class SobolShocks:
             chosen = np.flatnonzero(scramble_of(numbers) == scramble)
             indices, pair = np.unique(numbers[chosen] // (2 * SCRAMBLES), return_inverse=True)
             # The points lie on a grid that includes 0, so move them to the middle of their cells.
-            scores = ndtri(self._scrambles[scramble].points(indices).take(self._dimensions, axis=1) + 2.0**-31)
+            scores = ndtri(self._points(scramble, indices).take(self._dimensions, axis=1) + 2.0**-31)
             paths = scores.reshape(-1, len(self._components)) @ self._components[:years].T
             signs = 1.0 - 2 * (numbers[chosen, None, None] % 2)
             shocks[chosen] = signs * paths.reshape(len(indices), self._count, years)[pair]
@@ -120,46 +122,12 @@ class SobolShocks:
             list(threads.map(fill, np.unique(scramble_of(numbers))))
         return shocks.T
 
-
-class ScrambledSobol:
-    """The points of `scipy.stats.qmc.Sobol`, which takes a second to load and scramble, and gives them only in order.
-
-    The scramble is Matoušek's. In each dimension, the binary digits are multiplied by a random lower triangular matrix
-    and a random shift is added, both modulo 2.
-    """
-
-    def __init__(self, directions: Int[np.ndarray, "digits dimensions"], stream: np.random.SeedSequence) -> None:
-        random = np.random.default_rng(stream).spawn(1)[0]
-        dimensions = directions.shape[1]
-        self._shift = random.integers(2, size=(dimensions, _DIGITS), dtype=np.uint32) @ _PLACES[::-1]
-        matrices = random.integers(2, size=(dimensions, _DIGITS, _DIGITS), dtype=np.uint32)
-        rows = (np.tril(matrices) @ _PLACES) | _PLACES
-        self._directions = (np.bitwise_count(directions[..., None] & rows) & 1) @ _PLACES
-
-    def points(self, indices: Int[np.ndarray, " points"]) -> Float[np.ndarray, "points dimensions"]:
-        """Point n is the shift plus, modulo 2, the direction number for each digit that is 1 in n's Gray code."""
-        codes = indices ^ (indices >> 1)
-        points = np.tile(self._shift, (len(indices), 1))
-        for digit in range(int(codes.max()).bit_length()):
-            points[(codes >> digit) & 1 == 1] ^= self._directions[digit]
-        return points * 2.0**-_DIGITS
-
-
-def _direction_numbers(dimensions: int) -> Int[np.ndarray, "digits dimensions"]:
-    """Sobol's recurrence, from Joe and Kuo's polynomials and first numbers (2008), in the table that SciPy ships."""
-    with np.load(str(files("scipy") / "stats" / "_sobol_direction_numbers.npz")) as table:
-        polynomials, first = table["poly"][:dimensions], table["vinit"][:dimensions]
-    if len(polynomials) < dimensions:
-        raise SettingsError(
-            f"sampling=sobol can draw {len(polynomials):,} shocks for a scenario, and this economy needs "
-            f"{dimensions:,} over all its years. Use sampling=random."
-        )
-    degrees = np.log2(polynomials).astype(int)
-    numbers = np.pad(first.T, [(0, _DIGITS - first.shape[1]), (0, 0)])
-    for digit in range(1, _DIGITS):
-        for lag in range(1, digit + 1):
-            is_term = (lag <= degrees) & (degrees <= digit) & (polynomials << lag >> degrees & 1 == 1)
-            earlier = numbers[digit - lag]
-            numbers[digit] ^= is_term * ((earlier << lag) ^ (earlier * (lag == degrees)))
-    numbers[:, :1] = 1  # The first dimension has no polynomial.
-    return numbers.astype(np.uint32) * _PLACES[:, None]
+    def _points(self, scramble: int, indices: Int[np.ndarray, " points"]) -> Float[np.ndarray, "points dimensions"]:
+        engine = self._engines[scramble]
+        if engine.num_generated > indices[0]:
+            engine.reset()
+        if skipped := int(indices[0] - engine.num_generated):
+            engine.fast_forward(skipped)
+        # SciPy warns of a first draw that is not a power of two. Any number is unbiased.
+        first = engine.random(1)
+        return np.vstack([first, engine.random(int(indices[-1] - indices[0]))])[indices - indices[0]]
