@@ -13,9 +13,9 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
+from cdcjax.analysis.position import Position
 from cdcjax.fund.mortality import CENTRAL_AGE, FITTED_AGES, Ageing
 from cdcjax.membership.workforce import Workforce, running_product
-from cdcjax.studies.valuation.position import Position
 
 _MOST_YEARS = 10
 """How far before and after the retirement age the factors for cash and for retirement go."""

@@ -16,6 +16,7 @@ import xarray as xr
 from jaxtyping import Array, Float, Int
 
 from cdcjax.analysis.by_employer import EmployerPayroll, payroll_of
+from cdcjax.analysis.rows import ByRow, Rows
 from cdcjax.analysis.setup import Setup, build
 from cdcjax.economies.base import Economy, Scalar
 from cdcjax.economies.foreseen import AsForeseen
@@ -29,7 +30,6 @@ from cdcjax.fund.contract import Award, Conditions, Report, World, opening_condi
 from cdcjax.fund.indexation import Indexation, SpreadCut
 from cdcjax.fund.valuation import Liability
 from cdcjax.parameters import pytree
-from cdcjax.studies.valuation.members import ByRow, Rows
 
 _CHANCES = {"low": 0.1, "middle": 0.5, "high": 0.9}
 """The chance that a pension is under each figure of its range."""

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from cdcjax.reporting.awards import ROUNDING, cut_or_bonus, in_words, over_cpi
 from cdcjax.reporting.blocks import Chart, Csv, Findings, Group, Notes, Page, Summary, Table
 from cdcjax.reporting.formats import listing, percent
 from cdcjax.reporting.law import LAW
@@ -16,7 +17,6 @@ from cdcjax.reporting.selections import each, largest, unprefixed
 from cdcjax.reporting.variables import Variable
 from cdcjax.reporting.view import settings_of
 from cdcjax.studies.valuation import findings
-from cdcjax.studies.valuation.findings import ROUNDING, cut_or_bonus, in_words, over_cpi
 from cdcjax.studies.valuation.totals import (
     TOTALS,
     by_type_and_status,

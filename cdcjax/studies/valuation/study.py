@@ -2,7 +2,7 @@
 
 | Module | Subject |
 | --- | --- |
-| `position.py` | The increase, the expected cash flows and the discount rates |
+| `analysis/position.py` | The increase, the expected cash flows and the discount rates |
 | `members.py` | Each member's share of the assets and pension, and their totals |
 | `illustration.py` | The pension that staying earns, and its range, which alone needs any scenarios |
 | `factors.py` | Factors for transfers, cash, and early and late retirement |
@@ -17,6 +17,8 @@ import xarray as xr
 
 from cdcjax.analysis import needs, unused
 from cdcjax.analysis.by_employer import payroll_of
+from cdcjax.analysis.position import Changes, Opening, basis, cash_flows, opening, position
+from cdcjax.analysis.rows import rows_of
 from cdcjax.analysis.setup import Setup, build, scenario_count
 from cdcjax.analysis.study import Study, check_file_start
 from cdcjax.analysis.unused import Unused
@@ -25,8 +27,7 @@ from cdcjax.membership.population import Population
 from cdcjax.parameters import flag, setting
 from cdcjax.studies.valuation.factors import factors
 from cdcjax.studies.valuation.illustration import as_foreseen, ranges
-from cdcjax.studies.valuation.members import rows_of, statements, type_mix, with_file, with_totals
-from cdcjax.studies.valuation.position import Changes, Opening, basis, cash_flows, opening, position
+from cdcjax.studies.valuation.members import statements, type_mix, with_file, with_totals
 
 _MOVES = {"assets": 0.1, "returns": 0.005, "cpi": 0.005, "life_expectancy": 1.0}
 """How far each assumption is moved, down and up."""

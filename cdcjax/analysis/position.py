@@ -17,6 +17,7 @@ import xarray as xr
 from jaxtyping import Float, Int
 
 from cdcjax._backends.batches import run_once
+from cdcjax._backends.kernels import powers
 from cdcjax.analysis.setup import Setup, as_floats
 from cdcjax.economies.base import Economy, Scalar
 from cdcjax.economies.uk_curve import UKCurve
@@ -65,6 +66,8 @@ class Opening(NamedTuple):
     """Any yield curve, and the stock's margin over it, before charges."""
     prices: ByTerm
     """Projected CPI."""
+    bond_prices: ByTerm
+    """The market price of one unit of purchasing power at each term."""
     discounting: list[Discounting]
     """For each group, of a payment that only follows CPI."""
     units: _Units
@@ -103,6 +106,7 @@ def _opening(parts: tuple[Fund, Economy, Changes]) -> Opening:
     fund, economy, changes = parts
     conditions = opening_conditions(fund, economy)[1]
     outlook = conditions.outlook
+    bond_prices = outlook.projected(powers(outlook.cpi / outlook.bond, fund.population.terms))
     curve = {}
     if outlook.curve is not None:
         curve = {"spot_yield": outlook.spot_yields(), "growth_margin": outlook.stock / outlook.bond - 1}
@@ -138,6 +142,7 @@ def _opening(parts: tuple[Fund, Economy, Changes]) -> Opening:
         },
         curve=curve,
         prices=outlook.price_index(fund.population.terms),
+        bond_prices=bond_prices,
         discounting=[valued.basis.discounting(group, jnp.ones(())) for group in range(len(valued.basis.tables))],
         units=units(valued.basis.tables),
         own_units={name: units(single(others).tables(0)) for name, others in parts_paid.items()},
