@@ -55,18 +55,20 @@ def _compile(job: Job, scenario: tuple) -> Program:
     shared = [jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in job.leaves()]
     own = jax.tree.leaves(scenario)
     layout = jax.tree.structure((job.arguments, scenario))
-    structures = []
+    structures: list[Any] = []
 
     def flat(*leaves: Any) -> list[Any]:
         arguments, given = jax.tree.unflatten(layout, leaves)
         results, structure = jax.tree.flatten(job.task(*job.static, arguments, *given))
         structures.append(structure)
-        return results
+        return [*results, *leaves]  # JAX drops unused work, and would drop unused arguments with it.
 
     with jax.enable_x64(True), _constants_in_the_program():
-        lowered = jax.jit(flat, keep_unused=True).trace(*shared, *own).lower(lowering_platforms=("cpu",))
+        lowered = jax.jit(flat).trace(*shared, *own).lower(lowering_platforms=("cpu",))
     varying = [False] * len(shared) + [True] * len(own)
-    return Program(lanes.compile_module(lowered.compiler_ir(), varying, lanes.this_processor()), structures[0])
+    (structure,) = structures
+    kernel = lanes.compile_module(lowered.compiler_ir(), varying, lanes.this_processor(), results=structure.num_leaves)
+    return Program(kernel, structure)
 
 
 def _constants_in_the_program() -> contextlib.AbstractContextManager:

@@ -20,10 +20,10 @@ def printed(monkeypatch, *, is_terminal, **settings):
     compile_module = lanes.compile_module
     deadline = time.monotonic() + (60 if is_terminal and not settings else 1)
 
-    def slowly(*given):
+    def slowly(*given, **named):
         while "compiling" not in screen.getvalue() and time.monotonic() < deadline:
             time.sleep(0.05)
-        return compile_module(*given)
+        return compile_module(*given, **named)
 
     monkeypatch.setattr(sys, "stderr", screen)
     monkeypatch.setattr(progress, "_QUIET_SECONDS", 0.01)

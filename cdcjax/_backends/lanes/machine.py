@@ -75,14 +75,20 @@ class Kernel:
 
 
 def compile_module(
-    module: Any, varying: list[bool], processor: Processor | None = None, lanes: int | None = None
+    module: Any,
+    varying: list[bool],
+    processor: Processor | None = None,
+    lanes: int | None = None,
+    results: int | None = None,
 ) -> Kernel:
     """Compile one lane's StableHLO. `varying` marks the arguments that differ between lanes.
 
-    Raises `Unsupported` if the program has an operation that this back end lacks.
+    With `results`, only that many of the first are given. Raises `Unsupported` if the program has an operation that
+    this back end lacks.
     """
     processor = processor or this_processor()
     main = graph.read(module, varying, blocks.COMPOSITES, allowed.check)
+    main.results = main.results[:results]
     lanes = lanes or (processor.lanes // 2 if _has_tables_by_lane(main) else processor.lanes)
 
     def layouts(variables: list[graph.Variable]) -> list[Layout]:
