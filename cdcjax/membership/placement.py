@@ -70,7 +70,7 @@ def place_rows(settings: MemberSettings, start: Membership) -> Placement:
     retires = np.where(start.retirement_age > 0, start.retirement_age, usual_age)
     is_due = start.age >= retires
     inferred = np.where(is_due, PENSIONER, np.where(start.salary > 0, ACTIVE, DEFERRED))
-    status = np.where(start.status == UNSTATED, inferred, start.status)
+    status = np.where((start.status == UNSTATED) | (start.is_pension_credit & is_due), inferred, start.status)
     _warn_of_statuses(start, status, retires)
 
     is_paid = is_due | (status >= PENSIONER)

@@ -81,6 +81,8 @@ class Membership:
     """Years of contributions so far. NaN where the file does not say."""
     status: Int[np.ndarray, " rows"]
     """0 to 3 for active, deferred, pensioner and dependant, or -1 where age and salary must decide."""
+    is_pension_credit: Bool[np.ndarray, " rows"]
+    """Whether the pension is a share of another member's, after a divorce. It is deferred or in payment."""
     retirement_age: Int[np.ndarray, " rows"]
     """Zero where it is that of the member's type."""
     id: np.ndarray

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from cdcjax.errors import SettingsError, refuse, suggestion
-from cdcjax.membership.records import ACTIVE, STATUSES
+from cdcjax.membership.records import ACTIVE, DEFERRED, PENSIONER, STATUSES
 from cdcjax.readers.table import Row, Sheet, named_sheet
 from cdcjax.readers.where import as_list, listed, setting
 from cdcjax.readers.words import (
@@ -27,8 +27,11 @@ from cdcjax.readers.words import (
 AGES = ("age", "date_of_birth")
 PENSIONS = ("accrued_pension", "deferred_pension", "pension_in_payment")
 MONEY = ("salary", *PENSIONS)
+PENSION_CREDITS = {"pension_credit": DEFERRED, "pension_credit_in_payment": PENSIONER}
+"""Those who hold a share of a member's pension after a divorce, each with the status that they are valued under."""
+VALUED = (*STATUSES, *PENSION_CREDITS)
 REASONS = tuple(STATUS_WORDS)
-"""`STATUSES`, and then the reasons to leave a row out. A row's status is an index into this."""
+"""`VALUED`, and then the reasons to leave a row out. A row's status is an index into this."""
 _SCALED = r"[£(]\s*['’]?(000s?|k|m|mn)\b|\b000s\b|\b(thousands|millions|pence)\b"
 
 Named = dict[str, list[str]]
@@ -199,7 +202,7 @@ def chosen_sheets(sheets: list[Sheet], given: object, named: Named) -> list[Shee
 def _likeness(sheet: Sheet, named: Named) -> int:
     """Return 3 if a sheet has ages and pensions, 2 if it plainly lists members without both, 1 if it may, or else 0."""
     status = status_of_sheet(sheet.name, {})
-    if status is not None and status >= len(STATUSES):  # Those who have died or left need no reading.
+    if status is not None and status >= len(VALUED):  # Those who have died or left need no reading.
         return 1
     header = _header(sheet, named)
     if header is sheet.top[-1]:

@@ -23,13 +23,24 @@ from cdcjax.membership.life_table import LIMITING_AGE
 from cdcjax.membership.records import ACTIVE, DEFERRED, PENSIONER, STATUSES, UNSTATED, Gone, Membership, sex_of
 from cdcjax.readers import member_headings
 from cdcjax.readers.cells import ORDERS, is_number, parse_date, parse_years, shown_order
-from cdcjax.readers.member_headings import MONEY, PENSIONS, REASONS, Amount, Headings, Named, payments_in, status_of
+from cdcjax.readers.member_headings import (
+    MONEY,
+    PENSION_CREDITS,
+    PENSIONS,
+    REASONS,
+    VALUED,
+    Amount,
+    Headings,
+    Named,
+    payments_in,
+    status_of,
+)
 from cdcjax.readers.table import Limit, Table, open_sheets
 from cdcjax.readers.where import Where, listed, setting
 from cdcjax.readers.words import MEMBER_HINTS, plain
 
 _LIMIT = Limit("members", "Save it as CSV, with like members grouped under a count.", 1000, 500, 5_000_000, 20_000_000)
-_TARGETS = ", ".join([*STATUSES, "left_out"])
+_TARGETS = ", ".join([*VALUED, "left_out"])
 _TOTAL = r"(?i)^((grand|sub|scheme|overall)[ -]?)?(totals?|sum|averages?|mean)"
 _NOTHING = r"(?i)^(£[\s\x{a0}]*)?([-–—−]|nil)$"
 _MOST = 1e15
@@ -181,7 +192,7 @@ def _divided(headings: Headings, keys: _Keys) -> _Rows:
         status = np.full(len(chosen.rows), UNSTATED if from_name is None else from_name)
     else:
         status = _statuses(chosen, column, keys.statuses)
-    is_kept = status < len(STATUSES)
+    is_kept = status < len(VALUED)
     members = chosen.only(is_kept)
     _check_totals(whole, people, np.isin(people.rows, members.rows), totals, headings, keys.amounts)
     _check_unread(people, headings, keys, tested, lacks_status=bool((status == UNSTATED).any()))
@@ -236,7 +247,7 @@ def _check_status_sources(parts: list[_Rows], keys: _Keys, *, is_sheet_named: bo
     if not is_sheet_named and parts[0].is_status_in_name:
         warnings.warn(
             f"{parts[0].members.sheet.place}: the sheet's name gives every row the status "
-            f"{STATUSES[parts[0].status[0]]}. If that is wrong, add a status column or rename the sheet.",
+            f"{VALUED[parts[0].status[0]]}. If that is wrong, add a status column or rename the sheet.",
             stacklevel=3,
         )
 
@@ -501,6 +512,7 @@ def _entries(part: _Rows, money: dict[int, ByRow], keys: _Keys, *, is_only_sheet
         "pension": pension,
         "service": service,
         "status": status,
+        "is_pension_credit": part.status >= len(STATUSES),
         "retirement_age": np.floor(retires + 0.5).astype(int),
         "id": _ids(table, headings, is_only_sheet=is_only_sheet),
     }
@@ -649,7 +661,9 @@ def _pensions(
         last,
         "an active or deferred member has a pension in payment. Correct the status or the pension.",
     )
-    return amounts.sum(axis=0), np.where(is_paid & (status == UNSTATED), PENSIONER, status)
+    for name, usual in PENSION_CREDITS.items():
+        status = np.where(status == VALUED.index(name), usual, status)
+    return amounts.sum(axis=0), np.where(is_paid & (status <= DEFERRED), PENSIONER, status)
 
 
 def _queries(members: Membership, place: str) -> dict[str, Int[np.ndarray, " _"]]:

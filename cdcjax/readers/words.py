@@ -120,13 +120,15 @@ STATUS_WORDS = Synonyms(
         r"|((early|late|normal|ill health) )?(retired|retiree|retirement|pensioner)( early| ill health)?",
         "dependant": r"s|w|b|dep|(depend[ae]nts?|spouses?|widow( er)?s?|partners?|survivors?|beneficiary|beneficiaries"
         r"|surviving (spouse|partner)|civil partner)( s)?( pension| pensioner)?",
+        "pension_credit": r"(deferred )?pension credits?( member)?( deferred)?",
+        "pension_credit_in_payment": r"pension credits?( member)? (in payment|pensioner|retired)",
         "Died": r"dead|died|deceased|death|(death|died) in (service|deferment|retirement)",
         "Transferred out": r"t|transfer(red|s)?( out)?|tv out",
         "No benefits left": r"refund(ed)?|opt(ed)? out|(fully |trivially )?commuted|trivial commutation|no liability",
         "Left out by members.statuses": r"left out",
     }
 )
-"""The four statuses, and then the reasons to leave a row out."""
+"""The four statuses, the two of pension credit members, and then the reasons to leave a row out."""
 PAYMENTS = Synonyms(
     {
         13: r"(four|4) ?weekly|(four|4) weeks|lunar",

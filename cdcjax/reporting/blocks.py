@@ -105,6 +105,22 @@ class Group(Block):
 
 
 @dataclasses.dataclass(frozen=True)
+class Sheet(Block):
+    """Tables and notes on one subject, set close under one heading so that they print on a sheet of their own."""
+
+    heading: str
+    blocks: Sequence[Block]
+    _: dataclasses.KW_ONLY
+    states: Callable[[xr.Dataset], Iterable[str]] = lambda part: ()
+    """A function that lists the settings which the sheet gives, and which the report's assumptions then leave out."""
+
+    def add(self, view: View, part: xr.Dataset) -> None:
+        sheet = View(words(self.heading, part), unused=tuple(self.states(part)))
+        Group(self.blocks).add(sheet, part)
+        view.sheets.append(sheet)
+
+
+@dataclasses.dataclass(frozen=True)
 class Findings(Block):
     """Plain sentences that open the report, most important first. Each paragraph of the template is one finding."""
 

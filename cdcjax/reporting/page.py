@@ -26,6 +26,7 @@ _TEMPLATES = jinja2.Environment(
 )
 _TEMPLATES.policies["json.dumps_kwargs"] = {"ensure_ascii": False, "separators": (",", ":")}
 _TEMPLATES.filters |= {
+    "aligned": aligned,
     "base64": lambda content: base64.b64encode(content).decode(),
     "words": lambda name: ", ".join(map(str, name)) if isinstance(name, tuple) else "-" if pd.isna(name) else str(name),
     # The number of columns in which this many panels fit a sheet of A4.
@@ -54,7 +55,6 @@ def as_html(
     """Fill in page.html. `links` gives the address to which a table's row leads, by the row's name."""
     return _TEMPLATES.get_template("page.html").render(
         view=view,
-        tables={heading: aligned(table) for heading, table in view.headlines.items()},
         pictures=pictures,
         warnings=[text.partition(PERSONAL)[0] for text in warnings],
         assumptions=assumptions,
@@ -76,6 +76,9 @@ def as_text(view: View, folder: Path) -> str:
             for name, row in table.iterrows()
         )
 
-    tables = [f"{words}\n{printed(aligned(table), words in view.wordy)}" for words, table in view.headlines.items()]
-    notes = [note.replace("FOLDER", str(folder)) for note in (view.introduction, *view.notes) if note]
-    return "\n\n".join([view.title, *view.findings, *tables, *notes, f"Report: {folder / 'report.html'}"])
+    lines = []
+    for part in (view, *view.sheets):
+        lines += [part.title, *part.findings]
+        lines += [f"{words}\n{printed(aligned(table), words in part.wordy)}" for words, table in part.headlines.items()]
+        lines += [note.replace("FOLDER", str(folder)) for note in (part.introduction, *part.notes) if note]
+    return "\n\n".join([*lines, f"Report: {folder / 'report.html'}"])

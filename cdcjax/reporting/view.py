@@ -78,6 +78,11 @@ class View:
     """The tables that are too long for the workbook."""
     totals: dict[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
     """The sheets of any workbook for trustees. They name no member, and follow `analysis/privacy.py`."""
+    sheets: list["View"] = dataclasses.field(default_factory=list)
+    """Parts of the report that each print on a sheet of their own, with their titles, headlines and notes.
+
+    A sheet's `unused` are the keys that it states, which the assumptions need not repeat.
+    """
     main: str = ""
     """The name of the chart that goes beside the findings, if it is not the first."""
     entries: list[Callable[[], Iterable[Entry]]] = dataclasses.field(default_factory=list)

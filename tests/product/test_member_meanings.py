@@ -79,6 +79,15 @@ def test_a_sheets_name_gives_the_status():
     assert members.id.tolist() == ["Pensioner data (Mar 2025) 2", "Old 2"]
 
 
+def test_pension_credit_members_are_deferred_until_their_pensions_start():
+    rows = ["Pension credit member,50,9,", "PENSION CREDIT (IN PAYMENT),60,9,", "X,61,,9", "X,70,9,", "Deferred,40,9,"]
+    text = "\n".join(["Status,Age,Pension,Pension in payment", *rows])
+    start = read_members(written(text), statuses={"X": "pension_credit"})
+    assert start.is_pension_credit.tolist() == [True] * 4 + [False]
+    placed = [STATUSES[status] for status in Members(start=start).placement.status]
+    assert placed == ["deferred", "pensioner", "pensioner", "pensioner", "deferred"]
+
+
 def test_sheets_that_are_not_read_are_named():
     with pytest.warns(UserWarning, match="not these sheets: Deferreds, Pensioners"):
         read_members(CASES / "members_three_sheets.xlsx", sheet="Actives")
