@@ -162,7 +162,8 @@ def _fill(folder: Path, result: xr.Dataset, view: View, names: list[str], defaul
     for caution in drawing:
         warnings.warn(caution, stacklevel=4)
     cautions = json.loads(result.attrs.get("warnings", "[]")) + drawing
-    assumed = assumptions(about["settings"], defaults, about["scenarios"], view.unused)
+    left_out = [key for part in (view, *view.sheets) for key in part.unused]
+    assumed = assumptions(about["settings"], defaults, about["scenarios"], left_out)
     html = page.as_html(view, pictures, cautions, assumed, about["settings"], page.provenance(about))
     (folder / "report.html").write_text(html, "utf-8", "backslashreplace")
     lists = {"warnings": cautions, "inputs": listed(inputs_of(result)), "files": list(view.files), "written": names}
