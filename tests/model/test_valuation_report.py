@@ -90,6 +90,38 @@ def test_every_instalment_is_in_a_pensioners_row(run):
     assert "a fall of" not in words(result)
 
 
+@pytest.mark.slow
+def test_spread_cuts_are_split_between_earlier_valuations_and_this_one(run):
+    def cuts(assets, **terms):
+        return view_of(run(assets, cut_years=3, exact_floor=True, **terms)).summary["spread_cuts"]
+
+    worth = PENSIONS @ np.array([person.payments(0.5) * person.discounts() for person in PEOPLE]) / CPI**YEARS
+
+    def needed(*rates):
+        return float(worth @ np.cumprod(1 - np.array(rates))[np.minimum(YEARS, 2)])
+
+    def plan(rates, years_left, length=np.nan):
+        same = {"rates": rates, "length": length, "years_left": years_left}
+        return {name: pytest.approx(value, abs=1e-9, nan_ok=True) for name, value in same.items()}
+
+    earlier = {"earlier": plan([0, 0.04, 0.01], 2)}
+    planned = {"planned_cuts": (0.04, 0.01)}
+    assert cuts(75_000) == {}
+    assert cuts(needed(0.05, 0.02, 0)) == {"new": plan([0.05, 0.02, 0], 1, 2)}
+    assert cuts(needed(0, 0.03, 0), **planned) == earlier | {"after_gain": plan([0, 0.03, 0], 1)}
+    assert cuts(75_000, **planned) == earlier | {"after_gain": plan([0, 0, 0], 0)}
+    both = {"new": plan([0.05, 0.02, 0], 1, 2), "total": plan([0.05, 1 - 0.96 * 0.98, 0.01], 2)}
+    assert cuts(needed(0.05, 1 - 0.96 * 0.98, 0.01), **planned) == earlier | both
+
+
+def test_a_multi_employer_bonus_is_explained_by_what_the_cap_leaves(run):
+    page = view_of(run(150_000, multi_employer=True))
+    at_cap = PENSIONS @ np.array([person.payments(0.5) * person.discounts() for person in PEOPLE]) @ 1.03**YEARS
+    assert page.summary["required_before_one_off"] == pytest.approx(at_cap, rel=1e-9)
+    assert page.summary["required_amount"] == pytest.approx(150_000, rel=1e-9)
+    assert f"£{150_000 - at_cap:,.0f}" in " ".join(page.findings)
+
+
 @pytest.fixture
 def low_yields(tmp_path):
     rows = [f"{path},{year},0.05,0.06,-0.01" for path in range(2) for year in range(1, 41)]

@@ -11,7 +11,8 @@ import pytest
 
 import cdcjax as api
 from cdcjax.analysis.privacy import private_cells, years_to_show
-from command_line import SMALL, cdcjax
+from cdcjax.studies.registry import view_of
+from command_line import SMALL, cdcjax, summary
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 FUND = [
@@ -57,6 +58,22 @@ def test_a_valuation_merges_small_cells_and_passes_over_lone_retirements(capsys)
     exact = pd.read_csv("run/tables/cash_flows.csv").total
     np.testing.assert_allclose(shown, exact[shown.index], atol=5)
     assert pd.read_csv("run/tables/by_employer.csv").salary[0] == PAY
+    # The benefits in payment, taken from the merged cell, would leave the one deferred member's pension and age.
+    assert summary("run")["benefits_in_payment"] == 7 * 3_000 and 7 * 3_000 not in numbers
+    assert summary("run")["head_counts"]["deferred"] == {"number": 1, "average_age": 81}
+    assert view_of(api.load("run")).headlines["The members"]["Average age"].to_list()[:3] == ["77.9", "-", "86.0"]
+
+
+def test_pension_credit_members_are_counted_apart(capsys, blank_figures):
+    _, numbers = run(
+        "valuation", capsys, [*ROWS, *[("works", "pension credit", age, 0, 500) for age in (75, 81, 90) * 2]]
+    )
+    counts = summary("run")["head_counts"]
+    assert {name: own["number"] for name, own in counts.items()} == {
+        "active": 17, "deferred": 1, "pensioner": 7, "survivor": 0, "pension_credit": 6
+    }  # fmt: skip
+    assert counts["pension_credit"]["average_age"] == 82
+    assert 7 * 3_000 + 2 * 500 in numbers
 
 
 def test_a_small_cell_by_type_and_status_is_not_even_counted(blank_figures):

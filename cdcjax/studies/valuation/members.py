@@ -109,6 +109,8 @@ def with_file(result: xr.Dataset, file: Membership, members: Members) -> xr.Data
     result = result.assign_coords(row=file.row).assign(
         member_id=("row", file.id), heading=xr.DataArray(list(file.columns.values()), {"field": list(file.columns)})
     )
+    if file.is_pension_credit.any():
+        result["member_is_pension_credit"] = ("row", file.is_pension_credit)
     if file.sheet is not None:
         result["member_sheet"] = ("row", file.sheet)
     if file.left_out:

@@ -16,7 +16,7 @@ from cdcjax.reporting.plots import Bars, Lines, Select
 from cdcjax.reporting.selections import each, largest, unprefixed
 from cdcjax.reporting.variables import Variable
 from cdcjax.reporting.view import settings_of
-from cdcjax.studies.valuation import findings
+from cdcjax.studies.valuation import contents, findings
 from cdcjax.studies.valuation.totals import (
     TOTALS,
     by_type_and_status,
@@ -62,6 +62,7 @@ def _spaced(name: str) -> str:
 
 
 _VARIABLES = {
+    **contents.VARIABLES,
     # What the valuation declares.
     "indexation": Variable("Yearly increase over CPI", "percent"),
     "increase": Variable("Increase at long-term inflation", "percent"),
@@ -98,6 +99,7 @@ _VARIABLES = {
     # Their file, and its privacy.
     "row": Variable("Row of the file"),
     "id": Variable("Member's id"),
+    "is_pension_credit": Variable("Whether the member is a pension credit member"),
     "sheet": Variable("Sheet"),
     "field": Variable("Field"),
     "heading": Variable("Heading that the field was read from"),
@@ -149,6 +151,7 @@ _VARIABLES = {
 def _prepared(result: xr.Dataset) -> xr.Dataset:
     """Add what several blocks derive. A fund with no types loses its one unnamed type."""
     result = in_words(result if any(result.type.values) else result.squeeze("type", drop=True))
+    result = contents.with_amounts(result)
     result["is_spread"] = result.instalments[1:].max() > ROUNDING
     if "spot_yield" not in result:
         return result
@@ -173,11 +176,12 @@ def _at(dimension: str, labels: Any) -> Select:
 
 
 def _headline(result: xr.Dataset) -> xr.Dataset:
-    instalments = result.instalments.where(result.is_spread & (result.instalments > ROUNDING))
-    return result.drop_dims("year").assign(
-        all_liability=result.liability.sum(),
+    return result.assign(
+        required_before_one_off=result.get("required_before_one_off", np.nan)
+        if abs(result.one_off) > ROUNDING
+        else np.nan,
+        benefits_in_payment=np.nan if contents.hides_benefits_in_payment(result) else result.benefits_in_payment,
         cut_or_bonus=result.one_off,
-        instalments=instalments.rename(instalment_year="year"),
         cost_at_target=result.cost_at_target.where(result.assets > 0),
         contributions=np.nan if result.get("hides_pay") else result.contributions,
     )
@@ -212,9 +216,8 @@ def _key_terms(result: xr.Dataset) -> xr.Dataset:
 _MOVED = "move indexation bonus increase one_off"
 _KEY_TERMS = "indexation_by_key_term one_off_by_key_term"
 _HEADLINE = {
-    **dict.fromkeys(["assets", "all_liability", "yearly_increase", "increase", "cut_or_bonus"], ""),
-    "instalments": "Instalment of the cut",
-    **dict.fromkeys(["cost_at_target", "duration"], ""),
+    **dict.fromkeys(["assets", "required_amount", "yearly_increase", "increase", "cut_or_bonus"], ""),
+    **dict.fromkeys(["required_before_one_off", "cost_at_target", "duration", "benefits_in_payment"], ""),
     "risky_share": "Share in stock that it assumes today",
     "contributions": "Contributions in {{ 0 | year }}",
 }
@@ -263,7 +266,19 @@ def _members(result: xr.Dataset) -> pd.DataFrame:
             (1 - result.instalments[: year + 1]).prod()
         )
     money = ["pension", "share_of_assets", *_MEMBER_MONEY]
-    order = ["id", "sheet", "row", "status", "type", "employer", "age", "years_to_retirement", "count", *money]
+    order = [
+        "id",
+        "sheet",
+        "row",
+        "status",
+        "is_pension_credit",
+        "type",
+        "employer",
+        "age",
+        "years_to_retirement",
+        "count",
+        *money,
+    ]
     order.insert(order.index("unisex_transfer_value"), "retirement_factor")
     rows = pd.DataFrame({name: own[name] for name in order if own.get(name) is not None}, copy=False)
     if "left_out_id" not in result:
@@ -316,14 +331,14 @@ def _by_status(result: xr.Dataset) -> xr.Dataset:
     return summed(result[TOTALS], "status")
 
 
-def _totals_table(heading: str, by: str) -> Table:
-    total = "All", [f"all_{name}" for name in TOTALS]
-    return Table(heading, TOTALS, rows=by, total=total, select=lambda result: _with_sums(totals_by(result, by)))
+def _totals_table(heading: str, by: str, names: list[str]) -> Table:
+    total = "All", [f"all_{name}" for name in names]
+    return Table(heading, names, rows=by, total=total, select=lambda result: _with_sums(totals_by(result, by)))
 
 
 _BY_EMPLOYER = [*TOTALS, "contributions"]
 _TYPES = [
-    _totals_table("By type", "type"),
+    _totals_table("By type", "type", TOTALS),
     Csv("by_type", TOTALS),
     Csv("by_type", TOTALS, readers="trustees", select=by_type_and_status),
 ]
@@ -339,7 +354,8 @@ _EMPLOYERS = [
 ]
 _MEMBERS = [
     Csv("members", _members),
-    _totals_table("Members and liabilities", "status"),
+    contents.HEAD_COUNTS,
+    _totals_table("Pay, pensions and liabilities", "status", ["salary", "pension", "liability"]),
     Csv("membership", TOTALS, select=_by_status),
     Csv("membership", TOTALS, readers="trustees", select=lambda result: totals_by(result, "status")),
     Summary(TOTALS, at="membership/{status}", select=_by_status),
@@ -520,6 +536,7 @@ PAGE = Page(
         Notes(findings.NOTES),
         *LAW,
         Table("The valuation", _HEADLINE, select=_headline),
+        *contents.AWARD,
         Summary([*_SCALARS.split(), *_RATES], lists=True),
         Group(_OTHER_CASES, when="move", select=_cases),
         Csv("sensitivities", _MOVED, readers="all", when="move", select=_moved),

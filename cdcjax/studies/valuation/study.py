@@ -6,6 +6,7 @@
 | `members.py` | Each member's share of the assets and pension, and their totals |
 | `illustration.py` | The pension that staying earns, and its range, which alone needs any scenarios |
 | `factors.py` | Factors for transfers, cash, and early and late retirement |
+| `contents.py` | What else the regulations require: head counts, benefits in payment, spread cuts and one-offs |
 | `totals.py`, `findings.py`, `page.py` | What trustees may see, the report's sentences, and its tables and charts |
 """
 
@@ -91,10 +92,11 @@ class ValuationStudy(Study):
         result = result if file is None else with_file(result, file, setup.members)
 
         pensions = rows.pensions(fund.population)
-        at_target = found.values((1 + fund.indexation.target) ** np.arange(fund.population.terms))
+        term = np.arange(fund.population.terms)
         result = result.assign(
             assets=today.assets,
-            cost_at_target=(pensions * at_target).sum(),
+            cost_at_target=(pensions * found.values((1 + fund.indexation.target) ** term)).sum(),
+            required_before_one_off=(pensions * found.values(today.award.indexation_factor**term)).sum(),
             contribution_rate=fund.contribution_rate,
             instalments=xr.DataArray(np.maximum(1 - today.one_offs, 0), {"instalment_year": np.arange(3)}),
             **today.declared(),
