@@ -12,8 +12,8 @@ RELEASED = [-0.4507874055873051, -0.6180018458781452, 0.17108120855020834]
 
 
 def test_a_seed_gives_the_released_shocks_without_scipys_old_keyword(monkeypatch):
-    sobol = qmc.Sobol
-    monkeypatch.setattr(qmc, "Sobol", lambda dimensions, *, rng: sobol(dimensions, rng=rng))
+    start = qmc.Sobol.__init__
+    monkeypatch.setattr(qmc.Sobol, "__init__", lambda self, dimensions, *, rng: start(self, dimensions, rng=rng))
     shocks = SobolShocks(seed=3, scenarios=64, years=12, count=2).shocks(np.array([0, 2, 62]), 12)
     np.testing.assert_allclose(shocks[5, 1], RELEASED, rtol=1e-12)
 
