@@ -11,6 +11,7 @@ writes the files in conf/ and the tables of docs/settings.md from it.
 JAX is imported only inside the functions that need it, so that reports can read declarations without loading it.
 """
 
+import collections
 import dataclasses
 import datetime
 import functools
@@ -77,7 +78,7 @@ def setting(default: Any, check: Check | None = None, label: str = "", *, static
     described = _about(check)._replace(label=label, **about)
     metadata = {"about": described, "static": static} | ({"check": check} if check else {})
     if isinstance(default, dict):
-        return dataclasses.field(default_factory=default.copy, metadata=metadata)
+        return dataclasses.field(default_factory=default.copy, hash=False, metadata=metadata)
     return dataclasses.field(default=default, metadata=metadata)
 
 
@@ -155,8 +156,14 @@ def _register(cls: Any) -> None:
     def names(static: bool) -> list[str]:
         return [field.name for field in dataclasses.fields(cls) if is_static(field) == static]
 
+    def child(holder: Any, name: str) -> Any:
+        """JAX sorts a plain dictionary's keys. A setting keeps its own order, which counts for asset classes."""
+        value = getattr(holder, name)
+        is_setting = isinstance(value, Mapping) and "check" in cls.__dataclass_fields__[name].metadata
+        return collections.OrderedDict(value) if is_setting else value
+
     def flatten(holder: Any) -> tuple[list[tuple[Any, Any]], tuple]:
-        children = [(jax.tree_util.GetAttrKey(name), getattr(holder, name)) for name in names(False)]
+        children = [(jax.tree_util.GetAttrKey(name), child(holder, name)) for name in names(False)]
         return children, tuple(getattr(holder, name) for name in names(True))
 
     def rebuild(static: tuple, children: Any) -> Any:

@@ -124,6 +124,12 @@ class Model:
         predicted = weights * self.expected_stock_return + (1 - weights) * bond_return
         return 1 / _products(1 + predicted[..., :-1])
 
+    def bond_prices(self, real_yield):
+        return self.discount(0 * self.terms, real_yield)
+
+    def earned(self, share, world, t, bond_return):
+        return share * world["stock_return"][t] + (1 - share) * bond_return
+
     def cost(self, rates):
         """The contribution rate at which the steady-state equation holds, for accrual rates by generation."""
         weights = self.lifestyle(self.age(0)[:, None] + self.terms)
@@ -161,7 +167,7 @@ class Model:
         """
         start_yield = self.long_term_real_yield if self.start_real_yield is None else self.start_real_yield
         years = range(self.last_year + 1)
-        world = {name: np.append(0.0, market[name][: self.last_year]) for name in SERIES}
+        world = {name: np.append(0.0, market[name][: self.last_year]) for name in market}
         world["real_yield"][0] = start_yield
         world["salary"], world["cpi"] = np.cumprod(1 + world["wage_growth"]), np.cumprod(1 + world["cpi_growth"])
         project = projected_cpi or (lambda t, terms: np.full(len(terms), self.cpi_growth))
@@ -190,11 +196,11 @@ class Model:
             members, paid, cpi_ahead = self.alive(age), self.paid(t), world["projected_cpi"][t]
             weights = self.dynamic_strategy[t + k] if dynamic else self.lifestyle(age[:, None] + k)
             nu = self.discount(weights, world["real_yield"][t])
-            bond_prices = world["cpi"][t] * cpi_ahead * self.discount(0 * k, world["real_yield"][t])
+            bond_prices = world["cpi"][t] * cpi_ahead * self.bond_prices(world["real_yield"][t])
 
             if t > 0:
                 bond_return = bonds[1:] @ bond_prices[:-1] / bond_cost - 1
-                fund_return = share * world["stock_return"][t] + (1 - share) * bond_return
+                fund_return = self.earned(share, world, t, bond_return)
                 assets *= 1 + fund_return
                 by_term = (members * benefits) @ (paid * nu) * (1 + q) * cpi_ahead
                 h, theta = self._award(by_term, assets, q) if awards is None else (awards[0][t], awards[1][t])
@@ -267,13 +273,14 @@ class Model:
         for t in range(self.last_year + 1):
             age, cpi, cpi_ahead = self.age(t), world["cpi"][t], world["projected_cpi"][t]
             members, paid, real_yield = self.alive(age), self.paid(t), world["real_yield"][t]
-            matching_bonds = members[:, None] * paid * cpi * cpi_ahead * self.discount(0 * self.terms, real_yield)
+            matching_bonds = members[:, None] * paid * cpi * cpi_ahead * self.bond_prices(real_yield)
             bond_return = _ratio(matching_bonds.sum(axis=1), bond_cost) - 1
-            pots = pots * (1 + weight * world["stock_return"][t] + (1 - weight) * bond_return)
+            pots = pots * (1 + self.earned(weight, world, t, bond_return))
             pots += self.alpha * world["salary"][t] * self.contributes(t)
 
             weights = self.lifestyle(age[:, None] + self.terms)
-            annuity_price = members * (paid * cpi_ahead * self.discount(weights, real_yield)).sum(axis=1)
+            nu = self.bond_prices(real_yield) if self.design == "dc_annuity" else self.discount(weights, real_yield)
+            annuity_price = members * (paid * cpi_ahead * nu).sum(axis=1)
             if self.design == "dc_annuity":
                 buying = age == self.retirement_age
                 annuities[buying] = pots[buying] / (annuity_price[buying] * (1 + self.annuity_charge)) / cpi

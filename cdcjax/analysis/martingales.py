@@ -22,7 +22,6 @@ from cdcjax.engine.statistics import MeanByBranch
 from cdcjax.reporting.formats import listing
 
 _TERMS = np.array([1, 2, 5, 10, 20, 40, 80])
-_ASSETS = ("the stock", *(f"a {term}-year bond" for term in _TERMS))
 _YEARS = np.repeat([0, 1, 2, 3, 5, 10, 20, 40], 3)
 """The year in which each state is tested. Each has a real-world scenario of its own."""
 _DRAWS = 512
@@ -49,10 +48,11 @@ def arbitrage(economy: Economy) -> str | None:
     if not np.isfinite(gaps).all():
         return f"{name} gives prices or returns that are not finite. Check its bond_prices, risk_prices and advance."
     asset, state = np.unravel_index(np.argmax(np.abs(gaps) * ~is_sound), gaps.shape)
-    failing = [words for words, row in zip(_ASSETS, is_sound, strict=True) if not row.all()]
+    assets = ("the stock", *economy.assets, *(f"a {term}-year bond" for term in _TERMS))
+    failing = [words for words, row in zip(assets, is_sound, strict=True) if not row.all()]
     return (
         f"{name} allows arbitrage, so it has no market prices. Under its risk_prices, the deflated price is not a "
-        f"martingale for {listing(failing)}. At worst, {_ASSETS[asset]} is expected to earn {gaps[asset, state]:+.3%} "
+        f"martingale for {listing(failing)}. At worst, {assets[asset]} is expected to earn {gaps[asset, state]:+.3%} "
         f"over cash, in a state of year {_YEARS[state]}. Check bond_prices, which are real and start at 1, and "
         "risk_prices, which are minus the shocks' means under the pricing measure."
     )
@@ -61,7 +61,7 @@ def arbitrage(economy: Economy) -> str | None:
 def _outlooks_gap(economy: Economy) -> Float[Array, ""]:
     """The most that the fund's price of a one-year bond is off the curve's, at the start and after a shock."""
     first, _, outlook = economy.first_year()
-    later, (_, next_outlook, _) = economy.next_year(first, jnp.ones(economy.shocks_per_year))
+    later, (_, next_outlook, _) = economy.next_year(first, jnp.ones(economy.shock_count))
     pairs = ((first, outlook), (later, next_outlook))
     return jnp.abs(
         jnp.stack([seen.real_discount / economy.yield_curve(factors, 2)[1] - 1 for factors, seen in pairs])

@@ -119,7 +119,7 @@ def _opening(parts: tuple[Fund, Economy, Changes]) -> Opening:
     market = conditions.market._replace(cpi_growth=conditions.market.cpi_growth + changes.cpi)
     conditions = fund.charges.net(conditions._replace(market=market, outlook=outlook))
     valued = fund.opening(conditions)
-    coming = conditions.outlook.coming_year()
+    coming = fund.strategy.mixes.expected(conditions.outlook).coming_year()
 
     def units(tables: Iterable[Any]) -> _Units:
         return [(table.profiles, table.as_in_a_file(jnp.ones_like(table.alive))) for table in tables]

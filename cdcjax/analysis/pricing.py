@@ -32,6 +32,7 @@ from cdcjax.economies.risk_neutral import loadings, risk_neutral
 from cdcjax.engine.recursion import Snapshot, Steering, from_start, roll
 from cdcjax.engine.sampling import Scenario, Shocks
 from cdcjax.engine.simulate import Model, simulate
+from cdcjax.fund import mixes
 from cdcjax.fund.benefits import ByWorkingAge, Ledger
 from cdcjax.fund.collective import Fund
 from cdcjax.fund.contract import Conditions, Contract, Report
@@ -98,7 +99,7 @@ def antithetic_mean(path: Callable[[Shocks], T], shocks: Shocks) -> T:
     return jax.tree.map(lambda pair: (pair[0] + pair[1]) / 2, jax.lax.map(path, jnp.stack([shocks, -shocks])))
 
 
-def towards_the_fund(economy: Economy, shocks: Shocks, start: Int[Array, ""] | int) -> Steering:
+def towards_the_fund(fund: Fund, economy: Economy, shocks: Shocks, start: Int[Array, ""] | int) -> Steering:
     """Give each year's shocks about the drift under which the fund is the numeraire, on a path from the year `start`.
 
     This is importance sampling. A draw z becomes z + s, and the path's weight is multiplied by the likelihood ratio
@@ -108,10 +109,11 @@ def towards_the_fund(economy: Economy, shocks: Shocks, start: Int[Array, ""] | i
     The observer's carry must have the `weight`, and the fund's `risky_share`.
     """
     moves = loadings(economy, shocks.shape[1])
+    growth, matching = (mixes.weighted(weights, moves) for weights in fund.strategy.mixes.weights)
 
     def steer(path: Any, year: Int[Array, ""], shock: Float[Array, " shocks"]) -> tuple[Any, Array]:
         exposure = jnp.interp(year - start, jnp.array(_EXPOSURE[0]), jnp.array(_EXPOSURE[1])).astype(shock.dtype)
-        shift = exposure * (path.risky_share * moves.stock + (1 - path.risky_share) * moves.bonds)
+        shift = exposure * (path.risky_share * growth + (1 - path.risky_share) * matching)
         return path._replace(weight=path.weight * jnp.exp(-(shift * (shock + shift / 2)).sum())), shock + shift
 
     return steer
@@ -163,7 +165,7 @@ def discounted_increases(
     one = jnp.ones_like(start.salary)
     start = start._replace(cpi_index=one, deflator=one)
     bond_prices = economy.yield_curve(start.factors, len(shocks) + 1)
-    steer = towards_the_fund(economy, shocks, year) if weighted else None
+    steer = towards_the_fund(fund, economy, shocks, year) if weighted else None
 
     def observe(path: _Path, conditions: Conditions, report: Report) -> tuple[_Path, tuple[Scalar, Scalar]]:
         assert report.terms is not None
@@ -178,7 +180,8 @@ def discounted_increases(
 
     def along(shocks: Shocks) -> Increases:
         nothing = () if tracked is None else tuple(map(jnp.zeros_like, tracked.own))
-        path = _Path(weight=one, risky_share=start.state.risky_share, pension=one, tracked=tracked, received=nothing)
+        share = mixes.risky_share_of(start.state.holding)
+        path = _Path(weight=one, risky_share=share, pension=one, tracked=tracked, received=nothing)
         (_, path), later = roll(fund, risk_neutral(economy), observe, (start, path), year + 1, shocks, steer)
         value, indexed = (jnp.append(one, part) for part in later)
         is_running = year + np.arange(len(value)) < fund.population.years

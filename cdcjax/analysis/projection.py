@@ -59,8 +59,9 @@ def draw_shocks(
 ) -> Float[Array, "scenarios years shocks"]:
     """The shocks for years 1 onwards that `simulate` uses for its first `scenarios`, in JAX's current precision.
 
-    They are standard normal, with the stock's first. For a `FileEconomy` they are the file's own values. Two more
-    follow for `mortality.risk`, and then two for random deaths. A `scheme` with dependants adds their last years.
+    They are standard normal, with the stock's first. For a `FileEconomy` they are the file's own values. One more
+    follows for each of `economy.assets`, two for `mortality.risk`, and then two for random deaths. A `scheme` with
+    dependants adds their last years.
 
     >>> import cdcjax
     >>> cdcjax.draw_shocks(cdcjax.BlackScholes(), cdcjax.Members(), scenarios=2).shape
@@ -80,7 +81,7 @@ def draw_shocks(
     numbers = np.arange(scenarios)
     with jax.enable_x64(True):
         stored = None if source is None else jnp.asarray(source.shocks(numbers, years))
-        one = functools.partial(scenario_shocks, jnp.asarray(seed), years=years, count=economy.shocks_per_year)
+        one = functools.partial(scenario_shocks, jnp.asarray(seed), years=years, count=economy.shock_count)
         return jax.vmap(lambda number, own: one(number, streams=streams, stored=own), (0, -1))(numbers, stored).astype(
             precision
         )
@@ -116,7 +117,7 @@ def project(
     refuse(setup.problems())
     population = setup.population
     given = jnp.asarray(shocks)
-    expected = setup.members.population().years - 1, economy.shocks_per_year + len(population.shock_streams)
+    expected = setup.members.population().years - 1, economy.shock_count + len(population.shock_streams)
     if given.ndim not in (2, 3) or given.shape[-2:] not in (expected, (population.years - 1, expected[1])):
         raise SettingsError(
             f"shocks has shape {given.shape}. Give {expected}, for years and shocks a year, with or without "

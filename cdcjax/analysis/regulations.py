@@ -187,5 +187,5 @@ def _affordable_factor(fund: Fund, economy: Economy) -> Scalar:
 
 def _expected_return(fund: Fund, conditions: Conditions, report: Report) -> Scalar:
     """1 + R̂ over the coming year, after charges."""
-    outlook = fund.charges.expected(conditions.outlook).coming_year()
+    outlook = fund.strategy.mixes.expected(fund.charges.expected(conditions.outlook)).coming_year()
     return report.position.risky_share * outlook.stock + (1 - report.position.risky_share) * outlook.bond

@@ -323,7 +323,8 @@ def _sobol_shocks(setup: Setup) -> ShockSource | None:
     if setup.run.sampling == "random" or not setup.economy.shocks_per_year:
         return None
     years = setup.members.population().years + _PARTNERS_YEARS
-    return _sobol(int(setup.run.seed), scenario_count(setup), years, setup.economy.shocks_per_year)
+    economy = setup.economy
+    return _sobol(int(setup.run.seed), scenario_count(setup), years, economy.shocks_per_year, economy.class_shocks)
 
 
 _sobol = functools.lru_cache(maxsize=1)(SobolShocks)

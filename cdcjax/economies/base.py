@@ -17,6 +17,14 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from cdcjax._backends.kernels import powers
+from cdcjax.economies.assets import (
+    STOCK,
+    AssetClasses,
+    asset_classes,
+    check_assets,
+    check_correlations,
+    correlation_problems,
+)
 from cdcjax.errors import SettingsError
 from cdcjax.own_code import as_state, built_in_parent, called, misspelt, overrides, settled, shaped, widened
 from cdcjax.parameters import (
@@ -43,13 +51,53 @@ DYNAMICS = (
 _RULES = (*DYNAMICS, "risk_prices", "shocks_per_year", "bonds_are_riskless")
 
 
-class Market(NamedTuple):
-    """One year of one scenario. Growth is over the year just ended, and the yield is today's. All are fractions."""
-
+class _Rates(NamedTuple):
     stock_return: Scalar
     cpi_growth: Scalar
     wage_growth: Scalar
     real_yield: Scalar
+
+
+@jax.tree_util.register_pytree_node_class
+class Market(_Rates):
+    """One year of one scenario. Growth is over the year just ended, and the yield is today's. All are fractions.
+
+    It is a named tuple of `stock_return`, `cpi_growth`, `wage_growth` and `real_yield`. Beside those, `asset_returns`
+    has the return on each of `economy.assets`, by name. An economy of your own need not give them.
+
+    >>> market = Market(0.07, 0.02, 0.03, 0.01, asset_returns={"property": 0.05})
+    >>> len(market), market.series["property_return"]
+    (4, 0.05)
+    """
+
+    asset_returns: dict[str, Scalar]
+    is_central: Any
+    """Whether this is a year that earns median central estimates, and not a year of chance. None means never."""
+
+    def __new__(cls, *rates: Any, asset_returns: Any = None, is_central: Any = None, **named: Any) -> Self:
+        market = super().__new__(cls, *rates, **named)
+        market.asset_returns = dict(asset_returns or {})
+        market.is_central = is_central
+        return market
+
+    @classmethod
+    def _make(cls, rates: Any) -> Self:  # type: ignore[override]
+        return cls(*rates)
+
+    def _replace(self, **changes: Any) -> Self:  # type: ignore[override]
+        return type(self)(**self._asdict() | vars(self) | changes)
+
+    @property
+    def series(self) -> dict[str, Scalar]:
+        """The four rates, and then each further class's return, as in `property_return`."""
+        return self._asdict() | {f"{name}_return": rate for name, rate in self.asset_returns.items()}
+
+    def tree_flatten(self) -> tuple[tuple, tuple[str, ...]]:
+        return (*self, self.is_central, *self.asset_returns.values()), tuple(self.asset_returns)
+
+    @classmethod
+    def tree_unflatten(cls, names: tuple[str, ...], parts: Any) -> Self:
+        return cls(*parts[:4], is_central=parts[4], asset_returns=dict(zip(names, parts[5:], strict=True)))
 
 
 class Outlook(NamedTuple):
@@ -172,10 +220,19 @@ class Economy(Traceable):
     central_estimate: str = setting(
         "mean", choice("mean", "median"), "Stock return that valuations use", unit="option", source="4.2", static=True
     )
-    """Whether the fund discounts at the stock's mean return or at its median."""
+    """Whether the fund discounts at the mean return of its investments or at their median."""
+    assets: Any = setting({}, check_assets, "Further asset classes", allows="A map")
+    """[Asset classes](economies.md#asset-classes) beside `stock` and `bonds`, as in `{property: {margin: 0.02,
+    volatility: 0.12}}`. A margin is the mean yearly return over the one-year bond, or give `median_margin`."""
+    asset_correlations: Any = setting({}, check_correlations, "Correlations of asset classes", allows="A map")
+    """The correlation of each pair of risky classes, the stock included, as in `{stock: {property: 0.5}}`."""
 
     _terms: int = dataclasses.field(default=0, repr=False, metadata={"static": True})
     """How many terms of a yield curve the run needs."""
+    _class_loadings: Any = dataclasses.field(default=None, repr=False)
+    """`AssetClasses.loadings`, which are worked out once for a run."""
+    _is_priced: bool = dataclasses.field(default=False, repr=False, metadata={"static": True})
+    """Whether scenarios follow the pricing measure, under which the further classes earn no margin."""
 
     name: ClassVar[str] = "custom"
 
@@ -183,6 +240,16 @@ class Economy(Traceable):
     def shocks_per_year(self) -> int:
         """How many independent standard normal draws `advance` takes."""
         raise SettingsError(f"{type(self).__name__} needs shocks_per_year, as in shocks_per_year = 1.")
+
+    @property
+    def class_shocks(self) -> int:
+        """Each further asset class takes a draw of its own, after the economy's, unless nothing is random."""
+        return len(self.assets) if self.shocks_per_year else 0
+
+    @property
+    def shock_count(self) -> int:
+        """How many draws a year's market takes in all."""
+        return self.shocks_per_year + self.class_shocks
 
     @property
     def bonds_are_riskless(self) -> bool:
@@ -208,7 +275,11 @@ class Economy(Traceable):
             return found + field_problems(self, "economy.")
         found = field_problems(self, "economy.")
         found += whole(0, 100)(f"{type(self).__name__}.shocks_per_year", self.shocks_per_year)
-        return found or self._bond_problems()
+        return found or self._class_problems() or self._bond_problems()
+
+    def _class_problems(self) -> list[str]:
+        volatilities = {name: terms["volatility"] for name, terms in self.assets.items()}
+        return correlation_problems({STOCK: self.stock_volatility} | volatilities, self.asset_correlations)
 
     def _bond_problems(self) -> list[str]:
         """A user's claim that bonds are riskless is tried on scenarios, half of them with trebled shocks."""
@@ -217,7 +288,7 @@ class Economy(Traceable):
         economy = self.detach()[0]
         if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(economy)):
             return []
-        shocks = np.random.default_rng(0).normal(size=(1000, 200, self.shocks_per_year))
+        shocks = np.random.default_rng(0).normal(size=(1000, 200, self.shock_count))
         shocks[::2] *= 3
         with jax.enable_x64(True), jax.ensure_compile_time_eval():
             if not _bonds_move(economy, shocks):
@@ -233,7 +304,20 @@ class Economy(Traceable):
 
     def prepared(self, terms: int) -> Self:
         """This economy with whatever it works out once for a run that values payments at `terms` terms."""
-        return dataclasses.replace(self, _terms=max(terms, 2)) if self.has_curve else self
+        economy = dataclasses.replace(self, _terms=max(terms, 2)) if self.has_curve else self
+        return dataclasses.replace(economy, _class_loadings=self.asset_classes().loadings()) if self.assets else economy
+
+    def asset_classes(self) -> AssetClasses:
+        """The stock, with its long-term margin, and then the classes of `assets`."""
+        median_margin = (1 + self.median_stock_growth) / (1 + self.bond_growth) - 1
+        stock = {"median_margin": median_margin, "volatility": self.stock_volatility}
+        return asset_classes({STOCK: stock, **self.assets}, self.asset_correlations)
+
+    def central_multiples(self) -> dict[str, Scalar]:
+        """For each further class, its central estimate as a multiple of the one-year bond's gross return."""
+        classes = self.asset_classes()
+        margins = classes.margins if self.central_estimate == "mean" else classes.median_margins
+        return dict(zip(classes.names[1:], 1 + margins[1:], strict=True))
 
     def long_term(self) -> Outlook:
         """The central estimates when every rate is at its long-term median."""
@@ -266,9 +350,50 @@ class Economy(Traceable):
         )
 
     def step(self, factors: Any, shocks: Float[Array, " shocks"]) -> tuple[Any, Market]:
-        """The factors and the market one year on."""
-        later, market = self._checked(self.advance, called(self.advance, factors, shocks), factors)
-        return widened(later, factors), self.surprised(market)
+        """The state and the market one year on, with every asset class, from `shock_count` shocks."""
+        own, real_discount = factors if self._keeps_discount else (factors, None)
+        later, market = self._checked(self.advance, called(self.advance, own, shocks[: self.shocks_per_year]), own)
+        later = widened(later, own)
+        if self.assets and self.has_curve:
+            real_discount = self.yield_curve(own, 2)[1]
+        if self.class_shocks:
+            market = _with_classes(market, self._drawn_multiples(own, shocks), real_discount)
+        elif self.shocks_per_year:
+            market = self._with_central_classes(market, real_discount)
+        else:
+            market = self.as_expected(market, real_discount)
+        if self._keeps_discount:
+            later = later, self._expected(later, market).real_discount
+        return later, self.surprised(market)
+
+    @property
+    def _keeps_discount(self) -> bool:
+        """Classes earn a margin over last year's one-year bond. With no curve, the state must then hold its price."""
+        return bool(self.assets) and not self.has_curve
+
+    def _drawn_multiples(self, factors: Any, shocks: Float[Array, " shocks"]) -> dict[str, Scalar]:
+        """For each further class, its gross return as a multiple of the one-year bond's."""
+        stock = shocks[0]
+        if self._is_priced and self.has_curve:  # The stock's shock has been given a drift, which is its alone.
+            stock += jnp.broadcast_to(jnp.asarray(self.risk_prices(factors), stock.dtype), self.shocks_per_year)[0]
+        draws = [stock, *shocks[self.shocks_per_year :]]
+        classes = self.asset_classes()
+        medians = jnp.exp(-(classes.volatilities**2) / 2) if self._is_priced else 1 + classes.median_margins
+        return {
+            name: medians[row] * jnp.exp(sum(self._class_loadings[row, at] * draws[at] for at in range(row + 1)))
+            for row, name in enumerate(self.assets, 1)
+        }
+
+    def _with_central_classes(self, market: Market, real_discount: Any) -> Market:
+        return _with_classes(market, self.central_multiples(), real_discount) if self.assets else market
+
+    def as_expected(self, market: Market, real_discount: Any) -> Market:
+        """A year without chance, in which any class that the market lacks earns its central estimate.
+
+        `real_discount` is that of the year before's outlook.
+        """
+        market = self._with_central_classes(market, real_discount)
+        return market._replace(is_central=True) if self.central_estimate == "median" else market
 
     def surprised(self, market: Market) -> Market:
         """The market with the stock's gross return scaled, so that its median rises by `stock_surprise`."""
@@ -305,13 +430,23 @@ class Economy(Traceable):
     def first_year(self) -> tuple[Any, Market, Outlook]:
         """What the recursion calls for year 0. It checks whatever a user's `start` and `outlook` return."""
         factors, market = self._checked(self.start, called(self.start), None)
-        factors = settled(factors, lambda now: self.step(now, jnp.zeros_like(market[0], shape=self.shocks_per_year))[0])
-        return factors, market, self._expected(factors, market)
+        no_shocks = jnp.zeros_like(market[0], shape=self.shock_count)
+        if self._keeps_discount:
+            factors = factors, jnp.ones_like(market[0])
+        factors = settled(factors, lambda now: self.step(now, no_shocks)[0])
+        outlook = self._expected(self._own(factors), market)
+        if self._keeps_discount:
+            factors = factors[0], outlook.real_discount
+        return factors, self._with_central_classes(market, outlook.real_discount), outlook
+
+    def _own(self, factors: Any) -> Any:
+        """The factors as `advance` gave them."""
+        return factors[0] if self._keeps_discount else factors
 
     def next_year(self, factors: Any, shocks: Float[Array, " shocks"]) -> tuple[Any, tuple[Market, Outlook, Array]]:
         """What the recursion calls for each later year. Shocks beyond the economy's own are passed on, for deaths."""
-        factors, market = self.step(factors, shocks[: self.shocks_per_year])
-        return factors, (market, self._expected(factors, market), shocks[self.shocks_per_year :])
+        factors, market = self.step(factors, shocks[: self.shock_count])
+        return factors, (market, self._expected(self._own(factors), market), shocks[self.shock_count :])
 
     def _expected(self, factors: Any, market: Market) -> Outlook:
         """The result of `outlook`, checked and in the market's precision."""
@@ -342,7 +477,19 @@ class Economy(Traceable):
                 f"{method.__qualname__} gave factors of shapes {now[1]} from factors of shapes {then[1]}. Return them "
                 "in the form that they came in. start() gives year 0's, which by default are ()."
             )
-        return factors, Market(*(shaped(method, rate, like, name) for name, rate in result[1]._asdict().items()))
+        market = result[1]
+        if unknown := [name for name in market.asset_returns if name not in self.assets]:
+            raise SettingsError(f"{method.__qualname__} gave a return for {unknown[0]}. Add that to economy.assets.")
+        rates = {name: shaped(method, rate, like, name) for name, rate in market._asdict().items()}
+        returns = {name: shaped(method, rate, like, name) for name, rate in market.asset_returns.items()}
+        return factors, market._replace(**rates, asset_returns=returns)
+
+
+def _with_classes(market: Market, multiples: dict[str, Scalar], real_discount: Scalar) -> Market:
+    """The market with each class that it lacks, as a multiple of the one-year bond that cost `real_discount`."""
+    bond = (1 + market.cpi_growth) / real_discount
+    returns = {name: bond * multiple - 1 for name, multiple in multiples.items()}
+    return market._replace(asset_returns=returns | market.asset_returns)
 
 
 @jax.jit

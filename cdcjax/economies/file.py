@@ -122,6 +122,10 @@ class FileEconomy(Economy):
         return len(self._file.series)
 
     @property
+    def class_shocks(self) -> int:
+        return 0
+
+    @property
     def bonds_are_riskless(self) -> bool:
         moves = self.start_real_yield is not None or {"cpi_growth", "real_yield"} & set(self._file.series)
         return not (moves or overrides(self, FileEconomy, *DYNAMICS))

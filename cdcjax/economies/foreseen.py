@@ -40,7 +40,7 @@ class AsForeseen:
             wage_growth=jnp.asarray((1 + self.economy.wage_growth) * excess - 1),
             real_yield=quoted_yield(later),
         )
-        return later, (market, later, shocks)
+        return later, (self.economy.as_expected(market, outlook.real_discount), later, shocks)
 
 
 @pytree

@@ -1,13 +1,14 @@
 """An economy under the pricing measure, in which every asset is expected to earn the short rate."""
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from cdcjax.economies.assets import BONDS, STOCK
 from cdcjax.economies.base import Economy, Market, Outlook
 from cdcjax.own_code import called, shaped
 from cdcjax.parameters import pytree
@@ -42,42 +43,44 @@ class RiskNeutral:
     def deflated_returns(
         self, factors: Any, shocks: Float[Array, " shocks"], terms: np.ndarray
     ) -> Float[Array, " assets"]:
-        """A year's gross return on the stock, and then on bonds of these terms, over the return on cash."""
-        later, market = self.economy.step(factors, self.moved(factors, shocks[: self.economy.shocks_per_year]))
+        """A year's gross return on the stock, on any further classes and on bonds of these terms, over that on cash."""
+        later, market = self.economy.step(factors, self.moved(factors, shocks[: self.economy.shock_count]))
         before, after = (self.economy.yield_curve(state, int(terms.max()) + 1) for state in (factors, later))
-        real_stock = (1 + market.stock_return) / (1 + market.cpi_growth)
+        classes = [
+            (1 + rate) / (1 + market.cpi_growth) for rate in (market.stock_return, *market.asset_returns.values())
+        ]
         bonds = [after[term - 1] / before[term] for term in terms]
-        return jnp.stack([real_stock, *bonds]) * before[1]
+        return jnp.stack([*classes, *bonds]) * before[1]
 
 
 def risk_neutral(economy: Economy) -> Economy | RiskNeutral:
     """The economy of pricing paths.
 
     In Black-Scholes it is enough that the stock's mean return becomes the bond's, so its median gross return becomes
-    (1 + bond_growth) exp(-stock_volatility² / 2). That is given as a surprise, which the fund does not learn of.
+    (1 + bond_growth) exp(-stock_volatility² / 2). That is given as a surprise, which the fund does not learn of. In
+    any economy, the further asset classes lose their margins.
     """
+    economy = dataclasses.replace(economy, _is_priced=bool(economy.assets))
     if economy.has_curve:
         return RiskNeutral(dataclasses.replace(economy, stock_surprise=0 * economy.stock_surprise))
     growth = (1 + economy.bond_growth) * jnp.exp(-(economy.stock_volatility**2) / 2) - 1
     return dataclasses.replace(economy, stock_surprise=growth - economy.stock_growth)  # type: ignore[arg-type]
 
 
-class Loadings(NamedTuple):
-    """How each of a year's shocks moves the log of an asset's real return."""
+def loadings(economy: Economy, shocks: int) -> dict[str, Float[Array, " shocks"]]:
+    """For each asset class, how each of this many shocks moves the log of its real return in year 0.
 
-    stock: Float[Array, " shocks"]
-    bonds: Float[Array, " shocks"]
-
-
-def loadings(economy: Economy, shocks: int) -> Loadings:
-    """The loadings in year 0, for this many shocks a year. They only guide variance reduction, so need not be exact."""
-    if not economy.has_curve:
-        stock = (np.arange(shocks) == 0) * economy.stock_volatility
-        return Loadings(stock=stock, bonds=jnp.zeros_like(stock))
+    They only guide variance reduction, so need not be exact.
+    """
+    no_shocks = jnp.zeros(shocks, jnp.result_type(economy.cpi_growth))
     factors = economy.first_year()[0]
 
     def log_returns(draws: Array) -> Array:
         return jnp.log(RiskNeutral(economy).deflated_returns(factors, draws, np.array([_TYPICAL_BOND])))
 
-    stock, bonds = jax.jacfwd(log_returns)(jnp.zeros(shocks, jnp.result_type(economy.cpi_growth)))
-    return Loadings(stock=stock, bonds=bonds)
+    if economy.has_curve:
+        rows = jax.jacfwd(log_returns)(no_shocks)
+    else:
+        risky = economy.asset_classes().loadings()
+        rows = jnp.pad(risky, [(0, 1), (0, shocks - len(risky))]).astype(no_shocks.dtype)
+    return dict(zip((STOCK, *economy.assets, BONDS), rows, strict=True))

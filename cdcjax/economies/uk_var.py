@@ -23,6 +23,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from cdcjax._backends.kernels import compound
+from cdcjax.economies.assets import cholesky
 from cdcjax.economies.base import LONG_TERM, Economy, Market, Outlook, Scalar
 from cdcjax.parameters import array, choice, comparable, number, parameters, rate, setting
 
@@ -162,7 +163,7 @@ class UKVar(Economy):
         transition, volatilities = self.autoregression()
         stock = jnp.asarray(self.stock_correlations)
         upper = jnp.zeros_like(transition).at[np.triu_indices(3, 1)].set(jnp.asarray(self.correlations))
-        own = _cholesky(jnp.eye(3, dtype=upper.dtype) + upper + upper.T - jnp.outer(stock, stock))
+        own = cholesky(jnp.eye(3, dtype=upper.dtype) + upper + upper.T - jnp.outer(stock, stock))
         directions = jnp.column_stack([stock, own])
         loadings = volatilities[:, None] * directions
         centre = factors_of(self.cpi_growth, self.wage_growth, self.typical_market().real_yield)
@@ -234,16 +235,6 @@ def stationary_covariance(transition: Float[Array, "3 3"], noise: Float[Array, "
         return covariance + power @ covariance @ power.T, power @ power
 
     return jax.lax.fori_loop(0, _DOUBLINGS, doubled, (noise, transition))[0]
-
-
-def _cholesky(matrix: Float[Array, "3 3"]) -> Float[Array, "3 3"]:
-    """The lower triangle L with L Lᵀ = matrix, in plain arithmetic, which every back end can run and differentiate."""
-    columns = []
-    for place in range(len(matrix)):
-        column = jnp.where(np.arange(len(matrix)) >= place, matrix[:, place], 0) / jnp.sqrt(matrix[place, place])
-        matrix = matrix - jnp.outer(column, column)
-        columns.append(column)
-    return jnp.stack(columns, axis=1)
 
 
 def wage_skew(inflation_centre: Scalar, covariance: Float[Array, "3 3"]) -> Scalar:

@@ -25,6 +25,8 @@ SCRAMBLES = 16
 """Scenarios 2n and 2n + 1 are an antithetic pair, from point n // 16 of scramble n % 16. Scrambles are independent."""
 _OTHER_SHOCKS = 0.25
 """The weight of a later shock against the stock's, in the order in which they get the better dimensions."""
+_CELLS = 2**30
+"""Each coordinate of a Sobol point is a whole number of these parts of 1."""
 _MEMBERS_STREAMS = 500
 _BRANCH_STREAM = 1000
 
@@ -38,10 +40,16 @@ class Scenario(NamedTuple):
     seed: Number
     given: Any = None
     """Anything more that the study supplied for it."""
+    classes: range = range(0)
+    """Which of a year's shocks are those of further asset classes."""
 
     def branch(self, branch: Number, path: Number, years: int) -> Shocks:
         """Draw shocks for another future: a numbered path of a numbered branch. No scenario has them."""
-        return branch_shocks(self.seed, branch, path, years, self.shocks.shape[1]).astype(self.shocks.dtype)
+        others = branch_shocks(self.seed, branch, path, years, self.shocks.shape[1] - len(self.classes))
+        # The classes have streams of their own, so that they move no other shock.
+        classes = [_normal(self.seed, (_BRANCH_STREAM + stream, branch, path), (years, 1)) for stream in self.classes]
+        before, after = jnp.split(others, [self.classes.start], axis=1)
+        return (jnp.hstack([before, *classes, after]) if classes else others).astype(self.shocks.dtype)
 
 
 def scenario_shocks(
@@ -84,24 +92,30 @@ class SobolShocks:
     Sobol points are most even in their first dimensions, and outcomes depend mostly on sums of shocks over decades. So
     those dimensions go to the principal components of each shock's running sum. Over T years, the k-th component has
     the frequency ω = (2k + 1) π / (2T + 1), and adds 2 cos((t + ½) ω) / √(2T + 1) of its score to year t's shock.
+
+    The economy's `count` shocks come first. Further asset `classes` take the dimensions after those, in turn. SciPy's
+    scramble depends on the number of dimensions, so theirs are only given a random digital shift, which does not.
     """
 
-    def __init__(self, seed: int, scenarios: int, years: int, count: int) -> None:
+    def __init__(self, seed: int, scenarios: int, years: int, count: int, classes: int = 0) -> None:
         from scipy.stats import qmc
 
-        if count * years > qmc.Sobol.MAXDIM:
+        dimensions = (count + classes) * years
+        if dimensions > qmc.Sobol.MAXDIM:
             raise SettingsError(
                 f"sampling=sobol can draw {qmc.Sobol.MAXDIM:,} shocks for a scenario, and this economy needs "
-                f"{count * years:,} over all its years. Use sampling=random."
+                f"{dimensions:,} over all its years. Use sampling=random."
             )
         self.scenarios = scenarios
-        self._count = count
+        self._count = count + classes
         frequencies = (2 * np.arange(years) + 1) * np.pi / (2 * years + 1)
         self._components = np.cos(np.outer(np.arange(years) + 0.5, frequencies)) * 2 / np.sqrt(2 * years + 1)
         sizes = np.outer(np.where(np.arange(count) > 0, _OTHER_SHOCKS, 1), 1 / frequencies)
         self._dimensions = np.argsort(np.argsort(-sizes.ravel(), kind="stable"))
         streams = np.random.SeedSequence(seed).spawn(SCRAMBLES)
         self._engines = [qmc.Sobol(count * years, rng=np.random.default_rng(stream)) for stream in streams]
+        self._class_engines = [qmc.Sobol(dimensions, scramble=False) for _ in streams if classes]
+        self._shifts = np.random.default_rng(seed).integers(_CELLS, size=(classes * years, SCRAMBLES)).T
 
     def shocks(self, numbers: Int[np.ndarray, " scenarios"], years: int) -> Float[np.ndarray, "years shocks scenarios"]:
         """Return years 1 to `years` of these scenarios."""
@@ -112,8 +126,12 @@ class SobolShocks:
         def fill(scramble: int) -> None:
             chosen = np.flatnonzero(scramble_of(numbers) == scramble)
             indices, pair = np.unique(numbers[chosen] // (2 * SCRAMBLES), return_inverse=True)
+            points = _points(self._engines[scramble], indices).take(self._dimensions, axis=1)
+            if self._class_engines:
+                later = _points(self._class_engines[scramble], indices)[:, len(self._dimensions) :]
+                points = np.hstack([points, ((later * _CELLS).astype(int) ^ self._shifts[scramble]) / _CELLS])
             # The points lie on a grid that includes 0, so move them to the middle of their cells.
-            scores = ndtri(self._points(scramble, indices).take(self._dimensions, axis=1) + 2.0**-31)
+            scores = ndtri(points + 0.5 / _CELLS)
             paths = scores.reshape(-1, len(self._components)) @ self._components[:years].T
             signs = 1.0 - 2 * (numbers[chosen, None, None] % 2)
             shocks[chosen] = signs * paths.reshape(len(indices), self._count, years)[pair]
@@ -122,12 +140,12 @@ class SobolShocks:
             list(threads.map(fill, np.unique(scramble_of(numbers))))
         return shocks.T
 
-    def _points(self, scramble: int, indices: Int[np.ndarray, " points"]) -> Float[np.ndarray, "points dimensions"]:
-        engine = self._engines[scramble]
-        if engine.num_generated > indices[0]:
-            engine.reset()
-        if skipped := int(indices[0] - engine.num_generated):
-            engine.fast_forward(skipped)
-        # SciPy warns of a first draw that is not a power of two. Any number is unbiased.
-        first = engine.random(1)
-        return np.vstack([first, engine.random(int(indices[-1] - indices[0]))])[indices - indices[0]]
+
+def _points(engine: Any, indices: Int[np.ndarray, " points"]) -> Float[np.ndarray, "points dimensions"]:
+    if engine.num_generated > indices[0]:
+        engine.reset()
+    if skipped := int(indices[0] - engine.num_generated):
+        engine.fast_forward(skipped)
+    # SciPy warns of a first draw that is not a power of two. Any number is unbiased.
+    first = engine.random(1)
+    return np.vstack([first, engine.random(int(indices[-1] - indices[0]))])[indices - indices[0]]

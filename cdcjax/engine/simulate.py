@@ -184,8 +184,9 @@ def each_year(observe: Callable[..., Any]) -> Task:
 def _one_scenario(years: int, streams: tuple[int, ...], task: Task, *rest: Any) -> tuple[Any, Int[Array, " parts"]]:
     """The job for a back end. After the task's static arguments come those that `Job` describes."""
     *static, (contract, economy, seed, extra), number, (stored, given) = rest
-    shocks = scenario_shocks(seed, number, years, economy.shocks_per_year, streams, stored)
-    scenario = Scenario(shocks.astype(economy.cpi_growth.dtype), number, seed, given)
+    shocks = scenario_shocks(seed, number, years, economy.shock_count, streams, stored)
+    classes = range(economy.shocks_per_year, economy.shock_count)
+    scenario = Scenario(shocks.astype(economy.cpi_growth.dtype), number, seed, given, classes)
     return _evaluated(task, *static, contract, economy, scenario, *extra)
 
 

@@ -20,6 +20,7 @@ from cdcjax.fund.contract import Award, BalanceSheet, CashFlows, Charges, Condit
 from cdcjax.fund.hooks import Hooks
 from cdcjax.fund.indexation import ImmediateCut, Indexation, SpreadCut
 from cdcjax.fund.investment import MatchingBonds, RisklessBonds, Strategy
+from cdcjax.fund.mixes import Holding, risky_share_of
 from cdcjax.fund.mortality import Ageing
 from cdcjax.fund.options import Option
 from cdcjax.fund.valuation import Basis
@@ -34,7 +35,7 @@ class State(NamedTuple):
     assets: Scalar
     """Those of the shared fund, without any pots."""
     award: Award
-    risky_share: Scalar
+    holding: Holding
     bond_price: Scalar
     """What the bonds that match the projected pensions cost, against which next year's return on them is measured."""
     reviewed_rates: Any
@@ -174,12 +175,13 @@ class Fund:
 
         liabilities, planned_share = terms.basis.after_cash_flows(ledger, award.indexation_factor)
         seen = seen._replace(assets=assets, liabilities=liabilities)
-        position = BalanceSheet(assets, liabilities, risky_share=self.hooks.invest(seen, planned_share))
+        holding = self.hooks.invest(seen, planned_share)
+        position = BalanceSheet(assets, liabilities, risky_share_of(holding))
         state = State(
             ledger=ledger,
             assets=assets,
             award=award,
-            risky_share=position.risky_share,
+            holding=holding,
             bond_price=self.bonds.price(self._matched(ledger, award), award.indexation_factor, conditions.outlook),
             reviewed_rates=terms.reviewed_rates,
             rule_state=self.hooks.next_state(seen),
@@ -239,10 +241,10 @@ class Fund:
         return self.cuts.planned_in(ledger.payments, award)
 
     def _gross_return(self, state: State, conditions: Conditions) -> Scalar:
-        """1 + R, on last year's mix of stock and of the bonds of section 5.1."""
+        """1 + R, on what the fund bought last year. Its bonds are those of section 5.1."""
         matched = self._matched(state.ledger, state.award)
         bonds = self.bonds.earned(matched, state.award.indexation_factor, state.bond_price, conditions)
-        return state.risky_share * (1 + conditions.market.stock_return) + (1 - state.risky_share) * bonds
+        return self.strategy.mixes.earned(state.holding, conditions.market, bonds)
 
     def _seen_by_rules(self, valued: Valued, terms: Terms, conditions: Conditions) -> FundState:
         liabilities = valued.assets

@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple, Protocol
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
@@ -50,8 +51,9 @@ class Charges:
 
     def net(self, conditions: Conditions) -> Conditions:
         """The world as the fund meets it, with every return and every expected return less the charge on assets."""
-        stock = conditions.market.stock_return
-        market = conditions.market._replace(stock_return=stock - self.on_assets * (1 + stock))
+        gross = conditions.market.stock_return, conditions.market.asset_returns
+        stock, others = jax.tree.map(lambda rate: rate - self.on_assets * (1 + rate), gross)
+        market = conditions.market._replace(stock_return=stock, asset_returns=others)
         return conditions._replace(market=market, outlook=self.expected(conditions.outlook))
 
 
@@ -108,7 +110,7 @@ class BalanceSheet(NamedTuple):
     assets: Scalar
     liabilities: Scalar
     risky_share: Scalar
-    """The share of the assets that is held in stock for the coming year."""
+    """The share of the assets that is held in the growth mix for the coming year."""
 
 
 class Award(NamedTuple):

@@ -1,19 +1,21 @@
 """The rules that a user's scheme may override, what each of them sees, and how the fund calls them."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
+from cdcjax.economies.assets import BONDS, STOCK
 from cdcjax.economies.base import Market, Scalar
-from cdcjax.errors import SettingsError
+from cdcjax.errors import SettingsError, refuse, suggestion
 from cdcjax.fund.accrual import Accrual, FundState
 from cdcjax.fund.benefits import ByAge, ByWorkingAge
 from cdcjax.fund.contract import Award, BalanceSheet, Conditions
 from cdcjax.fund.indexation import SOLVERS, Indexation, Problem, balancing_award
+from cdcjax.fund.mixes import WEIGHTS_TOLERANCE, Holding
 from cdcjax.fund.valuation import Basis
 from cdcjax.membership.population import Year
 from cdcjax.own_code import as_state, called, settled, shaped, widened
@@ -89,11 +91,24 @@ class Hooks:
 
     scheme: Any = None
 
-    def invest(self, seen: FundState | Pots, planned: Array) -> Array:
+    def invest(self, seen: FundState | Pots, planned: Array) -> Holding:
+        """A rule gives the share in the growth mix, or weights by class. The bonds hold whatever those leave."""
         if self.scheme is None:
             return planned
         rule = self.scheme.invest
-        return shaped(rule, called(rule, seen, planned), planned, "the shares" if planned.ndim else "the risky share")
+        chosen = called(rule, seen, planned)
+        if not isinstance(chosen, Mapping):
+            return shaped(rule, chosen, planned, "the shares" if planned.ndim else "the risky share")
+        classes = (STOCK, BONDS, *seen.market.asset_returns)
+        refuse(
+            f"{rule.__qualname__} gave a weight to {name}, which is no asset class. {suggestion(str(name), classes)}"
+            for name in chosen
+            if name not in classes
+        )
+        weights = {name: shaped(rule, weight, planned, f"the weight of {name}") for name, weight in chosen.items()}
+        rest = 1 - sum((weights[name] for name in weights if name != BONDS), jnp.zeros_like(planned))
+        adds_up = jnp.abs(weights.get(BONDS, rest) - rest) < WEIGHTS_TOLERANCE
+        return weights | {BONDS: jnp.where(adds_up, rest, jnp.nan)}
 
     def pay_out(self, pots: Pots, usual: ByAge) -> ByAge:
         if self.scheme is None:

@@ -8,6 +8,7 @@ from cdcjax._backends.kernels import compound, nearer, polynomial
 from cdcjax.economies.base import Outlook, Scalar
 from cdcjax.fund.benefits import ByAge, ByTerm, CohortProfile, ValuationTable
 from cdcjax.fund.contract import Conditions
+from cdcjax.fund.mixes import StockAndBonds
 from cdcjax.fund.valuation import Basis, Glide, GlideBasis, TermBasis
 from cdcjax.membership.population import Year
 from cdcjax.parameters import pytree
@@ -15,20 +16,22 @@ from cdcjax.parameters import pytree
 
 @pytree
 class Lifestyle:
-    """The paper's glide path: each age's pensions are backed by a mix with that age's share w in stock.
+    """The paper's glide path: each age's pensions are backed by a mix with that age's share w in growth assets.
 
-    The return that is expected over the year after that age is R̂ = w × the stock's + (1 - w) × the bonds'.
+    The return that is expected over the year after that age is R̂ = w × the growth mix's + (1 - w) × the matching mix's.
     """
 
     weights: tuple[ByAge, ...]
+    mixes: StockAndBonds
 
     def basis(self, tables: tuple[ValuationTable, ...], outlook: Outlook, year: Year) -> Basis:
         """This year's valuation basis."""
+        expected = self.mixes.expected(outlook)
         glides = tuple(
             Glide(
                 weights=weights,
-                discount=outlook.discount(weights),
-                returns=compound(outlook.real_return(weights)),
+                discount=expected.discount(weights),
+                returns=compound(expected.real_return(weights)),
             )
             for weights in self.weights
         )
@@ -40,14 +43,15 @@ class Lifestyle:
 
 @pytree
 class Schedule:
-    """The whole fund's share in stock is fixed in advance for each year (section 3.4.1)."""
+    """The whole fund's share in the growth mix is fixed in advance for each year (section 3.4.1)."""
 
     shares: Float[Array, " years"]
+    mixes: StockAndBonds
 
     def basis(self, tables: tuple[ValuationTable, ...], outlook: Outlook, year: Year) -> Basis:
         terms = max(table.count for table in tables)
         ahead = lax.dynamic_slice_in_dim(jnp.pad(self.shares, (0, terms)), year, terms)
-        discount = outlook.projected(compound(outlook.discount(ahead)))
+        discount = outlook.projected(compound(self.mixes.expected(outlook).discount(ahead)))
         return TermBasis(tables=tables, risky_share=ahead[0], discount=discount)
 
 

@@ -13,11 +13,13 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from cdcjax._backends.kernels import compound, inverse, nearer, older, powers, total
+from cdcjax.economies.assets import BONDS
 from cdcjax.economies.base import Outlook, Scalar
 from cdcjax.fund.accrual import Contributions, FundState
 from cdcjax.fund.benefits import Benefits, ByAge, ByWorkingAge, Ledger, Savings, ValuationTable, projected
 from cdcjax.fund.contract import BalanceSheet, CashFlows, Charges, Conditions, Report, Terms
 from cdcjax.fund.hooks import Hooks, Pots
+from cdcjax.fund.mixes import Holding, StockAndBonds, risky_share_of
 from cdcjax.fund.mortality import Ageing, ExpectedMortality
 from cdcjax.fund.valuation import Discounting, annuity
 from cdcjax.membership.population import Population
@@ -31,7 +33,8 @@ class PotMix:
     """How one group's pots are invested. Their bonds are index-linked, and match the pension that the table expects."""
 
     weights: ByAge
-    """The share in stock at each age."""
+    """The share in the growth mix at each age."""
+    mixes: StockAndBonds
     riskless: bool = dataclasses.field(metadata={"static": True})
     """Whether every bond earns the same."""
     first_bonds: int = dataclasses.field(default=0, metadata={"static": True})
@@ -39,6 +42,8 @@ class PotMix:
 
     def trimmed(self, working: int) -> "PotMix":
         """Without the ages that hold no bonds, in steps of ten. Its derivatives would be wrong for those ages."""
+        if BONDS in self.mixes.weights[0]:
+            return self
         first = int(np.argmax(np.append(self.weights[:working], 0) < 1))
         return dataclasses.replace(self, first_bonds=max(working - 10 * math.ceil((working - first) / 10), 0))
 
@@ -46,8 +51,10 @@ class PotMix:
         nothing = jnp.zeros_like(self.weights)
         return Savings(everyone=nothing, own=nothing, bond_prices=nothing[self.first_bonds :])
 
-    def grown(self, savings: Savings, table: ValuationTable, conditions: Conditions) -> Savings:
-        """The pots a year older, with the year's returns."""
+    def grown(
+        self, savings: Savings, table: ValuationTable, conditions: Conditions, chosen: Holding | None = None
+    ) -> Savings:
+        """The pots a year older, with the year's returns on the glide path's holding or on that which was `chosen`."""
         market = conditions.market
         ages = range(self.first_bonds, len(self.weights))
         prices = annuity(table, _at_bond_prices(table, ages, conditions.outlook), ages, _as_expected(table)[:1])
@@ -57,7 +64,7 @@ class PotMix:
             due = jnp.pad(due, (table.count - len(due), 0))[ages.start : ages.stop]
             bonds = nearer(prices + due) * inverse(savings.bond_prices) * (1 + market.cpi_growth)
             bonds = jnp.pad(bonds, (ages.start, 0))
-        earned = self.weights * (1 + market.stock_return) + (1 - self.weights) * bonds
+        earned = self.mixes.earned(self.weights if chosen is None else chosen, market, bonds)
         return Savings(everyone=older(savings.everyone * earned), own=older(savings.own * earned), bond_prices=prices)
 
 
@@ -93,7 +100,8 @@ class PooledPayout:
         self, table: ValuationTable, living: Benefits, mix: PotMix, savings: Savings, outlook: Outlook
     ) -> Retired:
         """The value of a pension of 1 to each retired generation's survivors, from next year on."""
-        returns = jnp.pad(compound(outlook.real_return(mix.weights[table.working :])), (table.working, 0), "edge")
+        yearly = mix.mixes.expected(outlook).real_return(mix.weights[table.working :])
+        returns = jnp.pad(compound(yearly), (table.working, 0), "edge")
         discounting = Discounting(outlook.by_term(table.count).term_factors, returns)
         return annuity(table, discounting, range(table.working, table.count), living)
 
@@ -139,7 +147,7 @@ class Account(NamedTuple):
     savings: Savings
     pensions: tuple[Retired, Retired]
     """The yearly pension per survivor that `savings.everyone` pays, and that `savings.own` does."""
-    risky_shares: ByAge
+    holding: Holding
     rule_state: Any
     unclaimed: Scalar
     """What generations had left when their last member died, times the deflator. It is held in cash."""
@@ -159,7 +167,7 @@ class IndividualAccounts:
 
     The pots follow their glide path and their payout, unless a policy or a user's rules choose otherwise. Those see
     the pot of the member whom replacement ratios follow. The share of it that they pay out, and the share that they
-    hold in stock, then apply to all of that member's generation. So money cannot be made or lost by a rule.
+    hold in each asset, then apply to all of that member's generation. So money cannot be made or lost by a rule.
     """
 
     contribution_rate: Scalar
@@ -197,7 +205,7 @@ class IndividualAccounts:
             Account(
                 savings=mix.empty(),
                 pensions=(jnp.zeros_like(mix.weights[table.working :]),) * 2,
-                risky_shares=mix.weights,
+                holding=mix.weights,
                 rule_state=self.hooks.initial_state(nothing),
                 unclaimed=nothing,
             )
@@ -228,24 +236,22 @@ class IndividualAccounts:
         accounts, paid, is_overdrawn, is_unpayable = [], [], [], []
         for place, last in enumerate(state.by_group):
             group, table, living = groups[place], tables[place], state.census.benefits[place]
-            mix = dataclasses.replace(self.mixes[place], weights=last.risky_shares)
+            grown = self.mixes[place].grown(last.savings, expected[place], conditions, last.holding)
             own_pay = group.own_pay(year) * table.factors.totals(living).members[: table.working]
-            savings = _paid_into(
-                mix.grown(last.savings, expected[place], conditions), payrolls[place], own_pay, net_rate
-            )
+            savings = _paid_into(grown, payrolls[place], own_pay, net_rate)
             account, is_too_much = self._drawn(place, last._replace(savings=savings), table, living, conditions)
             account = self._invested(place, account, table, living, conditions)
             accounts.append(account)
             paid.append(account.pensions[0] * table.pensions(living))
-            is_overdrawn.append(~(savings.own >= 0).all() | ~jnp.isfinite(account.risky_shares).all())
+            is_overdrawn.append(~(savings.own >= 0).all() | ~jnp.isfinite(risky_share_of(account.holding)).all())
             is_unpayable.append(is_too_much)
 
         contributions = self.contribution_rate * salary * total(map(jnp.sum, payrolls))
         charges = self.charges.on_contributions * contributions
-        savings_left, pensions, risky_shares, _, unclaimed = zip(*accounts, strict=True)
+        savings_left, pensions, holdings, _, unclaimed = zip(*accounts, strict=True)
         report = Report(
             flows=CashFlows(contributions, {"pensions": tuple(paid)}, expenses={"charges": charges}),
-            position=_position(savings_left, risky_shares),
+            position=_position(savings_left, tuple(map(risky_share_of, holdings))),
             own_pensions=tuple(
                 (everyones if group.pay is None else own)[: group.retired_years]
                 for group, (everyones, own) in zip(groups, pensions, strict=True)
@@ -291,15 +297,20 @@ class IndividualAccounts:
     def _invested(
         self, place: int, account: Account, table: ValuationTable, living: Benefits, conditions: Conditions
     ) -> Account:
-        """A group's account with its shares in stock for the coming year. No rule steers an insurer's reserve."""
+        """A group's account with its holding for the coming year. No rule steers an insurer's reserve."""
         if not self.has_rules:
             return account
         planned = self.mixes[place].weights
         seen = self._seen(place, account, account.pensions[1], table, living, conditions)
         chosen = self.hooks.invest(seen, planned if self.policy is None else self.policy.risky_shares(place, seen))
         is_steered = (seen.value > 0) & ~(seen.retired & isinstance(self.payout, BoughtAnnuity))
-        risky_shares = jnp.where(is_steered, chosen, planned)
-        return account._replace(risky_shares=risky_shares, rule_state=self.hooks.next_state(seen))
+        holding: Holding
+        if isinstance(chosen, dict):
+            usual = self.mixes[place].mixes.by_class(planned)
+            holding = {name: jnp.where(is_steered, chosen.get(name, 0), usual.get(name, 0)) for name in chosen | usual}
+        else:
+            holding = jnp.where(is_steered, chosen, planned)
+        return account._replace(holding=holding, rule_state=self.hooks.next_state(seen))
 
     def _seen(
         self,

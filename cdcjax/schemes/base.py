@@ -1,16 +1,20 @@
 """What every scheme has: a contribution rate and a glide path."""
 
+from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from cdcjax.economies.assets import BONDS, STOCK
 from cdcjax.economies.base import Economy, Scalar
-from cdcjax.fund.benefits import OtherBenefit
+from cdcjax.errors import suggestion
+from cdcjax.fund.benefits import ByAge, OtherBenefit
 from cdcjax.fund.contract import Charges, Contract
 from cdcjax.fund.hooks import Hooks
 from cdcjax.fund.investment import Lifestyle
+from cdcjax.fund.mixes import WEIGHTS_TOLERANCE, Mixes, StockAndBonds, mix
 from cdcjax.fund.mortality import ExpectedMortality
 from cdcjax.fund.steady_state import SteadyState
 from cdcjax.membership.population import Population
@@ -40,6 +44,16 @@ HOOKS = {
 _RULES = (*HOOKS, "initial_state", "next_state")
 
 
+def _check_mix(key: str, weights: Any) -> Iterator[str]:
+    if not (isinstance(weights, Mapping) and weights):
+        yield f"{key}={weights!r} must give each class's weight, as in {{stock: 0.7, bonds: 0.3}}."
+    elif found := [problem for name, weight in weights.items() for problem in rate(0, 1)(f"{key}.{name}", weight)]:
+        yield from found
+    elif not isinstance(whole := sum(weights.values()), jax.core.Tracer) and abs(whole - 1) > WEIGHTS_TOLERANCE:
+        listed = ", ".join(f"{name} {weight:g}" for name, weight in weights.items())
+        yield f"The weights of {key} add to {whole:.7g}: {listed}. Make them add to 1."
+
+
 @section("scheme")
 @parameters
 class Scheme(Traceable):
@@ -52,7 +66,8 @@ class Scheme(Traceable):
 
     The glide path sets the share of each member's assets that is in stock, with the rest in index-linked bonds. That
     share moves in a straight line from `initial_risky_share` to `final_risky_share`, between `taper_start` and
-    `taper_end` years after retirement (section 3.4).
+    `taper_end` years after retirement (section 3.4). `growth_mix` and `matching_mix` put portfolios of the economy's
+    asset classes in place of the stock and the bonds.
     """
 
     contribution_rate: float | None = setting(
@@ -80,6 +95,11 @@ class Scheme(Traceable):
     """When the share in stock starts to move, counted from retirement. A negative value is before retirement."""
     taper_end: float = setting(20.0, YEARS, "Taper ends, in years after retirement", unit="years", source="3.4")
     """When the share in stock reaches its final value, counted from retirement."""
+    growth_mix: Any = setting({STOCK: 1.0}, _check_mix, "Growth mix", allows="Weights that add to 1")
+    """The [portfolio](economies.md#asset-classes) that the glide path's risky share buys, as in `{stock: 0.7, property:
+    0.3}`."""
+    matching_mix: Any = setting({BONDS: 1.0}, _check_mix, "Matching mix", allows="Weights that add to 1")
+    """The portfolio that holds the rest. `bonds` are the index-linked bonds that match the pensions."""
     dependant_share: float = setting(0.0, rate(0, 1), "Share of the pension that a surviving partner gets", main=True)
     """The share of a member's pension that goes on to [a surviving partner](members.md#dependants)."""
     asset_charge: float = setting(0.0, rate(0, 0.05), "Charge on assets, a year", main=True)
@@ -106,7 +126,7 @@ class Scheme(Traceable):
 
     def problems(self, economy: Economy) -> list[str]:
         """Everything that is wrong with these settings, in this economy."""
-        found = field_problems(self, "scheme.") + misspelt(self, _RULES)
+        found = field_problems(self, "scheme.") + misspelt(self, _RULES) + self._mix_problems(economy)
         if comparable(self, "taper_start", "taper_end") and self.taper_end <= self.taper_start:
             found.append(
                 f"scheme.taper_end={self.taper_end:g} is not after scheme.taper_start={self.taper_start:g}. "
@@ -117,6 +137,30 @@ class Scheme(Traceable):
             for name in self.own_rules
             if name in HOOKS and name not in self.hooks
         ]
+
+    def _mix_problems(self, economy: Economy) -> list[str]:
+        mixes = {"growth_mix": self.growth_mix, "matching_mix": self.matching_mix}
+        if not all(isinstance(part, Mapping) for part in (economy.assets, *mixes.values())):
+            return []
+        classes = [STOCK, BONDS, *map(str, economy.assets)]
+        return [
+            f"scheme.{key} holds {name}, which economy.assets does not describe. {suggestion(str(name), classes)}"
+            for key, weights in mixes.items()
+            for name in weights
+            if str(name) not in classes
+        ]
+
+    @property
+    def has_mixes(self) -> bool:
+        """Whether the glide path moves between anything but the stock and the bonds."""
+        pairs = ((self.growth_mix, STOCK), (self.matching_mix, BONDS))
+        return any(isinstance(weights, Mapping) and list(weights) != [usual] for weights, usual in pairs)
+
+    def mixes(self, economy: Economy) -> StockAndBonds:
+        """The growth mix and the matching mix, with what this economy leads the fund to expect of them."""
+        if not self.has_mixes:
+            return StockAndBonds()
+        return Mixes(growth=mix(self.growth_mix, economy), matching=mix(self.matching_mix, economy))
 
     @property
     def own_rules(self) -> list[str]:
@@ -160,8 +204,9 @@ class Scheme(Traceable):
     def _charges(self) -> Charges:
         return Charges(on_assets=jnp.asarray(self.asset_charge), on_contributions=jnp.asarray(self.contribution_charge))
 
-    def _lifestyle(self, population: Population) -> Lifestyle:
-        return lifestyle(population, self.initial_risky_share, self.final_risky_share, self.taper_start, self.taper_end)
+    def _lifestyle(self, economy: Economy, population: Population) -> Lifestyle:
+        path = self.initial_risky_share, self.final_risky_share, self.taper_start, self.taper_end
+        return Lifestyle(glide_path(population, *path), self.mixes(economy))
 
     def _steady_state(self, lifestyle: Lifestyle, economy: Economy, population: Population) -> SteadyState:
         charges = self._charges()
@@ -188,8 +233,7 @@ class Scheme(Traceable):
         return accrual_rate * cost, jnp.asarray(accrual_rate)
 
 
-def lifestyle(population: Population, initial: float, final: float, start: float, end: float) -> Lifestyle:
-    """A risky weight that moves in a straight line between two times, in years after retirement."""
+def glide_path(population: Population, initial: float, final: float, start: float, end: float) -> tuple[ByAge, ...]:
+    """Each group's risky share, which moves in a straight line between two times, in years after retirement."""
     ahead = ((end - group.from_retirement()) / (end - start) for group in population.groups)
-    weights = tuple(final + (initial - final) * part.clip(0, 1) for part in ahead)
-    return Lifestyle(weights=weights)
+    return tuple(final + (initial - final) * part.clip(0, 1) for part in ahead)

@@ -14,6 +14,7 @@ from cdcjax.fund.contract import Conditions, opening_conditions
 from cdcjax.fund.hooks import OwnAccrual, OwnIndexation, Valuation, Workers
 from cdcjax.fund.indexation import ImmediateCut, Indexation, SpreadCut
 from cdcjax.fund.investment import MatchingBonds, RisklessBonds, Strategy
+from cdcjax.fund.mixes import Holding
 from cdcjax.fund.mortality import mortality_of
 from cdcjax.fund.options import Cash, Option, Transfers, neutral_factors
 from cdcjax.fund.steady_state import SteadyState
@@ -155,10 +156,11 @@ class CollectiveScheme(Scheme):
             found.append(f"scheme.target={self.target:g} is under {the_floor}. Raise the target to at least that.")
         return found
 
-    def invest(self, fund: FundState, planned: Scalar) -> Scalar:
-        """The share of the fund to hold in stock for the coming year. Override it for a rule of your own.
+    def invest(self, fund: FundState, planned: Scalar) -> Holding:
+        """The share of the fund to hold in the growth mix for the coming year. Override it for a rule of your own.
 
-        `planned` is the share on the scheme's own strategy, which the valuation goes on assuming.
+        `planned` is the share on the scheme's own strategy, which the valuation goes on assuming. A rule may instead
+        return weights by asset class, as in `{"stock": planned, "property": 0.1}`, and the bonds then hold the rest.
         """
         return planned
 
@@ -172,7 +174,7 @@ class CollectiveScheme(Scheme):
     def contract(self, economy: Economy, population: Population, solver: str) -> Fund:
         classes = population.classes
         population = dataclasses.replace(population, classes=None)
-        steady = self._steady_state(self._lifestyle(population), economy, population)
+        steady = self._steady_state(self._lifestyle(economy, population), economy, population)
         usual_rate, contributions, strategy = self._terms(steady, economy)
         rate = usual_rate
         if population.groups[0].contributions is not None:

@@ -8,6 +8,7 @@ from cdcjax.economies.base import Economy, Scalar
 from cdcjax.fund.benefits import ByAge
 from cdcjax.fund.contract import Contract
 from cdcjax.fund.hooks import Pots
+from cdcjax.fund.mixes import Holding
 from cdcjax.fund.mortality import Ageing, mortality_of
 from cdcjax.fund.pots import BoughtAnnuity, IndividualAccounts, Policy, PooledPayout, PotMix
 from cdcjax.membership.population import Population
@@ -27,10 +28,11 @@ class IndividualScheme(Scheme):
 
     hooks: ClassVar[tuple[str, ...]] = ("invest", "pay_out")
 
-    def invest(self, pots: Pots, planned: ByAge) -> ByAge:
-        """The share of each age's pot to hold in stock for the coming year. Override it for a rule of your own.
+    def invest(self, pots: Pots, planned: ByAge) -> Holding:
+        """The share of each age's pot to hold in the growth mix for the coming year. Override it for your own rule.
 
-        It is called for each type of member, after the year's pensions. `planned` is the scheme's own choice.
+        It is called for each type of member, after the year's pensions. `planned` is the scheme's own choice. A rule
+        may instead return weights by asset class, each a number or by age, and the bonds then hold the rest.
         """
         return planned
 
@@ -59,22 +61,24 @@ class IndividualScheme(Scheme):
         return []
 
     def contract(self, economy: Economy, population: Population, solver: str) -> Contract:
-        papers_fund = self._steady_state(Scheme()._lifestyle(population), economy, population)
+        papers_fund = self._steady_state(Scheme()._lifestyle(economy, population), economy, population)
         contribution_rate, _ = self._flat_terms(papers_fund)
         members = mortality_of(population, jnp.asarray(self.dependant_share), {}, early_dependants=False)
+        lifestyle = self._lifestyle(economy, population)
+        weights = self._held(lifestyle.weights, population)
         return IndividualAccounts(
             contribution_rate=contribution_rate,
             members=members,
-            mixes=tuple(PotMix(weights, economy.bonds_are_riskless) for weights in self._weights(population)),
+            mixes=tuple(PotMix(by_age, lifestyle.mixes, economy.bonds_are_riskless) for by_age in weights),
             payout=self._payout(population),
             charges=self._charges(),
             policy=self._policy(economy, members, contribution_rate),
             hooks=self._hooks(),
         )
 
-    def _weights(self, population: Population) -> tuple[ByAge, ...]:
-        """Each group's share in stock by age."""
-        return self._lifestyle(population).weights
+    def _held(self, planned: tuple[ByAge, ...], population: Population) -> tuple[ByAge, ...]:
+        """Each group's risky share by age, given those of the glide path."""
+        return planned
 
     def _payout(self, population: Population) -> PooledPayout | BoughtAnnuity:
         return PooledPayout()
@@ -98,9 +102,9 @@ class DCAnnuity(IndividualScheme):
     name = "dc_annuity"
     hooks = ("invest",)
 
-    def _weights(self, population: Population) -> tuple[ByAge, ...]:
-        """The insurer holds only bonds."""
-        pairs = zip(population.groups, super()._weights(population), strict=True)
+    def _held(self, planned: tuple[ByAge, ...], population: Population) -> tuple[ByAge, ...]:
+        """The insurer takes no risk, and its reserve is worth what the bonds that match its annuities cost."""
+        pairs = zip(population.groups, planned, strict=True)
         return tuple(jnp.where(group.from_retirement() < 0, weights, 0) for group, weights in pairs)
 
     def _payout(self, population: Population) -> BoughtAnnuity:

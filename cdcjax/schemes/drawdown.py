@@ -40,6 +40,13 @@ class CollectiveDrawdown(IndividualScheme):
     name = "collective_drawdown"
     follows_glide_path = False
 
+    def problems(self, economy: Economy) -> list[str]:
+        refusal = (
+            f"scheme={self.name} solves for the best share in one stock beside bonds, so it cannot hold other mixes. "
+            "Leave out scheme.growth_mix and scheme.matching_mix, or choose scheme=pooled_annuity."
+        )
+        return super().problems(economy) + [refusal] * self.has_mixes
+
     def _policy(self, economy: Economy, members: Ageing, contribution_rate: Scalar) -> Policy:
         kept = (1 - self.asset_charge) / (1 + jnp.asarray(economy.cpi_growth))
         beliefs = drawdown.Beliefs(

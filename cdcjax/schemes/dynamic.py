@@ -70,7 +70,8 @@ class DynamicScheme(AccruingScheme):
             shares = steady.risky_shares(accrual_rate)
         else:
             shares = jnp.pad(jnp.asarray(self.risky_shares), (0, population.years), "edge")[: population.years]
-        return contribution_rate, self._accruing(population, self._accrual(population)), Schedule(shares)
+        strategy = Schedule(shares, steady.lifestyle.mixes)
+        return contribution_rate, self._accruing(population, self._accrual(population)), strategy
 
 
 @parameters

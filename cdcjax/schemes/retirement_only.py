@@ -10,7 +10,7 @@ from cdcjax.fund.investment import Strategy
 from cdcjax.fund.pots import Converting, PotMix
 from cdcjax.fund.steady_state import SteadyState
 from cdcjax.parameters import comparable, number, parameters, rate, setting
-from cdcjax.schemes.base import Scheme, lifestyle
+from cdcjax.schemes.base import Scheme, glide_path
 from cdcjax.schemes.collective import CollectiveScheme
 
 _GLIDE_PATH = "initial_risky_share", "final_risky_share", "taper_start", "taper_end"
@@ -25,7 +25,7 @@ class RetirementOnly(CollectiveScheme):
     `pricing="unisex"`. `accrual_rate` only sets the contribution rate, to that of the paper's flat scheme.
 
     The fund follows the usual glide path. The pot follows the `saving_` settings, each of which is the fund's own if it
-    is left as None.
+    is left as None. Both hold the same two mixes.
 
     >>> import cdcjax
     >>> scheme = cdcjax.RetirementOnly(saving_final_risky_share=0.5, saving_taper_start=-10, saving_taper_end=0)
@@ -73,10 +73,10 @@ class RetirementOnly(CollectiveScheme):
 
     def _terms(self, steady: SteadyState, economy: Economy) -> tuple[Scalar, Contributions, Strategy]:
         population = steady.members.population
-        contribution_rate = self._flat_terms(steady._replace(lifestyle=Scheme()._lifestyle(population)))[0]
-        weights = lifestyle(population, *(getattr(self, key) for key in self._saving_keys())).weights
+        contribution_rate = self._flat_terms(steady._replace(lifestyle=Scheme()._lifestyle(economy, population)))[0]
+        weights = glide_path(population, *(getattr(self, key) for key in self._saving_keys()))
         mixes = tuple(
-            PotMix(jnp.asarray(by_age[: group.working_years + 1]), economy.bonds_are_riskless)
+            PotMix(jnp.asarray(by_age[: group.working_years + 1]), steady.lifestyle.mixes, economy.bonds_are_riskless)
             for by_age, group in zip(weights, population.groups, strict=True)
         )
         savers = dataclasses.replace(steady.members, early_dependants=False, other_benefits={})

@@ -299,6 +299,10 @@ class AsStated(Economy):
     def shocks_per_year(self) -> int:
         return len(Market._fields) + 2
 
+    @property
+    def class_shocks(self) -> int:
+        return 0
+
     def prepared(self, terms: int) -> Self:
         return dataclasses.replace(self, central=self.central.prepared(terms))
 
@@ -328,7 +332,8 @@ class AsStated(Economy):
             real_yield=stated_or(quoted_yield(lasting), real_yield),
         )
         outlook = _yields_moved(lasting, market.real_yield - quoted_yield(lasting), jnp.zeros_like(twist))
-        return (lasting, outlook), (self.central.surprised(market), outlook, for_mortality)
+        market = self.central.surprised(self.central.as_expected(market, last_seen.real_discount))
+        return (lasting, outlook), (market, outlook, for_mortality)
 
 
 def _yields_moved(outlook: Outlook, shift: Scalar, twist: Scalar) -> Outlook:

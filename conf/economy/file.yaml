@@ -12,8 +12,13 @@ cpi_growth: 0.02
 wage_growth: 0.0383
 # How much faster the stock really grows each year than the fund believes. The fund never learns it.
 stock_surprise: 0.0
-# Whether the fund discounts at the stock's mean return or at its median.
+# Whether the fund discounts at the mean return of its investments or at their median.
 central_estimate: mean
+# Asset classes (docs/economies.md#asset-classes) beside `stock` and `bonds`, as in `{property: {margin: 0.02,
+# volatility: 0.12}}`. A margin is the mean yearly return over the one-year bond, or give `median_margin`.
+assets: {}
+# The correlation of each pair of risky classes, the stock included, as in `{stock: {property: 0.5}}`.
+asset_correlations: {}
 # CPI growth in year 0. Null is the long-term value.
 start_cpi_growth: null
 # The yield on index-linked bonds in year 0. Null is the long-term value.

@@ -14,6 +14,11 @@ final_risky_share: 0.0
 taper_start: 0.0
 # When the share in stock reaches its final value, counted from retirement.
 taper_end: 20.0
+# The portfolio (docs/economies.md#asset-classes) that the glide path's risky share buys, as in `{stock: 0.7,
+# property: 0.3}`.
+growth_mix: {stock: 1.0}
+# The portfolio that holds the rest. `bonds` are the index-linked bonds that match the pensions.
+matching_mix: {bonds: 1.0}
 # The share of a member's pension that goes on to a surviving partner (docs/members.md#dependants).
 dependant_share: 0.0
 # The share of assets that is taken each year as a charge (docs/rules.md#charges).

@@ -156,7 +156,7 @@ def _followed(
 ) -> Any:
     """The value of what these holdings pay and are charged along the path, and what was seen on the way."""
     world = risk_neutral(economy)
-    steer = towards_the_fund(economy, shocks, 0)
+    steer = towards_the_fund(fund, economy, shocks, 0)
     period = len(holdings.in_period[0])
 
     def observed(path: _Path, conditions: Conditions, report: Report, buying: ByWorkingAge) -> tuple[_Path, Any]:
