@@ -84,7 +84,7 @@ class Market(_Rates):
     def _make(cls, rates: Any) -> Self:  # type: ignore[override]
         return cls(*rates)
 
-    def _replace(self, **changes: Any) -> Self:  # type: ignore[override]
+    def _replace(self, **changes: Any) -> Self:
         return type(self)(**self._asdict() | vars(self) | changes)
 
     @property
@@ -485,7 +485,7 @@ class Economy(Traceable):
         return factors, market._replace(**rates, asset_returns=returns)
 
 
-def _with_classes(market: Market, multiples: dict[str, Scalar], real_discount: Scalar) -> Market:
+def _with_classes(market: Market, multiples: dict[str, Scalar], real_discount: Any) -> Market:
     """The market with each class that it lacks, as a multiple of the one-year bond that cost `real_discount`."""
     bond = (1 + market.cpi_growth) / real_discount
     returns = {name: bond * multiple - 1 for name, multiple in multiples.items()}
