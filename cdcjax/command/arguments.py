@@ -29,6 +29,7 @@ from cdcjax.parameters import checked_fields, choice, escaped
 from cdcjax.readers.employers import read_employers
 from cdcjax.reporting.configs import Loader, read_config
 from cdcjax.schemes import SCHEMES
+from cdcjax.schemes.base import MIXES
 from cdcjax.studies.registry import STUDIES
 
 GROUPS: dict[str, Any] = {"study": STUDIES, "scheme": SCHEMES, "economy": ECONOMIES}
@@ -42,6 +43,8 @@ _TEXT_KEYS = re.compile(r"out|title|.*\.(path|parts|column|curve|(curve_)?sheet|
 """Keys whose value is text even if it looks like a number."""
 _FLAGS_WITH_NO_VALUE = ("-m", "--multirun", "-r", "--run", "--resolve")
 _YAML_ENDINGS = (".yaml", ".yml")
+_WHOLE_MAPS = (*MIXES, "assets", "asset_correlations")
+"""Hydra merges a map into the one beneath it. These replace it, so a layer between the two first sets them to null."""
 
 
 class CommandLine(NamedTuple):
@@ -71,6 +74,8 @@ def for_hydra(arguments: list[str]) -> CommandLine:
     if sweeper := _section(saved, "hydra", "sweeper"):
         swept = {key: values for key, values in _section(sweeper, "params").items() if key.lstrip("+") not in typed}
         sweeper["params"] = {"++" * _is_ours(key) + key: values for key, values in swept.items()}
+    for key in (*typed, *_section(sweeper, "params")):
+        _clear_beneath(key.lstrip("+"), saved, above)
 
     chosen = {group: _stored(group, "saved", saved.pop(group)) for group in GROUPS if group in saved}
     chosen |= {group: _options(group, typed.pop(group), record) for group in GROUPS if group in typed}
@@ -158,11 +163,23 @@ def _stored(group: str, name: str, keys: Any) -> str:
     keys = keys if isinstance(keys, dict) else {"name": keys}
     usual = "default" if group == "economy" else next(iter(GROUPS[group]))
     kind = keys["name"] if str(keys.get("name")) in GROUPS[group] else usual
-    ConfigStore.instance().store(name, {"defaults": [kind, "_self_"], **keys}, group=group)
+    ConfigStore.instance().store(
+        f"{name}-beneath", dict.fromkeys(keys.keys() & MIXES), group=group
+    )  # See `_WHOLE_MAPS`.
+    ConfigStore.instance().store(name, {"defaults": [kind, f"{name}-beneath", "_self_"], **keys}, group=group)
     return name
 
 
 # How typed keys combine with a file's
+
+
+def _clear_beneath(key: str, saved: dict[str, Any], above: dict[str, Any]) -> None:
+    """Let a typed map that is one of `_WHOLE_MAPS` replace a file's, or the default."""
+    *sections, name = key.split(".")
+    if name in _WHOLE_MAPS and sections in (["scheme"], ["economy"]):
+        above.setdefault(sections[0], {})[name] = None
+    elif name in MIXES:  # It is a design's.
+        _section(saved, *sections).pop(name, None)
 
 
 def _labelled_files(typed: dict[str, str], saved: dict[str, Any], record: dict[str, list]) -> dict[str, Any]:

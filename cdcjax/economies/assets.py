@@ -87,7 +87,11 @@ def _stated(correlations: Mapping[str, Any], one: str, other: str) -> list[Any]:
 
 
 def _matrix(names: list[str], correlations: Mapping[str, Any]) -> list[list[Any]]:
-    return [[[*_stated(correlations, one, other), float(one == other)][0] for other in names] for one in names]
+    def entry(one: str, other: str) -> Any:
+        stated = _stated(correlations, one, other)
+        return 1.0 if one == other else sum(stated) / max(len(stated), 1)
+
+    return [[entry(one, other) for other in names] for one in names]
 
 
 def cholesky(matrix: Float[Array, "size size"]) -> Float[Array, "size size"]:

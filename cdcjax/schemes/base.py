@@ -41,6 +41,7 @@ HOOKS = {
     "pay_out": "It draws on pots. Subclass PooledAnnuity or CollectiveDrawdown, or for a shared fund write increase.",
 }
 """The methods that a user's rules replace, each with advice for a scheme that does not have it."""
+MIXES = ("growth_mix", "matching_mix")
 _RULES = (*HOOKS, "initial_state", "next_state")
 
 
@@ -139,7 +140,7 @@ class Scheme(Traceable):
         ]
 
     def _mix_problems(self, economy: Economy) -> list[str]:
-        mixes = {"growth_mix": self.growth_mix, "matching_mix": self.matching_mix}
+        mixes = {key: getattr(self, key) for key in MIXES}
         if not all(isinstance(part, Mapping) for part in (economy.assets, *mixes.values())):
             return []
         classes = [STOCK, BONDS, *map(str, economy.assets)]

@@ -55,6 +55,7 @@ from cdcjax.reporting.formats import Z95, points
 from cdcjax.reporting.plots import Bars
 from cdcjax.reporting.selections import each
 from cdcjax.reporting.variables import Variable
+from cdcjax.schemes.base import MIXES
 
 _RATE, _PENSION = OUTCOMES = ("contribution_rate", "mean_lifetime_replacement")
 _STORED_BY_AGE = 12
@@ -89,8 +90,15 @@ class Setting(NamedTuple):
         return ".".join(map(str, self.path)).replace("members.mortality", "mortality")
 
     def moved(self, setup: Setup, change: float) -> Setup:
+        """A mix's other weights make room in proportion. A correlation that is given twice moves in both places."""
         section, *path = self.path
-        return setup.having(**{section: _replaced(getattr(setup, section), path, self.value + change)})
+        holder = getattr(setup, section)
+        if path[0] in MIXES:
+            room = 1 - change / (1 - self.value)
+            holder = _replaced(holder, path[:1], {name: part * room for name, part in _field(holder, path[0]).items()})
+        if path[0] == "asset_correlations" and path[1] in holder.asset_correlations.get(path[2], ()):
+            holder = _replaced(holder, [path[0], path[2], path[1]], self.value + change)
+        return setup.having(**{section: _replaced(holder, path, self.value + change)})
 
 
 class _Move(NamedTuple):
@@ -262,7 +270,16 @@ def _settings(setup: Setup) -> Iterator[Setting]:
             yield Setting(path, float(holder), is_own)
 
     for section in ("scheme", "economy", "members"):
-        yield from within((section,), getattr(setup, section), False, False)
+        found = within((section,), getattr(setup, section), False, False)
+        yield from (setting for setting in found if _can_move(setting, setup.economy))
+
+
+def _can_move(setting: Setting, economy: Economy) -> bool:
+    """A mix's whole weight cannot, nor can the correlations of classes if one of those is settled by the others."""
+    _, name, *within = setting.path
+    if name == "asset_correlations":
+        return within[0] != within[1] and bool(np.linalg.eigvalsh(economy.asset_classes().correlations)[0] > 1e-5)
+    return name not in MIXES or setting.value < 1
 
 
 def _is_continuous(holder: Any, field: dataclasses.Field) -> bool:
@@ -281,7 +298,7 @@ def _field(holder: Any, name: str) -> Any:
     return as_mortality(value) if is_table else value
 
 
-def _replaced(holder: Any, path: list[Any], value: float) -> Any:
+def _replaced(holder: Any, path: list[Any], value: Any) -> Any:
     """A copy with another value at the end of a path."""
     if not path:
         return value
@@ -345,7 +362,7 @@ def _differences(setup: Setup, setting: Setting, count: int) -> Float[np.ndarray
     step = _usual_step(setting.key, value) / 4
     weights = {-1: -0.5, 1: 0.5}
     # A chance or a share has no meaning outside 0 to 1, so near either end the steps go inwards.
-    is_share = 0 <= value <= 1 and (setting.is_own or "share" in setting.key)
+    is_share = 0 <= value <= 1 and (setting.is_own or "share" in setting.key or _is_at_most_one(setting.key))
     if is_share and not step <= value <= 1 - step:
         step, weights = (step if value < step else -step), {0: -1.5, 1: 2.0, 2: -0.5}
     generation = setup.run.generation
@@ -365,6 +382,10 @@ def _differences(setup: Setup, setting: Setting, count: int) -> Float[np.ndarray
 def _usual_step(key: str, value: float) -> float:
     """Choose a change in this setting of a size that people would consider, so that effects can be compared."""
     name = next(part for part in reversed(key.split(".")) if not part.isdecimal())
+    if key.split(".")[1] in (*MIXES, "asset_correlations"):
+        return 0.1
+    if key.startswith("economy.assets."):
+        return 0.01
     if steps := [step for words, step in _STEPS.items() if words in name]:
         return steps[0]
     if any(words in name for words in _POINTS) or not value:
@@ -402,13 +423,17 @@ def _main_effects(outcome: xr.Dataset) -> str:
     others = outcome.drop_sel(setting=f"scheme.{outcome.outcome.item()}", errors="ignore")  # A rate may be given.
     for part in each(_largest(others, 3), "setting"):
         key, value, step = part.setting.item(), part.value.item(), part.step.item()
-        step *= -1 if key.endswith("risky_share") and value + step > 1 else 1
+        step *= -1 if _is_at_most_one(key) and value + step > 1 else 1
         sentences.append(
             f"Changing “{key_words(key)}” from {value_words(key, value)} to {value_words(key, value + step)} "
             f"{'raises' if part.derivative * step > 0 else 'lowers'} it by about "
             f"{points(abs(part.effect), part.effect_se)}."
         )
     return " ".join(sentences)
+
+
+def _is_at_most_one(key: str) -> bool:
+    return key.endswith("risky_share") or key.split(".")[1] in (*MIXES, "asset_correlations")
 
 
 def _as_variables(name: str, dimension: str, result: xr.Dataset) -> xr.Dataset:
@@ -425,6 +450,14 @@ _NOTES = """
 A solved rate is solved again as each setting moves. The table gives the change in each result, as a fraction, for a
 change of 1 in the setting. The findings and the figure give it in percentage points, for the step that they name, as if
 it went on in a straight line. tables/derivatives.csv has every setting.
+
+{% if "_mix." in result.setting.values | join %}
+As one weight in a mix rises, the others fall in proportion.
+{% endif %}
+
+{% if settings.economy.get("asset_correlations") and "asset_correlations" not in result.setting.values | join %}
+The correlations of the asset classes are left out, as they are at the limit of what can hold.
+{% endif %}
 
 {% if result.switched_off %}
 Left out, as they are switched off: {{ result.switched_off.split() | listing }}. Give one a tiny value, such as 1e-9, to
