@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cdcjax.analysis.setup import ECONOMIES, Run, Setup, read_life_tables, usual_economy
+from cdcjax.analysis.setup import ECONOMIES, Run, Setup, usual_economy
 from cdcjax.economies.base import Economy
 from cdcjax.economies.file import FileEconomy, ScenarioFileKeys
 from cdcjax.errors import SettingsError, key_advice, refuse, reworded
@@ -35,6 +35,7 @@ from cdcjax.parameters import (
     origin,
 )
 from cdcjax.readers.members import read_members
+from cdcjax.readers.mortality import read_life_tables, with_mortality_read
 from cdcjax.readers.scenarios import read_scenarios
 from cdcjax.schemes import SCHEMES, FlatScheme, Scheme
 
@@ -96,7 +97,7 @@ def from_config(config: Mapping[str, Any], studies: Mapping[str, Any], *others: 
     other_keys = [*_SECTIONS, *(key for kind in others for key in checked_fields(kind))]
     setup = Setup(scheme, economy, members, builder.build(Run(), config, "", other_keys))
     with builder.reading():
-        setup = setup.with_files()
+        setup = setup.having(members=with_mortality_read(members)).with_files()
     if builder.lacks_a_file:  # The checks between settings would only complain of what that file was to give.
         parts = {"study.": study, "scheme.": scheme, "economy.": economy, "members.": members, "": setup.run}
         refuse(builder.problems + [each for prefix, part in parts.items() for each in field_problems(part, prefix)])
@@ -170,6 +171,8 @@ class Builder:
         with self.reading(), reworded(lambda message: re.sub(funds_key, lambda _: prefix, message)):
             if path is None:
                 raise SettingsError(f"This {prefix[:-1]} is read from a file. Add {prefix}{file.key}=FILE.")
+            if file.key == "table":
+                options["projected"] = keys.get("projected") is True
             return {file.field: file.read(str(path), **options)}
         return {file.field: None}
 

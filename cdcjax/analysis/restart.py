@@ -305,8 +305,7 @@ def _members_later(members: Members, year: int, salary: float) -> Members:
     """The settings with their clock moved on: the life tables' date, the entrants, their salary and the closure."""
 
     def aged(table: Any) -> Any:
-        mortality = members.table_for(table, None)
-        return dataclasses.replace(mortality, elapsed_years=mortality.years_improved + year)
+        return members.table_for(table, None).later(year)
 
     types = {
         name: dataclasses.replace(

@@ -25,6 +25,7 @@ from cdcjax.economies.file import FileEconomy, Watched
 from cdcjax.economies.uk_curve import CPI_TERM, UKCurve
 from cdcjax.economies.uk_var import UKVar
 from cdcjax.errors import refuse
+from cdcjax.membership.records import OTHER_SEX, sex_in
 from cdcjax.parameters import changed, field_problems
 from cdcjax.reporting.formats import percent
 from cdcjax.schemes import Scheme
@@ -159,6 +160,7 @@ def _cautions(setups: Sequence[Setup], unused: Sequence[Unused]) -> list[str]:
         "scheme.exact_floor": _cpi_curve,
         "members.employers": _same_accrual,
         "economy.transition": _third_equation,
+        "mortality.projected": _mortality,
     }
     wanted = [check for key, check in checks.items() if not any(rule.covers(key) for rule in unused)]
     return list(dict.fromkeys(words for setup in setups for check in wanted for words in check(setup)))
@@ -176,6 +178,13 @@ def _prices_by_type(setup: Setup) -> Iterator[str]:
             "pension for those who live longer, as women do. For one price for all, set scheme.pricing=unisex. "
             "To confirm prices by type, set scheme.pricing=by_type."
         )
+
+
+def _mortality(setup: Setup) -> Iterator[str]:
+    for name, kind in setup.members.kinds().items():
+        yield from kind.mortality.cautions(sex_in(name))
+        if setup.scheme.has_dependants:
+            yield from kind.partner_mortality.cautions(OTHER_SEX.get(sex_in(name) or ""))
 
 
 def _same_accrual(setup: Setup) -> Iterator[str]:

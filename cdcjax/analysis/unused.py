@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from cdcjax.analysis.setup import Setup
 from cdcjax.economies.uk_curve import UKCurve
+from cdcjax.membership.mortality import Mortality
 from cdcjax.parameters import describe, flattened
 
 
@@ -74,9 +75,8 @@ def _has_no_partners(setup: Setup) -> bool:
     return not setup.scheme.has_dependants and not any(force.is_single for force in setup.members.workforces)
 
 
-def _has_level_mortality(setup: Setup) -> bool:
-    tables = [table for force in setup.members.workforces for table in (force.mortality, force.partners.mortality)]
-    return not any(table.improvement or table.realised_improvement for table in tables)
+def _tables(setup: Setup) -> list[Mortality]:
+    return [table for force in setup.members.workforces for table in (force.mortality, force.partners.mortality)]
 
 
 SWITCHED_OFF = (
@@ -117,7 +117,16 @@ SWITCHED_OFF = (
         "no member of a file is to retire at an age of their own",
         when=lambda setup: not any(map(setup.population.retires_at_own_age, setup.population.groups)),
     ),
-    Unused(("mortality.elapsed_years", "mortality.base_year"), "mortality does not improve", when=_has_level_mortality),
+    Unused(
+        ("mortality.elapsed_years", "mortality.base_year"),
+        "mortality does not improve",
+        when=lambda setup: not any(table.improves for table in _tables(setup)),
+    ),
+    Unused(
+        ("mortality.improvement_sheet",),
+        "no scale of improvement is read from a file",
+        when=lambda setup: not any(table.scale_files for table in _tables(setup)),
+    ),
     Unused(("mortality.risk_*",), "mortality.risk is 0", when=lambda setup: setup.population.risk is None),
 )
 """Settings that only shape a feature, in any study, and count for nothing while that feature is off."""

@@ -64,7 +64,7 @@ def _group(
     tables = [(force.mortality, 0)]
     if dependants and not force.is_single:
         tables.append((force.partners.mortality, force.partners.age_gap))
-    by_cohort = any(table.improvement for table, _ in tables)
+    by_cohort = any(table.is_by_cohort for table, _ in tables)
     surprises = any(table.surprises for table, _ in tables)
     lives = tuple(
         _life(table, ages - gap, force.first_death - gap, years, by_cohort=by_cohort) for table, gap in tables

@@ -7,7 +7,8 @@ import html
 import importlib.resources
 import re
 import warnings
-from typing import Any
+from importlib.resources.abc import Traversable
+from typing import Any, Self
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -28,6 +29,43 @@ _CLOSING_AGES = 10
 _NAME_BYTES = 8192
 
 
+@dataclasses.dataclass(frozen=True)
+class Rates:
+    """Rates with a row for each age from `first_age`, and a column for each calendar year from `first_year`."""
+
+    name: str
+    first_age: int
+    first_year: int
+    rates: tuple[tuple[float, ...], ...] = dataclasses.field(repr=False)
+    sex: str | None = None
+
+    @classmethod
+    def of(cls, name: str, first_age: int, first_year: int, rates: Any, sex: str | None = None) -> Self:
+        return cls(name, first_age, first_year, tuple(map(tuple, np.asarray(rates, float).tolist())), sex)
+
+    @functools.cached_property
+    def array(self) -> Float[np.ndarray, "ages years"]:
+        return np.array(self.rates)
+
+    @property
+    def last_year(self) -> int:
+        return self.first_year + len(self.rates[0]) - 1
+
+    @property
+    def varies_by_year(self) -> bool:
+        return bool(np.diff(self.array).any())
+
+    def rows(self, ages: Int[np.ndarray, "*shape"]) -> Int[np.ndarray, "*shape"]:
+        """The row for each age, or the nearest."""
+        return np.clip(ages - self.first_age, 0, len(self.rates) - 1)
+
+    def at(self, ages: Int[np.ndarray, "*shape"], years: Any) -> Float[np.ndarray, "*shape"]:
+        """The rates at these ages in these years, on a straight line between two years, and level past the edges."""
+        place = np.clip(years, self.first_year, self.last_year) - self.first_year
+        before, after = (self.array[self.rows(ages), whole(place).astype(int)] for whole in (np.floor, np.ceil))
+        return before + place % 1 * (after - before)
+
+
 @dataclasses.dataclass(frozen=True, repr=False)
 class LifeTable:
     """The chances q(x) of dying within a year, as `rates` for consecutive ages x from `first_age`.
@@ -46,6 +84,10 @@ class LifeTable:
     """Whose rates they are, "male" or "female", if the table says that they are for one sex."""
     year: float | None = None
     """The calendar year that they describe, or the middle of their period, if the table says."""
+    later_year: int | None = dataclasses.field(default=None, compare=False)
+    """The last calendar year for which its file has the same table, if that is after its own."""
+    projection: Rates | None = None
+    """If it was read as a projected table: the rates of every calendar year, each closed in the same way."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "rates", tuple(float(rate) for rate in self.rates))
@@ -158,9 +200,14 @@ def _looked_up(text: str) -> LifeTable:
     return _load(int(text) if text.isdecimal() else _number_of(text))
 
 
+def collected(number: int) -> Traversable:
+    """The file in `pymort` for a Society of Actuaries number."""
+    return importlib.resources.files(_COLLECTION) / f"t{number}.xml"
+
+
 def _load(number: int) -> LifeTable:
     """The table with this Society of Actuaries number."""
-    file = importlib.resources.files(_COLLECTION) / f"t{number}.xml"
+    file = collected(number)
     if not file.is_file():
         raise SettingsError(f"mortality.table={number} is not a table in pymort. Give a number such as 2386 (S1PMA).")
     title, parts = read_xtbml(file.read_text(encoding="utf-8-sig"), f"Table {number}")

@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+from collections.abc import Callable
 from xml.etree import ElementTree
 
 from cdcjax.errors import SettingsError
@@ -28,8 +29,14 @@ def check_content(name: str, content: str, place: str) -> None:
         raise SettingsError(f"{place} holds {content!r}, not death rates. Choose a mortality table.")
 
 
-def read_xtbml(text: str, place: str) -> tuple[str, list[Part]]:
-    """The table's name and its sets of rates by age, without the select ones."""
+def check_scale(name: str, content: str, place: str) -> None:
+    """Refuse all but a scale of improvement. Those that are called factors have other signs or other formulas."""
+    if content != "Projection Scale" or re.search("Factors|^EAE", name):
+        raise SettingsError(f"{place} does not hold yearly rates of improvement. Choose a scale such as 3610.")
+
+
+def read_xtbml(text: str, place: str, check: Callable[[str, str, str], None] = check_content) -> tuple[str, list[Part]]:
+    """The table's name and its sets of rates by age, without the select ones. `check` refuses other content."""
     try:
         root = ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text))
     except ElementTree.ParseError as error:
@@ -37,7 +44,7 @@ def read_xtbml(text: str, place: str) -> tuple[str, list[Part]]:
     if root.find("{*}Table") is None:
         raise SettingsError(f"{place} is XML, but not XTbML. Give an XTbML, CSV or .xlsx file.")
     name = root.findtext(".//{*}TableName", "").strip()
-    check_content(name, root.findtext(".//{*}ContentType", "").strip(), f"{place} ({name})")
+    check(name, root.findtext(".//{*}ContentType", "").strip(), f"{place} ({name})")
     parts = [part for table in root.iterfind("{*}Table") for part in _parts(table, place)]
     if not parts:
         raise SettingsError(

@@ -5,6 +5,7 @@ publisher documents elsewhere put into words. The reader of that kind of input t
 The ONS's life tables and the Human Mortality Database's need no function, as their headings say everything.
 """
 
+import itertools
 import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from cdcjax.errors import SettingsError
 from cdcjax.membership.xtbml import check_content, read_xtbml
 from cdcjax.readers.cells import is_date, is_number, parse_period
 from cdcjax.readers.table import TOP_ROWS, Row, Sheet, TextSheet
-from cdcjax.readers.words import BANK, BANK_TITLE, SEXES, Synonyms, plain, says
+from cdcjax.readers.words import AGE, BANK, BANK_TITLE, SEXES, Synonyms, plain, says, without
 
 PROBABILITIES = "probabilities of death"
 CENTRAL_RATES = "central death rates"
@@ -105,6 +106,27 @@ def eurostat(sheet: Sheet, rows: list[Row]) -> Plain | None:
     return Plain([Row(number, [re.sub(r"\\.*| [a-z]*$", "", cell).strip() for cell in own]) for number, own in cells])
 
 
+def years_across(sheet: Sheet, rows: list[Row]) -> Plain | None:
+    """Calendar years across a row and ages down, with a corner that is blank or names both, as "Age \\ Year" does.
+
+    Scales of improvement are published so. Their first age may be written as "≤ 20".
+    """
+    found = [
+        Row(number, [re.sub(r"^(≤|<=) ?", "", cell) if cell[:1] in "≤<" else cell for cell in cells])
+        for number, cells in rows
+    ]
+    has_corner = False
+    for (_, header), (_, below) in itertools.pairwise(found):
+        at = next((at for at, cell in enumerate(header[:5]) if re.fullmatch(r"(19|20)\d\d", cell)), 0)
+        if not at or header[at + 1 : at + 2] != [str(int(header[at]) + 1)] or not re.fullmatch(r"\d\d?", below[at - 1]):
+            continue
+        if not without(r"ages?|attained|calendar|years?|[xty]", header[at - 1]) and not says(
+            AGE, " ".join(header[: at - 1])
+        ):
+            header[at - 1], has_corner = "age", True
+    return Plain(found) if has_corner else None
+
+
 def bank_of_england(sheet: Sheet, rows: list[Row]) -> Plain | None:
     """The Bank of England's yield curves: terms across a row headed "years:", and a row for each date, in per cent.
 
@@ -152,7 +174,7 @@ def ons_series(sheet: Sheet, rows: list[Row]) -> Plain | None:
     return Plain([*lines, *rows[first:]])
 
 
-LIFE_TABLES = (xtbml, soa_export, hmd_rates, eurostat)
+LIFE_TABLES = (xtbml, soa_export, hmd_rates, eurostat, years_across)
 CURVES = (bank_of_england, eiopa)
 HISTORIES = (ons_series, bank_of_england)
 

@@ -7,7 +7,7 @@ import re
 import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from jaxtyping import Float
@@ -59,7 +59,7 @@ ByAge = Float[np.ndarray, " ages"]
 
 
 @dataclasses.dataclass(frozen=True)
-class _Column:
+class Column:
     """One column of values by age, and what the file says about it."""
 
     series: Series
@@ -95,6 +95,12 @@ class _Column:
     def place(self) -> str:
         return f"{self.series.sheet.place}, column {self.name}"
 
+    @functools.cached_property
+    def calendar_year(self) -> int | None:
+        """The one year that its rows, its heading or else its sheet name, if they do."""
+        years = next(filter(None, _years_of(self)[:-1]), set())
+        return min(years) if len(years) == 1 else None
+
     def table(self, other_words: str = "$^") -> tuple[object, ...]:
         """Return what it shares with the other functions of the same life table, such as lx beside qx."""
         subject = _words(without(f"{FUNCTION_WORDS}|{other_words}", self.full_name))
@@ -123,47 +129,78 @@ def read_life_table(
 
     For example, `Members(mortality=read_life_table("tables.xlsx", sex="female", year=2024))`.
     """
-    file = Path(path).expanduser().absolute()
-    rows = Where(where, "mortality.where")
-    named = named_columns(columns, LIFE_TABLE_COLUMNS, "mortality.columns", "{age: age_group}")
-    keys = {"column": column, "sheet": sheet, "sex": sex, "year": year, "kind": kind}
-    keys_given: dict[str, Any] = keys | {"where": rows.conditions or None, "columns": named or None}
-    given = {key: value for key, value in keys_given.items() if value is not None}
-    if kind is not None and (kind := _KIND_NAMES.get(plain(str(kind)), plain(str(kind)))) not in _KINDS:
-        raise SettingsError(f"mortality.kind={given['kind']} is not a kind. Give {_KIND_ADVICE}.")
+    choice = Choice.of(path, column=column, sheet=sheet, sex=sex, year=year, kind=kind, where=where, columns=columns)
+    chosen = choice.only(choice.candidates())
+    same = (
+        each for each in choice.usable if (each.sheet, each.sex, each.label) == (chosen.sheet, chosen.sex, chosen.label)
+    )
+    last = max(each.calendar_year or 0 for each in same)
+    return dataclasses.replace(
+        choice.life_table(chosen), later_year=last if last > (chosen.calendar_year or last) else None
+    )
 
-    found = _find(open_files([file], _LIMIT, sheet, "mortality.sheet")[0], named, rows)
-    chosen = _only(_narrowed(_usable(found, file, given), file, given, kind), file, given, rows)
-    if sex is not None and not chosen.sex:
-        warnings.warn(
-            f"{file} does not say whose rates it holds, so mortality.sex={sex} chose nothing and is not confirmed. "
-            "Check the table, then drop the key or name the sex in its heading.",
-            stacklevel=2,
+
+@dataclasses.dataclass(frozen=True)
+class Choice:
+    """The columns of a file that could give a life table, and the `mortality.` keys that choose among them."""
+
+    file: Path
+    given: dict[str, Any]
+    kind: str | None
+    rows: Where
+    usable: list[Column]
+
+    @classmethod
+    def of(cls, path: str | Path, *, where: Any = None, columns: Any = None, **keys: Any) -> Self:
+        file = Path(path).expanduser().absolute()
+        rows = Where(where, "mortality.where")
+        named = named_columns(columns, LIFE_TABLE_COLUMNS, "mortality.columns", "{age: age_group}")
+        keys |= {"where": rows.conditions or None, "columns": named or None}
+        given = {key: value for key, value in keys.items() if value is not None}
+        kind = given.get("kind")
+        if kind is not None and (kind := _KIND_NAMES.get(plain(str(kind)), plain(str(kind)))) not in _KINDS:
+            raise SettingsError(f"mortality.kind={given['kind']} is not a kind. Give {_KIND_ADVICE}.")
+        found = _find(open_files([file], _LIMIT, given.get("sheet"), "mortality.sheet")[0], named, rows)
+        return cls(file, given, kind, rows, _usable(found, file, given))
+
+    def candidates(self, but: str = "") -> list[Column]:
+        """Return the columns that fit every key `but` one."""
+        given = {key: value for key, value in self.given.items() if key != but}
+        return _narrowed(self.usable, self.file, given, self.kind)
+
+    def only(self, found: list[Column]) -> Column:
+        chosen = _only(found, self.file, self.given, self.rows)
+        if "sex" in self.given and not chosen.sex:
+            warnings.warn(
+                f"{self.file} does not say whose rates it holds, so mortality.sex={self.given['sex']} chose nothing "
+                "and is not confirmed. Check the table, then drop the key or name the sex in its heading.",
+                stacklevel=3,
+            )
+        return chosen
+
+    def life_table(self, chosen: Column) -> LifeTable:
+        first_age, rates, open_age = _probabilities(chosen, self.kind, self.rows)
+        whose = chosen.sex if chosen.sex not in ("both", *_words(chosen.name)) else ""
+        parts = [self.file.name, chosen.sheet, str(self.rows), chosen.year, whose, chosen.label, chosen.name[:80]]
+        years = next(filter(None, _years_of(chosen)), set())
+        table = LifeTable(
+            ", ".join(filter(None, parts)),
+            first_age,
+            tuple(rates),
+            source=(("table", str(self.file)), *self.given.items()),
+            open_age=open_age,
+            sex=chosen.sex if chosen.sex in ("male", "female") else None,
+            year=(min(years) + max(years)) / 2 if years and max(years) - min(years) < len(years) else None,
         )
-    first_age, rates, open_age = _probabilities(chosen, kind, rows)
-    whose = chosen.sex if chosen.sex not in ("both", *_words(chosen.name)) else ""
-    name = ", ".join(
-        filter(None, [file.name, chosen.sheet, str(rows), chosen.year, whose, chosen.label, chosen.name[:80]])
-    )
-    years = next(filter(None, _years_of(chosen)), set())
-    table = LifeTable(
-        name,
-        first_age,
-        tuple(rates),
-        source=(("table", str(file)), *given.items()),
-        open_age=open_age,
-        sex=chosen.sex if chosen.sex in ("male", "female") else None,
-        year=(min(years) + max(years)) / 2 if years and max(years) - min(years) < len(years) else None,
-    )
-    _check_rise(check_shape(table), chosen, is_stated=kind is not None)
-    return table
+        _check_rise(check_shape(table), chosen, is_stated=self.kind is not None)
+        return table
 
 
 # What the file says
 
 
 @functools.lru_cache(4096)
-def _age_in(cell: str) -> tuple[int, bool] | None:
+def age_in(cell: str) -> tuple[int, bool] | None:
     """Read a cell as a single year of age, and say whether it stands for every later age too."""
     found = _AGE_CELL.fullmatch(" ".join(cell.casefold().split()))
     if not found or (found["next"] and int(found["next"]) != int(found["age"]) + 1):
@@ -173,7 +210,7 @@ def _age_in(cell: str) -> tuple[int, bool] | None:
 
 def _first_of_ages(cells: list[str]) -> int | None:
     """Return where a long run of consecutive ages starts, if the cells have one that reaches old age."""
-    ages = [(_age_in(cell) or (None,))[0] for cell in cells]
+    ages = [(age_in(cell) or (None,))[0] for cell in cells]
     for _, run in itertools.groupby(range(len(ages)), lambda at: None if (age := ages[at]) is None else age - at):
         places = list(run)
         if len(places) >= _FEWEST_AGES and 80 <= (ages[places[-1]] or 0) <= 130:
@@ -203,7 +240,7 @@ def _sex_in(text: str, *, initials: bool = False) -> str | None:
     return "both" if len(sexes) > 1 else next(iter(sexes), None)
 
 
-def _years_in(text: str) -> set[int]:
+def years_in(text: str) -> set[int]:
     """Return every year that a text names, and every year of a span such as 2018-2020 or 2018-20."""
     years: set[int] = set()
     for first, last in re.findall(r"(?<!\d)((?:1[6-9]|2[01])\d\d)(?:\s*[-–/]\s*(\d{4}|\d\d))?(?!\d)", text):
@@ -211,9 +248,9 @@ def _years_in(text: str) -> set[int]:
     return years
 
 
-def _years_of(column: _Column) -> list[set[int]]:
+def _years_of(column: Column) -> list[set[int]]:
     """Return the years in each text about a column, from the most specific."""
-    return list(map(_years_in, (column.year, column.name, column.group, column.sheet, column.titles)))
+    return list(map(years_in, (column.year, column.name, column.group, column.sheet, column.titles)))
 
 
 @functools.lru_cache(4096)
@@ -231,40 +268,51 @@ def _kind_in(text: str, neighbours: str) -> str | None:
     return next(iter(found), None)
 
 
-def _find(sheets: list[Sheet], named: dict[str, str], where: Where) -> list[_Column]:
-    """Find every column of values by age. With `where`, a table that lacks its columns is left out."""
+def _role(named: Mapping[str, str], heading: str) -> str | None:
+    """Return "age", "year" or "sex" if a heading is for one of those. `named` has any that the user has mapped."""
+    mapped = next((field for field, name in named.items() if same_name(name, heading)), None)
+    return mapped or (own if (own := LIFE_TABLE_COLUMNS.meaning_of(heading)) not in named else None)
 
-    def role(heading: str) -> str | None:
-        mapped = next((field for field, name in named.items() if same_name(name, heading)), None)
-        return mapped or (own if (own := LIFE_TABLE_COLUMNS.meaning_of(heading)) not in named else None)
 
-    axis = Axis(
-        rank=lambda heading: role(heading) == "age",
-        is_key=lambda cell: _age_in(cell) is not None,
+def _axis(named: Mapping[str, str]) -> Axis:
+    role = functools.cache(functools.partial(_role, named))
+    return Axis(
+        rank=lambda heading: heading == "age" if named.get("age", "").isdecimal() else role(heading) == "age",
+        is_key=lambda cell: age_in(cell) is not None,
         is_label=lambda heading, cells: (
             role(heading) in ("year", "sex") or (any(cells) and all(map(_PERIOD.fullmatch, cells)))
         ),
         first_key=_first_of_ages,
     )
+
+
+def columns_on(sheet: Sheet, table: formats.Plain, named: Mapping[str, str], where: Where) -> list[Column]:
+    """Find every column of numbers by age on a sheet. With `where`, a table that lacks its columns is left out."""
+    series = [each for each in find_series(sheet, table.rows, _axis(named), where) if any(map(is_number, each.values))]
+    series = [each for each in series if not where or where.columns(each.block.header.cells)]
+    return _described(series, table.conventions, functools.partial(_role, named))
+
+
+def _find(sheets: list[Sheet], named: dict[str, str], where: Where) -> list[Column]:
+    """Find the columns on every sheet, and speak of any sheet of figures that has none."""
     found = []
     unread = []
     for sheet in sheets:
-        rows, conventions = formats.plain_table(sheet, formats.LIFE_TABLES)
+        rows, _ = table = formats.plain_table(sheet, formats.LIFE_TABLES)
         if named.get("age", "").isdecimal() and rows:  # The file has no headings, so its columns go by their numbers.
             first = next((at for at, row in enumerate(rows) if sum(map(is_number, row.cells)) > 1), 0)
             rows.insert(first, Row(0, [f"column {at + 1}" for at in range(len(rows[0].cells))]))
             rows[first].cells[min(int(named["age"]), len(rows[0].cells)) - 1] = "age"
-            axis = axis._replace(rank=lambda heading: heading == "age")
-        series = [each for each in find_series(sheet, rows, axis, where) if any(map(is_number, each.values))]
-        series = [each for each in series if not where or where.columns(each.block.header.cells)]
-        own = _described(series, conventions, role)
+        # A column that holds one whole number throughout is a code, such as a country's.
+        own = columns_on(sheet, table, named, where)
+        own = [each for each in own if len(set(each.series.values)) > 1 or not each.series.values[0].isdecimal()]
         found += own
         has_figures = sum(is_number(cell) for row in rows[:200] for cell in row.cells) >= 2 * _FEWEST_AGES
         if has_figures and all(each.kind == "other" for each in own):
             unread.append((sheet, rows))
     where.check(sheets[0].path)
     if unread and not found:
-        _refuse_unheaded_ages(*unread[0], axis)
+        _refuse_unheaded_ages(*unread[0], _axis(named))
     if unread and any(each.kind != "other" for each in found):
         warnings.warn(
             f"{sheets[0].path}: these sheets hold figures but are passed over: "
@@ -282,7 +330,7 @@ def _refuse_unheaded_ages(sheet: Sheet, rows: list[Row], axis: Axis) -> None:
     has_headings = sum(bool(cell) and not is_number(cell) for cell in header) > 1
     example = "HEADING" if has_headings else "1"
     for at, heading in enumerate(header if has_headings else []):
-        ages = sorted({row.cells[at] for row in rows if _age_in(row.cells[at])}, key=lambda cell: _age_in(cell) or ())
+        ages = sorted({row.cells[at] for row in rows if age_in(row.cells[at])}, key=lambda cell: age_in(cell) or ())
         example = heading if heading and _first_of_ages(ages) is not None else example
     columns = f"Its columns are: {listed(header)}" if has_headings else "Its columns have no headings, so use numbers"
     raise SettingsError(
@@ -291,10 +339,8 @@ def _refuse_unheaded_ages(sheet: Sheet, rows: list[Row], axis: Axis) -> None:
     )
 
 
-def _described(found: list[Series], conventions: str, role: Callable[[str], str | None]) -> list[_Column]:
+def _described(found: list[Series], conventions: str, role: Callable[[str], str | None]) -> list[Column]:
     """Work out the year, sex and function of each of a sheet's series, from the most specific text that gives each."""
-    # A column that holds one whole number throughout is a code, such as a country's.
-    found = [each for each in found if len(set(each.values)) > 1 or not each.values[0].isdecimal()]
     texts = {cell for each in found for cell in (each.labels | each.shared).values() if len(cell) > 1}
     together = "\n".join(sorted(texts))
     # Labels name functions only if some name one that gives a table. Regions such as Central and TX do not.
@@ -308,7 +354,7 @@ def _described(found: list[Series], conventions: str, role: Callable[[str], str 
         sexes = [sex, *(_sex_in(text, initials=kind != "m") for text in block.headings[series.column])]
         sexes += map(_sex_in, [*series.groups, series.sheet.name, *block.titles])
         name = series.heading or next(iter(series.groups), "value" if block.is_across else str(series.column + 1))
-        columns.append(_Column(series, conventions, name, next(filter(None, sexes), None), year, label, kind))
+        columns.append(Column(series, conventions, name, next(filter(None, sexes), None), year, label, kind))
     return columns
 
 
@@ -342,7 +388,7 @@ def _function_of(series: Series, of_labels: dict[str, str | None]) -> str | None
 
 # Which of the columns is meant
 
-_NAMES: list[Callable[[_Column], str]] = [
+_NAMES: list[Callable[[Column], str]] = [
     lambda each: each.label,
     lambda each: each.name,
     lambda each: f"{each.label} {each.name}",
@@ -351,7 +397,7 @@ _NAMES: list[Callable[[_Column], str]] = [
 """Ever fuller ways to name a column."""
 
 
-def _usable(columns: list[_Column], file: Path, given: dict[str, Any]) -> list[_Column]:
+def _usable(columns: list[Column], file: Path, given: dict[str, Any]) -> list[Column]:
     """Return the columns that could give a life table. Deaths and exposures give one if nothing else does."""
     if "kind" in given and "column" in given:  # The keys overrule a word, but not a symbol such as lx.
         columns = [
@@ -386,7 +432,7 @@ def _usable(columns: list[_Column], file: Path, given: dict[str, Any]) -> list[_
     return found
 
 
-def _narrowed(found: list[_Column], file: Path, given: dict[str, Any], kind: str | None) -> list[_Column]:
+def _narrowed(found: list[Column], file: Path, given: dict[str, Any], kind: str | None) -> list[Column]:
     """Keep the columns that fit the `mortality.` keys. A key that contradicts the file is an error."""
     for key, narrow in (("sex", _of_sex), ("year", _of_year), ("column", _of_column), ("kind", _of_kind)):
         if key not in given:
@@ -404,16 +450,16 @@ def _narrowed(found: list[_Column], file: Path, given: dict[str, Any], kind: str
     return found
 
 
-def _of_sex(found: list[_Column], sex: str) -> list[_Column]:
+def _of_sex(found: list[Column], sex: str) -> list[Column]:
     wanted = _sex_in(sex, initials=True) or sex.strip().casefold()
     if wanted in ("male", "female") and not any(each.sex for each in found):
         return found
     return [each for each in found if each.sex == wanted]
 
 
-def _of_year(found: list[_Column], year: str) -> list[_Column]:
+def _of_year(found: list[Column], year: str) -> list[Column]:
     """Keep the tables for exactly this year or period, or else those whose period contains the year."""
-    wanted = _years_in(year)
+    wanted = years_in(year)
     for years in zip(*map(_years_of, found), strict=True):
         if any(years):
             exact = [each for each, own in zip(found, years, strict=True) if wanted and own == wanted]
@@ -421,13 +467,13 @@ def _of_year(found: list[_Column], year: str) -> list[_Column]:
     return [each for each in found if each.year == year]
 
 
-def _of_column(found: list[_Column], column: str) -> list[_Column]:
+def _of_column(found: list[Column], column: str) -> list[Column]:
     """Keep the tables whose names match most closely. A name with no sub-group means the total."""
     spelt = _words(column)
     wanted = set(spelt)
     unqualified = {"male", "female", "total"}
 
-    def closeness(each: _Column) -> int:
+    def closeness(each: Column) -> int:
         own, whole = set(_words(each.name)), set(_words(each.full_name))
         tests = [
             wanted <= whole | {each.sex},
@@ -442,11 +488,11 @@ def _of_column(found: list[_Column], column: str) -> list[_Column]:
     return [each for each in found if best and closeness(each) == best]
 
 
-def _of_kind(found: list[_Column], kind: str) -> list[_Column]:
+def _of_kind(found: list[Column], kind: str) -> list[Column]:
     return [each for each in found if each.kind == kind] or [each for each in found if each.kind is None]
 
 
-def _only(found: list[_Column], file: Path, given: dict[str, Any], where: Where) -> _Column:
+def _only(found: list[Column], file: Path, given: dict[str, Any], where: Where) -> Column:
     """Return the one table that is left, or list the keys that choose among several."""
     ultimate = [each for each in found if not _is_select(each.name, _neighbours(each))]
     if not ultimate and "column" not in given:
@@ -461,7 +507,7 @@ def _only(found: list[_Column], file: Path, given: dict[str, Any], where: Where)
     ]
     if len(found) == 1:
         return found[0]
-    found[0].series.refuse_repeats(list(map(_age_in, found[0].series.keys)), "age", where)
+    found[0].series.refuse_repeats(list(map(age_in, found[0].series.keys)), "age", where)
     if len({each.sheet for each in found if each.kind}) > 1:  # Other sheets are then workings.
         found = [each for each in found if each.kind]
     offers = []
@@ -477,7 +523,7 @@ def _only(found: list[_Column], file: Path, given: dict[str, Any], where: Where)
     raise SettingsError(f"{file} holds {len(found)} life tables. {by_rows} {advice}".replace("  ", " "))
 
 
-def _choices(found: list[_Column], key: str, told: list[tuple[str, ...]] | None = None) -> list[str]:
+def _choices(found: list[Column], key: str, told: list[tuple[str, ...]] | None = None) -> list[str]:
     """Return the value of `key` that would choose each table.
 
     For a column, it is the shortest name that best tells apart the tables which the keys in `told` do not.
@@ -492,7 +538,7 @@ def _choices(found: list[_Column], key: str, told: list[tuple[str, ...]] | None 
 # Select tables
 
 
-def _neighbours(column: _Column) -> list[str]:
+def _neighbours(column: Column) -> list[str]:
     """Return the headings of the values in a column's table."""
     block = column.series.block
     return [block.heading(at) for at in block.headings if at != block.key and at not in block.second_keys]
@@ -506,7 +552,7 @@ def _is_select(heading: str, neighbours: list[str]) -> bool:
     return ("[x" in heading.casefold() or says(r"sel|select|dur(ation)?s? \d+", heading)) and not is_ultimate
 
 
-def _years_later(column: _Column) -> int:
+def _years_later(column: Column) -> int:
     """Return how much older than the age in its row each rate's own age is, as it may be in a select table."""
     block = column.series.block
     age_heading = block.heading(block.key)
@@ -518,7 +564,7 @@ def _years_later(column: _Column) -> int:
         return int(later[1])
     second_ages = {}
     for at in block.second_keys:
-        pairs = ((_age_in(row.cells[block.key]), _age_in(row.cells[at])) for row in column.series.rows)
+        pairs = ((age_in(row.cells[block.key]), age_in(row.cells[at])) for row in column.series.rows)
         gaps = {other[0] - own[0] for own, other in pairs if own and other}
         if len(gaps) == 1 and min(gaps) > 0:
             second_ages[min(gaps)] = block.heading(at)
@@ -548,15 +594,15 @@ def _years_later(column: _Column) -> int:
 # From the column's values to probabilities of death
 
 
-def _by_age(series: Series, where: Where) -> dict[int, tuple[Row, float]]:
+def by_age(series: Series, where: Where) -> dict[int, tuple[Row, float]]:
     """Return the row and the value of each age. A missing value is NaN."""
-    series.refuse_repeats([age and age[0] for age in map(_age_in, series.keys)], "age", where)
+    series.refuse_repeats([age and age[0] for age in map(age_in, series.keys)], "age", where)
     entries = {}
     for row, key, text in zip(series.rows, series.keys, series.values, strict=True):
         if key.casefold() in _NO_AGE:
             continue
         try:
-            if not (age := _age_in(key)):
+            if not (age := age_in(key)):
                 raise ValueError(f"its age, {key!r}, is not a whole number. Give a row for each single age.")
             entries[age[0]] = row, np.nan if has_no_value(text) else parse_number(text, series.sheet.mark)
         except ValueError as error:
@@ -564,15 +610,15 @@ def _by_age(series: Series, where: Where) -> dict[int, tuple[Row, float]]:
     return entries
 
 
-def _probabilities(column: _Column, kind: str | None, where: Where) -> tuple[int, ByAge, str]:
+def _probabilities(column: Column, kind: str | None, where: Where) -> tuple[int, ByAge, str]:
     """Return the first age, the probabilities of death from it, and any open last age that gives no rate, such as 90+.
 
     From survivors l, q(x) = 1 - l(x + 1) / l(x). From central rates m, q = m / (1 + m / 2).
     """
     series = column.series
-    entries = _by_age(series, where)
+    entries = by_age(series, where)
     if column.exposures:
-        lives = {age: value or np.nan for age, (_, value) in _by_age(column.exposures, where).items()}
+        lives = {age: value or np.nan for age, (_, value) in by_age(column.exposures, where).items()}
         entries = {age: (row, deaths / lives.get(age, np.nan)) for age, (row, deaths) in entries.items()}
     given = [age for age, (_, value) in entries.items() if not np.isnan(value)]
     if len(given) < 2:
@@ -581,7 +627,7 @@ def _probabilities(column: _Column, kind: str | None, where: Where) -> tuple[int
     if skipped := set(ages) - set(entries):
         raise SettingsError(f"{series.sheet.place} skips age {min(skipped)}. Give a table with a rate for every age.")
     values = np.array([entries[age][1] for age in ages])
-    open_age = next((key for key in series.keys if key.casefold() in _NO_AGE or (_age_in(key) or (0, False))[1]), "")
+    open_age = next((key for key in series.keys if key.casefold() in _NO_AGE or (age_in(key) or (0, False))[1]), "")
 
     def check(is_bad: np.ndarray, problem: str) -> None:
         if is_bad.any():
@@ -632,7 +678,7 @@ def _probabilities(column: _Column, kind: str | None, where: Where) -> tuple[int
     else:
         check(values > 1, f"VALUE is not a probability. {_scale_advice(values, ages, kind)}")
         rates = 1 - values if kind == "p" else values
-    if _age_in(open_age) == (ages[-1], True):  # A value for all later ages together is not this age's rate.
+    if age_in(open_age) == (ages[-1], True):  # A value for all later ages together is not this age's rate.
         return first_age, rates[:-1], open_age
     if rates[-1] == 1 and rates[-2] < 0.3:
         warnings.warn(
@@ -644,7 +690,7 @@ def _probabilities(column: _Column, kind: str | None, where: Where) -> tuple[int
     return first_age, rates, open_age if open_age.casefold() in _NO_AGE else ""
 
 
-def _unheaded_kind(column: _Column, values: ByAge, *, has_open_age: bool) -> str:
+def _unheaded_kind(column: Column, values: ByAge, *, has_open_age: bool) -> str:
     """Return the function of a column whose heading does not name one. It is q unless something casts doubt on that."""
     if column.exposures:
         about = " ".join(column.exposures.names)
@@ -692,7 +738,7 @@ def _is_expectation(values: ByAge, first_age: int) -> bool:
     return bool(is_gentle and len(values) > 10 and 2 < values[0] < 125 - first_age and values[0] not in (10, 100))
 
 
-def _check_survivors(column: _Column, values: ByAge, ages: range, *, is_stated: bool) -> None:
+def _check_survivors(column: Column, values: ByAge, ages: range, *, is_stated: bool) -> None:
     """Check that falling values are survivors, since other functions of a life table fall with age too."""
     deaths = -np.diff(values)[max(50 - ages.start, 0) : max(80 - ages.start, 0)]
     if len(deaths) >= _FEWEST_AGES and deaths[-1] > 0 and (np.diff(deaths) <= 0).all():
@@ -750,7 +796,7 @@ def _refuse_other_span(text: str, opening: str) -> None:
         )
 
 
-def _check_rise(table: LifeTable, column: _Column, *, is_stated: bool) -> None:
+def _check_rise(table: LifeTable, column: Column, *, is_stated: bool) -> None:
     """Check that the rates rise as human death rates do, by about a tenth for each year of age.
 
     If they do not, it is a warning where the file or the user calls them mortality, and otherwise an error.

@@ -26,16 +26,25 @@ def _longevity(value: float) -> str:
     return {0.0: "None", 1.0: "As in England and Wales"}.get(value, f"{value:.4g} times that in England and Wales")
 
 
+def _percent(value: float) -> str:
+    return f"{100 * value:.4g}%"
+
+
+def _file(value: str) -> str:
+    return Path(value).name if Path(value).is_absolute() else value
+
+
 UNITS = {
     "": Unit(),
     "years": Unit(name="Years"),
-    "rate": Unit(name="Fraction", number=lambda value: f"{100 * value:.4g}%"),
+    "rate": Unit(name="Fraction", number=_percent),
+    "improvement": Unit("Fraction", lambda value: f"Scale {value} in pymort" if value > 1 else _percent(value), _file),
     "accrual": Unit(name="Fraction", number=lambda value: f"1/{1 / value:.4g} of pay" if value else "None"),
     "pounds": Unit(name="£", number=pounds),
     "longevity": Unit(name="Multiple", number=_longevity),
     "count": Unit(number=lambda value: f"{value:,.10g}"),
     "identifier": Unit(number=str),
-    "file": Unit(text=lambda value: Path(value).name if Path(value).is_absolute() else value),
+    "file": Unit(text=_file),
     "option": Unit(text=lambda value: value.replace("_", " ").capitalize()),
     "design": Unit(text=DESIGNS.__getitem__),
 }
@@ -111,7 +120,7 @@ def value_words(key: str, value: Any) -> str:
 
 
 def is_rate(key: str) -> bool:
-    return _about(key).unit == "rate"
+    return _about(key).unit in ("rate", "improvement")
 
 
 def _pair(section: str, name: str, value: Any) -> str:

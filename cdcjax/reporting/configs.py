@@ -24,7 +24,7 @@ Digests = dict[str, str]
 
 _TAG = "tag:yaml.org,2002:"
 _FILE_KEYS = ("path", "curve", "employers")
-_TABLE_KEYS = ("table", "mortality", "partner_mortality")
+_TABLE_KEYS = ("table", "mortality", "partner_mortality", "improvement", "realised_improvement")
 _LABELLED_KEYS = ("types", "designs", "stresses", "employers")
 _HEADING_KEYS = ("columns", "curve_columns", "where")
 

@@ -50,16 +50,18 @@ class LifeTables(Study):
 
 
 def _table(mortality: Any, retirement_age: Any) -> xr.Dataset:
-    """Tabulate one type's death rates in year 0, and its life expectancy on retiring then, with deaths in mid-year."""
+    """Tabulate one type's death rates in year 0, and its life expectancy on retiring then and 20 years later."""
     table = life_table(mortality.table)
     ages = np.arange(table.first_age, mortality.last_age(retirement_age) + 1)
-    retired = ages[ages >= retirement_age]
-    surviving = np.cumprod(1 - mortality.death_rates(retired, retired - retirement_age))
+    today, later = (mortality.life_expectancy(retirement_age, year) for year in (0, 20))
     variables = {
         "qx": ("age", mortality.death_rates(ages, 0)),
         "realised_qx": ("age", mortality.death_rates(ages, 0, realised=True)),
         "extended": ("age", 1.0 * (ages > table.last_age)),
-        "life_expectancy": surviving.sum() + 0.5,
+        "life_expectancy": today,
+        "cohort_life_expectancy": today,
+        "cohort_life_expectancy_in_20_years": later,
+        "basis": mortality.description,
         "retirement_age": retirement_age,
         "table": table.name,
     }
@@ -81,11 +83,18 @@ _FINDINGS = """
 {{ type }}: one who retires now, aged {{ retirement_age }}, can expect to live {{ life_expectancy | plain(1) }} more
 years. Their chance of dying within a year is {{ first_qx | percent }}.
 """
+_LATER = """
+{% if cohort_life_expectancy_in_20_years != cohort_life_expectancy %}
+{{ type }}: one who retires at that age in 20 years can expect to live
+{{ cohort_life_expectancy_in_20_years | plain(1) }} more years.
+{% endif %}
+"""
 _NOTE = """
 {% if not settings.members.early_deaths %}
 Rates before retirement are used only with members.early_deaths=true.
 {% endif %}
 """
+_COHORTS = "cohort_life_expectancy cohort_life_expectancy_in_20_years"
 _RATES = Lines(
     {"given_qx": "", "extended_qx": "extended"},
     x="age",
@@ -95,7 +104,9 @@ _RATES = Lines(
 )
 _TABLES = [
     Findings(_FINDINGS, per="type"),
+    Findings(_LATER, per="type"),
     Table("Life tables", "table retirement_age first_qx life_expectancy last_age", rows="type"),
+    Table("Cohort life expectancy at retirement", f"basis {_COHORTS}", rows="type"),
     Chart(
         "mortality",
         "Death rates by age",
@@ -112,6 +123,9 @@ PAGE = Page(
         "realised_qx": Variable("Chance of dying within a year, as it turns out", "percent"),
         "extended": Variable("Whether the age is past the end of the table as given"),
         "life_expectancy": Variable("Life expectancy at retirement", "years", 2),
+        "basis": Variable("Basis"),
+        "cohort_life_expectancy": Variable("Retiring today", "years", 2),
+        "cohort_life_expectancy_in_20_years": Variable("Retiring in 20 years", "years", 2),
         "retirement_age": Variable("Retirement age", "years"),
         "first_qx": Variable("q at retirement", digits=6),
         "last_age": Variable("Last age", "years"),
@@ -123,9 +137,12 @@ PAGE = Page(
         Notes(_NOTE),
         Csv("qx", "qx realised_qx extended", dropna=True),
         Csv("qx", "type_qx type_realised_qx type_extended", dropna=True),
-        Summary("qx life_expectancy", dropna=True),
-        Summary("qx life_expectancy", at="types/{type}", select=of_types, dropna=True),
+        Summary(f"qx life_expectancy {_COHORTS}", dropna=True),
+        Summary(f"qx life_expectancy {_COHORTS}", at="types/{type}", select=of_types, dropna=True),
     ],
     sweep="life_expectancy qx",
-    terms={"q": "The chance of dying within a year."},
+    terms={
+        "q": "The chance of dying within a year.",
+        "cohort life expectancy": "The years that someone can expect to live, allowing for later falls in death rates.",
+    },
 )

@@ -46,6 +46,7 @@ from cdcjax.engine.simulate import simulate
 from cdcjax.engine.statistics import Estimate, Mean, Paths, Several, mean_of, stack_estimates
 from cdcjax.errors import NumericalError, SettingsError
 from cdcjax.fund.contract import Contract
+from cdcjax.membership.improvement import is_scale_number
 from cdcjax.membership.mortality import Mortality, as_mortality
 from cdcjax.own_code import is_whole, keeps_its_type
 from cdcjax.parameters import Traceable, checked_fields, is_static, origin
@@ -286,6 +287,8 @@ def _is_continuous(holder: Any, field: dataclasses.Field) -> bool:
     """Whether a field holds numbers that have derivatives: a setting, or a traced field of a user's own class."""
     if field.type in (int, bool, int | None, "int", "bool", "int | None") or is_static(field):
         return False
+    if isinstance(holder, Mortality) and field.name.endswith("improvement"):  # A scale's number is no rate.
+        return not (is_scale_number(getattr(holder, field.name)) or (holder.projected and field.name == "improvement"))
     if isinstance(holder, Traceable):
         return "check" in field.metadata or field.repr
     return "check" in field.metadata or field.name in ("types", "mortality", "partner_mortality")
