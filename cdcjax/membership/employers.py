@@ -20,6 +20,7 @@ EVERYONE = "All members"
 """The name of the one employer of a fund that lists none."""
 MOST_NAMED = 10
 """The most employers that a refusal names."""
+_FEWEST_YEARS = 2
 
 
 def _weights(key: str, value: Any) -> Iterator[str]:
@@ -185,9 +186,21 @@ class Roster:
         """The rows of an employer that pays nothing from year 0."""
         return np.append(self.column("leaves", 1) == 0, False)[self.of_row]
 
+    def place_of(self, label: Any) -> int | None:
+        """The index of the employer with this name, whatever its letter case and spaces, or None."""
+        names = [tidy(name).casefold() for name in self.labels]
+        return names.index(wanted) if (wanted := tidy(label).casefold()) in names else None
+
     def closure_year(self, usual: int) -> int:
-        """The fund closes when its last employer leaves, if that is sooner."""
-        return int(np.clip(self.column("leaves", usual).max(), 2, usual))
+        """The fund closes when its last employer leaves, if that is sooner. Its tables cover at least two years."""
+        return max(int(min(self.column("leaves", usual).max(), usual)), _FEWEST_YEARS)
+
+    def closing_in(self, year: int) -> "Roster":
+        """The roster of a fund that closes in this year. If that is within its tables, every employer leaves then."""
+        if year >= _FEWEST_YEARS:
+            return self
+        pairs = zip(self.employers, self.column("leaves", year).clip(max=year), strict=True)
+        return dataclasses.replace(self, employers=[dataclasses.replace(own, leaves=int(at)) for own, at in pairs])
 
 
 def roster_of(given: Mapping[Any, Any] | None, start: Membership | None) -> Roster:

@@ -37,9 +37,8 @@ def workforces_of(settings: MemberSettings, placement: Placement | None) -> list
     in_file = [_contributors(forces, index) for index in range(len(settings.kinds()))]
     intakes = _intakes(settings, forces, in_file)
     entrants = _entrants_by_employer(settings, forces, in_file, intakes)
-    takes_entrants = any(intake.entrants for intake in intakes) or any(
-        employer.brings_members for employer in settings.roster.employers
-    )
+    brings_members = settings.closure_year > 0 and any(own.brings_members for own in settings.roster.employers)
+    takes_entrants = any(intake.entrants for intake in intakes) or brings_members
     types = []
     for force, contributors, intake, own_entrants in zip(forces, in_file, intakes, entrants, strict=False):
         generations = _fewest_generations(force, placement, takes_entrants=takes_entrants)
@@ -209,7 +208,7 @@ def _intakes(settings: MemberSettings, forces: list[Workforce], in_file: list[_C
     weights = np.array(given if any(given) else matching_entrants if number.any() else np.ones(len(kinds)))
     shares = weights / weights.sum()
     usual_total = matching_entrants.sum() if settings.start else 1.0
-    entrants = shares * (usual_total if settings.entrants is None else settings.entrants)
+    entrants = shares * (usual_total if settings.entrants is None else settings.entrants) * (settings.closure_year > 0)
 
     salaries = np.array([kind.salary or own for kind, own in zip(kinds, matching_salaries, strict=True)], float)
     lacks_salary = (entrants > 0) & (salaries == 0)
@@ -232,6 +231,8 @@ def _entrants_by_employer(
     roster = settings.roster
     sharing = roster.has_rows & (roster.column("joins", 0) == 0) if settings.start else np.ones(len(roster.labels))
     entrants = np.zeros((len(intakes), len(roster.labels)))
+    if settings.closure_year == 0:
+        return entrants
     for force, contributors, intake in zip(forces, in_file, intakes, strict=False):
         own = contributors.number / force.stable(force.careers).sum(axis=1)
         if intake.matching_entrants:

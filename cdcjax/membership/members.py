@@ -47,6 +47,13 @@ class Members(MemberSettings):
         types = {name: dataclasses.replace(kind, mortality=at_risk(kind)) for name, kind in self.types.items()}
         return dataclasses.replace(self, deaths="expected", mortality=at_risk(self), types=types)
 
+    def with_terms(self, employer: int, **changes: Any) -> Self:
+        """The same members with other terms for the employer at this place in `employers`."""
+        employers = dict(self.employers)
+        label = list(employers)[employer]
+        employers[label] = dict(employers[label] or {}) | changes
+        return dataclasses.replace(self, employers=employers)
+
     @functools.cached_property
     def placement(self) -> Placement:
         """The status and the group of each row of the membership file, which there must be."""

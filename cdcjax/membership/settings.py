@@ -46,9 +46,9 @@ class MemberSettings:
     retirement_age: int = setting(65, whole(16, 85), "Retirement age", unit="years", source="3.1", main=True)
     """The age of the first pension. If none is given, it is the scheme's own: 65, or a preset's."""
     closure_year: int = setting(
-        100, whole(2, 300), "Years until contributions stop", unit="years", source="3.1", main=True
+        100, whole(0, 300), "Years until contributions stop", unit="years", source="3.1", main=True
     )
-    """The first year with no contributions. The fund then runs off."""
+    """The first year with no contributions. The fund then runs off. With 0, a file's active members are deferred."""
     entrants: float | None = setting(
         None, number(0, 1e9, optional=True), "New members in the first year", null=_MATCHED
     )
@@ -182,7 +182,7 @@ class MemberSettings:
         kinds = self.kinds()
         for_each = zip(roster.labels, roster.employers, strict=True)
         refuse(words for label, employer in for_each for words in self._employer_problems(label, employer, kinds))
-        return roster
+        return roster.closing_in(int(self.closure_year))
 
     def setting_problems(self) -> list[str]:
         """Everything that can be seen to be wrong before the members are projected."""
@@ -200,9 +200,15 @@ class MemberSettings:
             found.append("Two member types differ only in letter case. Rename one.")
         for name, kind in kinds.items():
             found += self._type_problems(f"members.types.{name}." if self.types else "", kind)
-        if self.assets is not None and (self.start is None or not np.any(self.start.pension * self.start.count)):
+        has_pensions = self.start is not None and np.any(self.start.pension * self.start.count)
+        if self.assets is not None and not has_pensions:
             found.append(
                 "members.assets needs pensions to pay for. Add members.path, with accrued pensions, or drop it."
+            )
+        if comparable(self, "closure_year") and self.closure_year == 0 and not has_pensions:
+            found.append(
+                "members.closure_year=0 allows no contributions, and nobody has a pension yet, so there is no fund. "
+                "Add members.path, with accrued pensions, or give a later year."
             )
         if self.start is not None:
             found += self._unknown_types(self.start, list(kinds))
@@ -279,7 +285,7 @@ class MemberSettings:
     def _employer_problems(self, label: str, employer: Employer, kinds: dict[str, Any]) -> Iterator[str]:
         """Where one employer's terms clash with the fund's."""
         key = f"members.employers.{label}"
-        if employer.joins >= self.closure_year:
+        if employer.joins >= self.closure_year > 0:
             yield f"{key}.joins={employer.joins} is not before members.closure_year={self.closure_year}. Change one."
         if self.entrants == 0 and employer.brings_members:
             yield f"members.entrants=0 closes the fund to new members, and {key} brings some. Leave one of them out."

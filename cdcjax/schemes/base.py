@@ -29,6 +29,7 @@ from cdcjax.parameters import (
     section,
     setting,
 )
+from cdcjax.schemes.costs import cost_problems
 
 PAPER_ACCRUAL_RATE = 1 / 80
 YEARS = number(-70, 70)
@@ -107,6 +108,9 @@ class Scheme(Traceable):
     """The share of assets that is taken each year as a [charge](rules.md#charges)."""
     contribution_charge: float = setting(0.0, rate(0, 0.5), "Charge on each contribution")
     """The share of each contribution that is taken as a charge."""
+    costs: Mapping[str, float] | None = setting(None, cost_problems, "Running costs", allows="A map", null="Not given")
+    """[What it costs to run the scheme](continuity.md#costs), in today's pounds: `fixed` and `per_member` each year,
+    and `wind_up` once."""
 
     name: ClassVar[str]
     usual_retirement_age: ClassVar[int] = 65

@@ -30,7 +30,6 @@ from cdcjax.engine.statistics import Mean, mean_of, median_of
 from cdcjax.errors import suggestion
 from cdcjax.fund.collective import Fund
 from cdcjax.fund.contract import Conditions, Report
-from cdcjax.membership.employers import Roster, tidy
 from cdcjax.parameters import optional_text, rate, setting, whole
 from cdcjax.schemes import DynamicScheme
 from cdcjax.studies.employers.at_market import Gains, market_gains
@@ -256,11 +255,6 @@ def _what_if(setup: Setup, model: Model, period: int, event: Event, market: Gain
     return result.assign(event_employer=label, event=event.kind, event_year=event.year)
 
 
-def _place_of(label: Any, roster: Roster) -> int | None:
-    names = [tidy(name).casefold() for name in roster.labels]
-    return names.index(wanted) if (wanted := tidy(label).casefold()) in names else None
-
-
 def _event_problems(label: Any, leaves: int | None, setup: Setup) -> list[str]:
     roster = setup.members.roster
     closure = setup.members.closure_year
@@ -268,7 +262,7 @@ def _event_problems(label: Any, leaves: int | None, setup: Setup) -> list[str]:
         return [] if leaves is None else ["study.leaves needs an employer. Name it in study.what_if."]
     if len(roster.labels) < 2:
         return ["study.what_if is about the other employers, and there are none. Give members.employers."]
-    if (place := _place_of(label, roster)) is None:
+    if (place := roster.place_of(label)) is None:
         return [f"study.what_if={label!r} is not in members.employers. {suggestion(str(label), roster.labels[:50])}"]
     joins = roster.employers[place].joins
     if leaves is not None and not joins < leaves < closure:
@@ -284,7 +278,7 @@ def _event_for(label: Any, leaves: int | None, setup: Setup) -> Event | None:
     if len(roster.labels) < 2:
         return None
     events = []
-    for place in range(len(roster.labels)) if label is None else [_place_of(label, roster) or 0]:
+    for place in range(len(roster.labels)) if label is None else [roster.place_of(label) or 0]:
         own = roster.employers[place]
         if leaves is not None:
             events.append(Event(place, "leaves", leaves, happens={"leaves": leaves}, otherwise={"leaves": None}))
@@ -299,14 +293,11 @@ def _changed(setup: Setup, model: Model, employer: int, changes: dict[str, Any])
     """The setup with other terms for one employer. A dynamic fund keeps its strategy, so that only that changes."""
     if not changes:
         return setup
-    employers = dict(setup.members.employers)
-    label = list(employers)[employer]
-    employers[label] = dict(employers[label] or {}) | changes
     scheme = setup.scheme
     if isinstance(scheme, DynamicScheme):
         fund: Any = model.contract
         scheme = dataclasses.replace(scheme, risky_shares=tuple(map(float, fund.strategy.shares)))
-    return setup.having(scheme=scheme, members=dataclasses.replace(setup.members, employers=employers))
+    return setup.having(scheme=scheme, members=setup.members.with_terms(employer, **changes))
 
 
 def _real_pension(fund: Fund, economy: Economy, scenario: Scenario) -> Float[Array, " years"]:
