@@ -39,6 +39,15 @@ def real_first_runs(bench: Bench) -> None:
             _beside_release(bench, f"{scheme}, {study}, first run", arguments)
 
 
+def continuity(bench: Bench) -> None:
+    """The target for a second run is 10 Y."""
+    costs = "scheme.costs={fixed:200000,per_member:30,wind_up:1500000}"
+    for scheme in ("multi_employer", "single_employer"):
+        arguments = f"config={REAL / scheme}.yaml study=continuity scenarios=10000 {costs}"
+        bench.command(f"{scheme}, continuity, first run", arguments, cold=True)
+        bench.command(f"{scheme}, continuity, second run", arguments)
+
+
 def long_studies(bench: Bench) -> None:
     for study in ("pooling", "sensitivity", "nested", "design study.problem=optimise"):
         _beside_release(bench, f"study={study}, first run", f"study={study}")

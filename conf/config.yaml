@@ -43,7 +43,7 @@ members:
   entry_age: 25
   # The age of the first pension. If none is given, it is the scheme's own: 65, or a preset's.
   retirement_age: null
-  # The first year with no contributions. The fund then runs off.
+  # The first year with no contributions. The fund then runs off. With 0, a file's active members are deferred.
   closure_year: 100
   # The number who join in year 0, of all types. Null is 1, or matches a file. With 0 the fund runs off.
   entrants: null
@@ -92,8 +92,15 @@ mortality:
   unisex: null
   # A factor on the table's death rates.
   scale: 1.0
-  # The share by which death rates fall each year.
+  # Whether the table's file has death rates by age and calendar year (docs/members.md#projected-tables), along which
+  # each cohort moves.
+  projected: false
+  # The share by which death rates fall each year: one rate, rates by age, or a scale (docs/members.md#improvement).
   improvement: 0.0
+  # The sheet to read, if a workbook has several scales.
+  improvement_sheet: null
+  # Which scale to take from a file with both sexes. Null is the members' own sex, or else their life table's.
+  improvement_sex: null
   # The calendar year that the table describes. Null is the year that its file states, or 2003 for the S1 tables.
   base_year: null
   # The years of improvement from the table's date to year 0. Null counts them from `base_year` to the year of
@@ -116,7 +123,7 @@ mortality:
   sheet: null
   # The sex, as named in a column, heading, sheet name or title.
   sex: null
-  # The table's year, or a year in its period.
+  # The table's year, or a year in its period. For a projected table it is year 0, and null is that of `members.date`.
   year: null
   # What the values are: chances of death, central death rates, survivors or chances of survival.
   kind: null

@@ -134,10 +134,11 @@ SOLVED_CONTRIBUTION = need(
 )
 CONTRIBUTORS = need(
     "Contributors",
-    "A membership file in which nobody contributes, with no entrants",
+    "`members.closure_year=0`, or a membership file in which nobody contributes, with no entrants",
     _of_members(lambda population: population.contributing_years > 0),
     "study={study} is about what contributions buy, and nobody contributes to this fund. Use study=valuation, "
-    "study=stress or study=simulate, or add entrants with members.entrants and members.salary.",
+    "study=stress or study=simulate. Or give a members.closure_year after 0, and add entrants with members.entrants "
+    "and members.salary.",
 )
 PAPERS_WORKFORCE = need(
     "The paper's workforce",

@@ -90,7 +90,8 @@ def restart_problems(setup: Setup, year: int) -> Iterator[str]:
             "with no entrants. Leave study.members_year null."
         )
     if year > (last := setup.members.closure_year - 2):
-        yield f"A restarted fund needs two years of contributions. Give study.members_year up to {last}."
+        fix = f"study.members_year up to {last}" if last > 0 else "a later members.closure_year"
+        yield f"A restarted fund needs two years of contributions. Give {fix}."
     if isinstance(economy, FileEconomy) and economy.beyond != "central" and year > economy.last_year:
         yield economy.too_short(year)
 

@@ -290,7 +290,7 @@ def _is_continuous(holder: Any, field: dataclasses.Field) -> bool:
     if isinstance(holder, Mortality) and field.name.endswith("improvement"):  # A scale's number is no rate.
         return not (is_scale_number(getattr(holder, field.name)) or (holder.projected and field.name == "improvement"))
     if isinstance(holder, Traceable):
-        return "check" in field.metadata or field.repr
+        return field.name != "costs" if "check" in field.metadata else field.repr  # Costs never enter the fund.
     return "check" in field.metadata or field.name in ("types", "mortality", "partner_mortality")
 
 

@@ -25,6 +25,9 @@ dependant_share: 0.0
 asset_charge: 0.0
 # The share of each contribution that is taken as a charge.
 contribution_charge: 0.0
+# What it costs to run the scheme (docs/continuity.md#costs), in today's pounds: `fixed` and `per_member` each year,
+# and `wind_up` once.
+costs: null
 # The constant relative risk aversion for which the policy is the best. 1 is log utility.
 risk_aversion: 3.0
 # The largest share of a pot that may be held in stock.

@@ -25,5 +25,8 @@ dependant_share: 0.0
 asset_charge: 0.0
 # The share of each contribution that is taken as a charge.
 contribution_charge: 0.0
+# What it costs to run the scheme (docs/continuity.md#costs), in today's pounds: `fixed` and `per_member` each year,
+# and `wind_up` once.
+costs: null
 # How much more the annuity costs than its fair price, as a share of that price.
 annuity_charge: 0.05

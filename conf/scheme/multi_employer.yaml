@@ -25,6 +25,9 @@ dependant_share: 0.0
 asset_charge: 0.0
 # The share of each contribution that is taken as a charge.
 contribution_charge: 0.0
+# What it costs to run the scheme (docs/continuity.md#costs), in today's pounds: `fixed` and `per_member` each year,
+# and `wind_up` once.
+costs: null
 # The highest real indexation h. Any surplus beyond it is paid as a one-off bonus. Null is no cap.
 cap: 0.02
 # Whether the floor on h is -q / (1 + q) for CPI growth q, which leaves pensions level, and not the paper's -q.

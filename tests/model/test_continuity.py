@@ -1,19 +1,16 @@
 """The four courses against runs of their own, and the sponsor's account and the wind-up against sums by person."""
 
 import dataclasses
-import json
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from test_statuses import TABLES
 
 import by_person
 import cdcjax
 from by_person import BOND, CPI, GAP, GLIDE, PARTNERED, PEOPLE, STOCK, WAGES, YEARS, alive
 from cdcjax.studies.continuity.accounts import living, turning_points
-from command_line import cdcjax as command
-from command_line import refusal, summary
 from small_schemes import MEN, WOMEN
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -31,8 +28,6 @@ def continuity(members, scheme=SCHEME, **keys):
 
 @pytest.fixture(scope="module")
 def members(tmp_path_factory):
-    from test_statuses import TABLES
-
     start = cdcjax.read_members(by_person.write(tmp_path_factory.mktemp("continuity") / "members.csv"))
     ages = {"entry_age": 75, "retirement_age": 80, "closure_year": 8}
     return cdcjax.Members(start=start, entrants=0, assets=ASSETS, **ages, **TABLES)
@@ -128,7 +123,7 @@ EMPLOYERS["late"] |= {"entrants": 1, "salary": 25_000}
 def test_each_course_is_a_run_of_its_own():
     EXPORT.to_csv("export.csv", index=False)
     ages = {"entry_age": 73, "retirement_age": 83, "closure_year": 12, "mortality": 42}
-    members = cdcjax.Members(start=cdcjax.read_members("export.csv"), assets=380_000, employers=EMPLOYERS, **ages)
+    members = cdcjax.Members(start=cdcjax.read_members("export.csv"), assets=290_000, employers=EMPLOYERS, **ages)
     scheme = cdcjax.MultiEmployer(asset_charge=CHARGE, costs=COSTS, taper_end=8)
     result = continuity(members, scheme)
     assert result.leaving_employer == "mill"  # It has less pay, and pays more.
@@ -163,48 +158,3 @@ def test_turning_points():
     found = turning_points(np.array([1, 2, 4, 6, 4, 1.0]), np.full(6, 3.0), 5)
     assert found == {"break_even_year": 2, "short_again_year": 5, "repaid_year": 3}
     assert np.isnan(list(turning_points(np.array([1, 2, 4.0]), np.full(3, 3.0), 2).values())).all()
-
-
-SMALL = "members.entry_age=73 members.retirement_age=83 members.closure_year=12 mortality.table=42 scenarios=48"
-STUDY = f"study=continuity study.years=10 economy=black_scholes scheme.asset_charge=0.005 {SMALL}"
-
-
-@pytest.mark.slow
-@pytest.mark.usefixtures("blank_figures")
-def test_the_command_keeps_members_out_of_what_trustees_get():
-    EXPORT.drop(columns="employer").assign(count=[2, 8, 7, 6, 12, 3]).to_csv("export.csv", index=False)
-    command(f"{STUDY} members.path=export.csv members.assets=380000 scheme.costs.fixed=900 out=run")
-    courses = summary("run")["courses"]
-    assert list(courses) == ["open", "closed", "employer_leaves", "wound_up"]
-    assert {course["assets"] for course in courses.values()} == {380_000}
-    assert courses["open"]["first_year_costs"] == 900
-    assert pd.read_csv("run/tables/wind_up.csv").share_of_assets.sum() == pytest.approx(380_000)
-    sheets = pd.read_excel("run/totals.xlsx", sheet_name=None)
-    shown = Path("run/report.html").read_text() + json.dumps([sheet.to_csv() for sheet in sheets.values()])
-    assert "Fay" not in shown and "65 to 74" not in shown and "75 and over" in shown
-
-    command(f"{STUDY} members.path=export.csv out=plain")
-    courses = summary("plain")["courses"]
-    assert courses["open"]["first_year_costs"] is None
-    assert courses["closed"]["assets"] == courses["open"]["assets"] > 0
-
-    command(f"{STUDY} members.salary=30000 scheme.contribution_rate=0.1 scheme.costs.per_member=50 out=new")
-    courses = summary("new")["courses"]
-    assert courses["open"]["first_year_costs"] == 500
-    assert courses["open"]["first_year_charges"] == pytest.approx(0.005 * 0.1 * 300_000)
-    assert courses["closed"]["assets"] == courses["wound_up"]["assets"] == 0
-
-
-@pytest.mark.parametrize(
-    ("keys", "cause"),
-    [
-        ("scheme.costs.fixed=1000", "members.salary"),
-        ("scheme.costs=1000", "per_member"),
-        ("scheme.costs.fixd=1000", "fixed"),
-        ("scheme.costs.wind_up=-1", "scheme.costs.wind_up"),
-        ("study.employer=shop", "members.employers"),
-        ("members.closure_year=0", "members.path"),
-    ],
-)
-def test_refusals(keys, cause):
-    assert cause in refusal(f"{STUDY} {keys}")

@@ -45,6 +45,7 @@ PLAIN = {
     "smoothing": "study.inner=4 study.schemes=[flat,dynamic]",
     "viability": "",
     "employers": "study.period=3",
+    "continuity": "members.path=members.csv members.assets=150000 scheme.asset_charge=0.003",
     "stress": f"study.year=3 study.ages=[80,86] study.stresses={STRESSES}",
     "mortality": "",
     "pooling": "study.sizes=[100]",
