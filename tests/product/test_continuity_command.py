@@ -1,6 +1,7 @@
 """study=continuity through the command: its summary, what trustees get, and its refusals."""
 
 import json
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -24,7 +25,8 @@ def test_the_command_keeps_members_out_of_what_trustees_get():
     assert courses["open"]["first_year_costs"] == 900
     assert pd.read_csv("run/tables/wind_up.csv").share_of_assets.sum() == pytest.approx(290_000)
     sheets = pd.read_excel("run/totals.xlsx", sheet_name=None)
-    shown = Path("run/report.html").read_text() + json.dumps([sheet.to_csv() for sheet in sheets.values()])
+    report = re.sub(r"base64,[\w+/=]+", "", Path("run/report.html").read_text())
+    shown = report + json.dumps([sheet.to_csv() for sheet in sheets.values()])
     assert "Fay" not in shown and "65 to 74" not in shown and "75 and over" in shown
 
     assert "wind_up" in refusal(f"{STUDY} members.path=export.csv members.assets=290000 scheme.costs.wind_up=3e5")

@@ -161,11 +161,11 @@ _FOR_MEMBERS = """
 {% if part.course == "open" and not part.assets %}
 The scheme has no pensions yet, so there is nothing to close or wind up today. It starts with increases of
 {% elif part.course == "open" %}
-If the scheme stays open, its assets of {{ part.assets }} pay for
+If the scheme stays open, a valuation of its {{ part.assets }} gives
 {% elif part.course == "closed" %}
-If it closes to contributions today, they pay for
+If it closes to contributions today, it gives
 {% else %}
-If {{ leaving_employer | quoted }} leaves today, they pay for
+If {{ leaving_employer | quoted }} leaves today, it gives
 {% endif %}
 {{ part.outcome }}{{ " a year" if part.outcome[-1] == "%" }}.
 {% set last = part.dropna("horizon", subset=["cut_chance"]) %}
@@ -186,7 +186,7 @@ _FOR_THE_SPONSOR = """
 {% set today = result.sel(course="open") %}
 In {{ 0 | year }} the charges bring in {{ today.first_year_charges }}, against costs of {{ today.first_year_costs }}.
 {% for part in result | each("course") %}
-{% if part.course == "open" %}Staying open,{% elif part.course == "closed" %}Once closed,
+{% if part.course == "open" %}If the scheme stays open,{% elif part.course == "closed" %}Once closed,
 {% else %}Without {{ leaving_employer | quoted }},{% endif %}
 
 {%- if part.break_even_year is not known %}
@@ -206,6 +206,7 @@ For the charges to add up to the costs by {{ year.max() | year }}, the yearly ch
 {% call(part) listed(result | each("course")) %}
 {{ part.covering_charge if part.covering_charge is known else "over 5%" }}
 {{ {"open": "if the scheme stays open", "closed": "if it closes"}.get(part.course, "if that employer leaves") }}
+{{ "(over the cap)" if part.covering_charge > charge_cap }}
 {% endcall %}.
 It is now {{ settings.scheme.asset_charge | percent }}, and
 {% if charge_cap is known %}
@@ -252,8 +253,12 @@ A shortfall is the running total of costs less charges, with no interest.
 
 {% if "wound_up" in course %}
 The pensions by age are those earned so far, before any cash is taken. Members who go on contributing earn more as well.
-Each is measured at the member's retirement, but no sooner than {{ [10, year.max() | int] | min | year }} and no later
-than {{ year.max() | year }}. The range runs from the worst scenario in ten to the best in ten.
+{% if year.max() > 10 %}
+Each is measured at the member's retirement, but no sooner than {{ 10 | year }} and no later than
+{% else %}
+Each is measured in
+{% endif %}
+{{ year.max() | year }}. The range runs from the worst scenario in ten to the best in ten.
 
 A wind-up shares the assets by the valuation's rule, and its yearly increase is only the one that sets those shares.
 An annuity starts at the member's retirement age and has the scheme's partner's pension. It costs
