@@ -12,6 +12,7 @@ __all__ = [
     "CalibratedScheme",
     "CollectiveDrawdown",
     "ConstantEconomy",
+    "CurveFileEconomy",
     "DCAnnuity",
     "DynamicScheme",
     "Economy",

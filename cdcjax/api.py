@@ -106,19 +106,24 @@ def compare(
 
 
 def write_scenarios(
-    path: str | Path, economy: Economy | None = None, members: Members | None = None, **settings: Any
+    path: str | Path,
+    economy: Economy | None = None,
+    members: Members | None = None,
+    *,
+    scheme: Scheme | None = None,
+    **settings: Any,
 ) -> None:
     """Export the scenarios that a study with these settings sees, to a new .csv or .parquet file.
 
-    The members set the number of years, and `settings` are as for `run`. The file has a row for each scenario and year,
-    with rates as fractions, and `read_scenarios` reads it back.
+    The members set the number of years, and a `scheme` with dependants adds their last ones. `settings` are as for
+    `run`. The file has a row for each scenario and year, with rates as fractions, and `read_scenarios` reads it back.
 
     >>> import cdcjax
     >>> cdcjax.write_scenarios("markets.csv", cdcjax.BlackScholes(), scenarios=3)
     >>> cdcjax.read_scenarios("markets.csv").scenarios
     3
     """
-    study, setup = _prepared("scenarios", None, economy, members, settings)
+    study, setup = _prepared("scenarios", scheme, economy, members, settings)
     refuse(study.problems(setup))
     use_every_core()
     export(setup, Path(path).expanduser())

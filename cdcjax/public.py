@@ -5,6 +5,7 @@ from cdcjax.analysis.projection import draw_shocks, project
 from cdcjax.api import compare, read_life_table, read_members, read_scenarios, run, simulate, write_scenarios
 from cdcjax.economies.base import Economy, Market, Outlook
 from cdcjax.economies.black_scholes import BlackScholes, ConstantEconomy
+from cdcjax.economies.curve_file import CurveFileEconomy
 from cdcjax.economies.file import FileEconomy
 from cdcjax.economies.uk_curve import UKCurve
 from cdcjax.economies.uk_var import UKVar

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from cdcjax.analysis.config import default_config
-from cdcjax.analysis.setup import ECONOMIES
+from cdcjax.analysis.setup import economies_for
 from cdcjax.errors import SettingsError, suggestion
 from cdcjax.reporting.configs import inputs_of
 from cdcjax.reporting.folder import Destination, write
@@ -45,7 +45,8 @@ def tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
 def defaults_of(settings: dict[str, Any]) -> dict[str, Any]:
     """Return the defaults against which a report marks a saved result's settings."""
     study, scheme, economy = (settings[section]["name"] for section in ("study", "scheme", "economy"))
-    return default_config(settings, STUDIES[study], SCHEMES.get(scheme, FlatScheme), ECONOMIES.get(economy))
+    kind = economies_for(settings["economy"]).get(economy)
+    return default_config(settings, STUDIES[study], SCHEMES.get(scheme, FlatScheme), kind)
 
 
 def plot(

@@ -12,8 +12,9 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cdcjax.analysis.setup import ECONOMIES, Run, Setup, usual_economy
+from cdcjax.analysis.setup import Run, Setup, economies_for, usual_economy
 from cdcjax.economies.base import Economy
+from cdcjax.economies.curve_file import CurveFileEconomy
 from cdcjax.economies.file import FileEconomy, ScenarioFileKeys
 from cdcjax.errors import SettingsError, key_advice, refuse, reworded
 from cdcjax.membership.life_table import LifeTable, TablesBySex, life_table
@@ -36,7 +37,7 @@ from cdcjax.parameters import (
 )
 from cdcjax.readers.members import read_members
 from cdcjax.readers.mortality import read_life_tables, with_mortality_read
-from cdcjax.readers.scenarios import read_scenarios
+from cdcjax.readers.scenarios import asset_names, read_scenarios
 from cdcjax.schemes import SCHEMES, FlatScheme, Scheme
 
 _SECTIONS = ("study", "scheme", "economy", "members", "mortality")
@@ -53,10 +54,14 @@ class _FromFile(NamedTuple):
     """The class that declares the reader's options."""
     read: Callable[..., Any]
     is_needed: bool = False
+    shared: tuple[str, ...] = ()
+    """Settings that the reader needs too."""
 
 
+_SCENARIOS = _FromFile("data", "path", ScenarioFileKeys, read_scenarios, is_needed=True, shared=("assets",))
 _FROM_FILES = {
-    FileEconomy: _FromFile("data", "path", ScenarioFileKeys, read_scenarios, is_needed=True),
+    FileEconomy: _SCENARIOS,
+    CurveFileEconomy: _SCENARIOS,
     Members: _FromFile("start", "path", MembershipFileKeys, read_members),
     Mortality: _FromFile("table", "table", TableFileKeys, read_life_tables),
 }
@@ -74,8 +79,10 @@ def from_config(config: Mapping[str, Any], studies: Mapping[str, Any], *others: 
     builder = Builder()
     study = builder.option("study", studies, config.get("study"))
     scheme = builder.option("scheme", SCHEMES, config.get("scheme"), Scheme)
+    economy: Any = config.get("economy")
+    assets = economy.get("assets") if isinstance(economy, Mapping) else getattr(economy, "assets", None)
     with builder.reading():
-        study = study.with_files()
+        study = study.with_assets(asset_names(assets)).with_files()
 
     members: Any = config.get("members")
     if not isinstance(members, Members):
@@ -84,7 +91,6 @@ def from_config(config: Mapping[str, Any], studies: Mapping[str, Any], *others: 
             study, keys["retirement_age"] = study.at_usual_ages(scheme)
         members = builder.members(keys, builder.section("mortality", config.get("mortality")))
 
-    economy: Any = config.get("economy")
     if not isinstance(economy, Economy):
         keys = builder.section("economy", economy)
         if keys.get("name") is None:
@@ -92,7 +98,7 @@ def from_config(config: Mapping[str, Any], studies: Mapping[str, Any], *others: 
             schemes = study.schemes_by_label(scheme).values()
             usual = usual_economy(study.default_economy, schemes, has_file=members.start is not None)
             keys["name"] = "uk_curve" if "curve" in keys else usual.name
-        economy = builder.option("economy", ECONOMIES, keys)
+        economy = builder.option("economy", economies_for(keys), keys)
 
     other_keys = [*_SECTIONS, *(key for kind in others for key in checked_fields(kind))]
     setup = Setup(scheme, economy, members, builder.build(Run(), config, "", other_keys))
@@ -152,6 +158,11 @@ class Builder:
             for key, value in keys.items()
             if key in fields and not (value is None and isinstance(fields[key].default, Fallback))
         }
+        if isinstance(start, CurveFileEconomy):  # `where` chooses the rows of today's curve, if there is one.
+            if keys.get("curve") is None:
+                values.pop("where", None)
+            else:
+                keys = {**keys, "where": None}
         if type(start) in _FROM_FILES:
             values |= self._from_file(_FROM_FILES[type(start)], keys, prefix)
         return dataclasses.replace(start, **values)
@@ -173,7 +184,7 @@ class Builder:
                 raise SettingsError(f"This {prefix[:-1]} is read from a file. Add {prefix}{file.key}=FILE.")
             if file.key == "table":
                 options["projected"] = keys.get("projected") is True
-            return {file.field: file.read(str(path), **options)}
+            return {file.field: file.read(str(path), **options, **{key: keys.get(key) for key in file.shared})}
         return {file.field: None}
 
     @contextlib.contextmanager
@@ -257,7 +268,8 @@ def to_config(holder: Any) -> dict[str, Any]:
         return {"table": table if isinstance(table, str | None) else int(table)} | describe(holder)
     config = {"name": holder.name} | describe(holder) | origin(holder)
     if isinstance(holder, FileEconomy) and holder.data is not None:
-        config |= {"path": str(Path(holder.data.name).absolute())} | holder.data.options
+        of_curve = {"where": config["where"]} if config.get("where") else {}
+        config |= {"path": str(Path(holder.data.name).absolute())} | holder.data.options | of_curve
     return config
 
 

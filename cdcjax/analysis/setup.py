@@ -5,7 +5,7 @@ import dataclasses
 import functools
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -18,6 +18,7 @@ from cdcjax._backends.devices import use_every_core
 from cdcjax._backends.jobs import BACKENDS
 from cdcjax.economies.base import Economy, Scalar, ShockSource
 from cdcjax.economies.black_scholes import BlackScholes, ConstantEconomy
+from cdcjax.economies.curve_file import CURVE_KEYS, CurveFileEconomy, with_its_curve
 from cdcjax.economies.file import FileEconomy
 from cdcjax.economies.uk_curve import UKCurve
 from cdcjax.economies.uk_var import UKVar
@@ -47,6 +48,7 @@ from cdcjax.parameters import (
 from cdcjax.readers.curves import read_curve
 from cdcjax.readers.employers import read_employers
 from cdcjax.readers.life_tables import read_life_table
+from cdcjax.readers.scenarios import ScenarioFile, asset_names, read_scenarios
 from cdcjax.reporting.formats import plain
 from cdcjax.schemes import Scheme
 
@@ -149,7 +151,7 @@ class Setup:
         if isinstance(members.employers, str | os.PathLike):
             members = dataclasses.replace(members, employers=read_employers(members.employers))  # type: ignore[arg-type]
         date = None if self.members.start is None else self.members.start.source.get("date")
-        return self.having(economy=_with_curve_read(self.economy, date), members=members)
+        return self.having(economy=_with_curve_read(_suited_to_file(self.economy), date), members=members)
 
     def problems(self, *, uses_generation: bool = True) -> list[str]:
         """Everything that is wrong, so that the user can mend it all at once."""
@@ -161,6 +163,11 @@ class Setup:
         found += self.economy.problems(population.years - 1 if population else None)
         found += self.scheme.problems(self.economy) + field_problems(self.run)
         found += self.scheme.membership_problems(population) if population else []
+        if isinstance(self.economy, FileEconomy) and not found:
+            can_choose = "invest" in self.scheme.own_rules
+            found += self.economy.lacking(
+                self.economy.assets if can_choose else [*self.scheme.growth_mix, *self.scheme.matching_mix]
+            )
         if self.run.sampling == "sobol" and not found and self.economy.detach()[1] is not None:
             found.append("sampling=sobol draws scenarios, and economy=file has its own. Use sampling=random.")
         checkable = population and uses_generation and comparable(self.run, "generation")
@@ -178,6 +185,12 @@ class Setup:
         """A copy with another scheme, economy or membership, or with other run options."""
         parts = {name: changes.pop(name) for name in ("scheme", "economy", "members") if name in changes}
         return dataclasses.replace(self, **parts, run=dataclasses.replace(self.run, **changes))
+
+
+def economies_for(keys: Mapping[str, Any]) -> dict[str, type[Economy]]:
+    """The economies by name, for a section with these keys. With any of `uk_curve`'s own, `file` replays its export."""
+    is_export = any(keys.get(key) is not None for key in CURVE_KEYS)
+    return ECONOMIES | {FileEconomy.name: CurveFileEconomy if is_export else FileEconomy}
 
 
 def usual_economy(
@@ -201,6 +214,22 @@ def read_life_tables(path: str, **choices: Any) -> LifeTable | TablesBySex:
             with contextlib.suppress(SettingsError):
                 return TablesBySex(*(read_life_table(path, sex=sex, **choices) for sex in ("male", "female")))
         raise error from None
+
+
+def _suited_to_file(economy: Economy) -> Economy:
+    """A file's economy with every asset class read, and with the yield curve of an export of `uk_curve`."""
+    if not (isinstance(economy, FileEconomy) and isinstance(data := economy.data, ScenarioFile)):
+        return economy
+    if not set(asset_names(economy.assets)) <= set(data.assets):
+        economy = dataclasses.replace(economy, data=read_scenarios(data.name, **data.options, assets=economy.assets))
+    if type(economy) is not FileEconomy or not data.has_curve:
+        return economy
+    warnings.warn(
+        f"{data.name} is an export of uk_curve, and does not hold its margin or its starting rates, so they come from "
+        "this run's settings. For the exported run's, use economy=FOLDER/economy.yaml, or CurveFileEconomy in Python.",
+        stacklevel=5,
+    )
+    return with_its_curve(economy)
 
 
 def _with_curve_read(economy: Economy, valuation_date: Any) -> Economy:

@@ -50,6 +50,10 @@ class Study:
     omits_later_years: ClassVar[bool] = False
     """Whether `within_file` knows the years that each of its figures needs. If not, too short a file is refused."""
 
+    def with_assets(self, names: tuple[str, ...]) -> Self:
+        """This study, told of the economy's further asset classes before it reads its files."""
+        return self
+
     def with_files(self) -> Self:
         """This study, connected to the files that its settings name."""
         return self
@@ -227,7 +231,7 @@ def _third_equation(setup: Setup) -> Iterator[str]:
 
 def check_file_start(economy: Economy) -> None:
     """For a study of year 0, which a scenario file does not cover: say if the file begins somewhere else."""
-    if not isinstance(economy, FileEconomy) or economy.data is None:
+    if not isinstance(economy, FileEconomy) or economy.data is None or economy.has_curve:
         return
     data = economy.data
     first_year = data.shocks(np.arange(min(data.scenarios, _MOST_SAMPLED)), economy.elapsed_years + 1)[-1]

@@ -105,8 +105,7 @@ def summarise(
         sizes = [summary.dataset.sizes for summary in summaries]
         markets = market_paths(setups[0], max(size["year"] for size in sizes) - 1, sizes[0]["path"])
         for summary, size in zip(summaries, sizes, strict=True):
-            paths = {name: rows[: size["year"]].T for name, rows in markets._asdict().items()}
-            summary.dataset.update({f"path_{name}": (("path", "year"), rows) for name, rows in paths.items()})
+            summary.dataset.update(markets.isel(year=slice(size["year"])))
     return summaries
 
 

@@ -40,6 +40,9 @@ STORED_SCENARIOS = Unused(
     "the study reads no scenarios, and starts from the long-term rates and any economy.start_ keys",
     when=lambda setup: not setup.economy.has_curve,
 )
+EXPORTED_SCENARIOS = Unused(
+    ("economy.path", "economy.beyond"), "the study reads no scenarios", when=lambda setup: setup.economy.has_curve
+)
 GIVEN_CURVE = Unused(
     ("economy.yield_*",),
     "economy.curve gives today's yields, and the study draws no later ones",

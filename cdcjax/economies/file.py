@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Collection, Mapping
 from typing import Any, Protocol, Self, cast
 
 import jax
@@ -9,14 +10,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from cdcjax.economies.base import DYNAMICS, LONG_TERM, Economy, Market, ShockSource
+from cdcjax.economies.base import DYNAMICS, LONG_TERM, Economy, Market, Scalar, ShockSource
 from cdcjax.errors import SettingsError
 from cdcjax.own_code import overrides
 from cdcjax.parameters import choice, field_problems, parameters, rate, section, setting, whole
 
 
 class StoredScenarios(ShockSource, Protocol):
-    """Scenarios whose shocks are the values of `series`, which are fields of `Market`. They stop at `last_year`."""
+    """Scenarios whose shocks are the values of `series`, named as in `Market.series`. They stop at `last_year`."""
 
     @property
     def name(self) -> str: ...
@@ -29,6 +30,17 @@ class StoredScenarios(ShockSource, Protocol):
 
     @property
     def last_year(self) -> int: ...
+
+    @property
+    def has_curve(self) -> bool: ...
+
+    def spot_yields(self) -> dict[int, Float[np.ndarray, "scenarios years"]]: ...
+
+
+def with_inflation(series: Mapping[str, Any], cpi_growth: Any) -> dict[str, Any]:
+    """Make the real returns among some series nominal."""
+    returns = {name: (1 + rate) * (1 + cpi_growth) - 1 for name, rate in series.items() if name.endswith("_return")}
+    return {**series, **returns}
 
 
 @section("economy")
@@ -53,11 +65,12 @@ class ScenarioFileKeys:
         allows="`simple`, `log`, `cumulative`",
         null="Simple",
     )
-    """What the stock's returns are. Null is simple, unless the file says otherwise, which is an error."""
+    """What the returns of the stock and of any other asset classes are. Null is simple, unless the file says otherwise,
+    which is an error."""
     real_returns: Any = setting(
         None, label="The scenario file's stock returns are after inflation", allows="true, false", null="No"
     )
-    """Whether the stock's returns are after inflation. Null is false, unless the file says otherwise."""
+    """Whether those returns are after inflation. Null is false, unless the file says otherwise."""
     scenarios_in: Any = setting(None, allows="`rows`, `columns`")
     """Whether each row or each column is a scenario, if the file's headings do not say."""
     year_zero: Any = setting(None, allows="`start`, `first_step`")
@@ -71,7 +84,8 @@ class FileEconomy(Economy):
     Give it the result of `read_scenarios` as `data`, as in `FileEconomy(data=read_scenarios("scenarios.csv"))`. The
     file sets the number of scenarios.
 
-    The long-term rates still set the fund's central estimates, and stand in for any series that the file lacks.
+    The long-term rates still set the fund's central estimates, and stand in for any series that the file lacks. But
+    the file must give the returns of each risky class of `assets` that a scheme holds.
     Valuations project CPI at `cpi_growth`. Figures that need years after the file's last are left out, or the run is
     refused. If `beyond` is "central", everything earns its central estimate in those years, whatever the shocks.
     """
@@ -108,9 +122,14 @@ class FileEconomy(Economy):
         return cast(StoredScenarios, self.data)
 
     @property
+    def years_skipped(self) -> int:
+        """The years of the file that come before the run."""
+        return self.elapsed_years
+
+    @property
     def last_year(self) -> int:
         """The last year of the run that the file covers."""
-        return max(self._file.last_year - self.elapsed_years, 0)
+        return max(self._file.last_year - self.years_skipped, 0)
 
     @property
     def _adds_inflation(self) -> bool:
@@ -137,7 +156,21 @@ class FileEconomy(Economy):
         found = super().problems(last_year)
         if not found and self.beyond == "refuse" and last_year is not None and self.last_year < last_year:
             found.append(self.too_short(last_year))
+        if self._file.has_curve and not self.has_curve:
+            found.append(
+                f"{self._file.name} has a yield curve, which {type(self).__name__} would not see. Subclass "
+                "CurveFileEconomy or, for the ten-year yield at every term, read it with columns={'spot_yields': None}."
+            )
         return found
+
+    def lacking(self, held: Collection[str]) -> list[str]:
+        """A problem for each risky class that is held and is not in the file, where it would seem to have no risk."""
+        return [
+            f"The scheme can hold {name}, but {self._file.name} has no returns for it. Add a series called "
+            f"{name}_return, or name the file's own in economy.columns.{name}_return (or .{name}_index, for levels)."
+            for name, terms in self.assets.items()
+            if name in held and f"{name}_return" not in self._file.series and not _is_nought(terms["volatility"])
+        ]
 
     def too_short(self, needed: int) -> str:
         """The refusal of a run that needs a year after the file's last."""
@@ -147,7 +180,7 @@ class FileEconomy(Economy):
         )
 
     def detach(self) -> tuple[Self, ShockSource | None]:
-        layout = _Layout(series=self._file.series, last_year=self._file.last_year, real_returns=self._adds_inflation)
+        layout = _Layout(self._file.series, self._file.last_year, self._adds_inflation, self._file.has_curve)
         return dataclasses.replace(self, data=layout), _Extended(self)  # type: ignore[arg-type]
 
     def start(self) -> tuple[Any, Market]:
@@ -160,15 +193,35 @@ class FileEconomy(Economy):
 
     def advance(self, factors: Any, shocks: Float[Array, " series"]) -> tuple[Any, Market]:
         """The shocks are the file's own values for the year. Any series that it lacks has its central estimate."""
+        return factors + 1, self._stored_or(self.typical_market(), factors, shocks)
+
+    def _stored_or(self, central: Market, last_year: Scalar, shocks: Float[Array, " series"]) -> Market:
+        """The file's market for the year after `last_year`. Past its end, the further classes are left as NaN."""
         # Chosen here, not in the shocks, so that later years follow the settings and their derivatives.
-        is_stored = factors < self.last_year
-        typical = self.typical_market()
+        is_stored = last_year < self.last_year
         values = dict(zip(self._file.series, shocks, strict=True))
         if self._adds_inflation:
-            values["stock_return"] = (1 + values["stock_return"]) * (1 + typical.cpi_growth) - 1
-        return factors + 1, typical._replace(
-            **{name: jnp.where(is_stored, value, getattr(typical, name)) for name, value in values.items()}
+            values = with_inflation(values, central.cpi_growth)
+        usual = central._asdict()
+        rates = {name: jnp.where(is_stored, value, usual[name]) for name, value in values.items() if name in usual}
+        given = {name: values[series] for name in self.assets if (series := f"{name}_return") in values}
+        return central._replace(
+            **rates,
+            asset_returns={name: jnp.where(is_stored, rate, jnp.nan) for name, rate in given.items()},
+            is_central=~is_stored if self.central_estimate == "median" else None,
         )
+
+    def _with_central_classes(self, market: Market, real_discount: Any) -> Market:
+        """A class earns its central estimate past the file's end, as it does if the file lacks it."""
+        returns = super()._with_central_classes(market._replace(asset_returns={}), real_discount).asset_returns
+        returns |= {
+            name: jnp.where(jnp.isnan(rate), returns[name], rate) for name, rate in market.asset_returns.items()
+        }
+        return market._replace(asset_returns=returns)
+
+
+def _is_nought(value: Any) -> bool:
+    return not isinstance(value, jax.core.Tracer) and value == 0
 
 
 @dataclasses.dataclass(frozen=True)
@@ -178,6 +231,7 @@ class _Layout:
     series: tuple[str, ...]
     last_year: int
     real_returns: bool
+    has_curve: bool
 
     @property
     def options(self) -> dict[str, Any]:
@@ -198,12 +252,13 @@ class _Extended:
     @functools.cached_property
     def _central(self) -> Float[np.ndarray, " series"]:
         with jax.enable_x64(True), jax.ensure_compile_time_eval():
-            market = self._economy.typical_market()
-        values = [getattr(market, name) for name in self._data.series]
+            economy = self._economy
+            central = economy.as_expected(economy.typical_market(), economy.long_term().real_discount).series
+        values = [central.get(name, 0.0) for name in self._data.series]
         return np.array([0.0 if isinstance(value, jax.core.Tracer) else float(value) for value in values])
 
     def shocks(self, numbers: Int[np.ndarray, " scenarios"], years: int) -> Float[np.ndarray, "years series scenarios"]:
-        skipped = self._economy.elapsed_years
+        skipped = self._economy.years_skipped
         stored = self._data.shocks(numbers, skipped + years)[skipped:]
         if len(stored) == years:
             return stored
@@ -224,6 +279,8 @@ class Watched:
         self.series = data.series
         self.scenarios = data.scenarios
         self.last_year = data.last_year
+        self.has_curve = data.has_curve
+        self.spot_yields = data.spot_yields
 
     def shocks(self, numbers: Int[np.ndarray, " scenarios"], years: int) -> Float[np.ndarray, "years series scenarios"]:
         self.furthest = max(self.furthest, years)

@@ -212,7 +212,7 @@ class UKCurve(UKVar):
         found = super().problems(last_year)
         if self.curve is None and self._given is None:
             given = [key for key in FILE_SETTINGS if getattr(self, key) is not None]
-            given += ["elapsed_years"] * bool(self.elapsed_years)
+            given += ["elapsed_years"] * bool(self.elapsed_years and self.name == UKCurve.name)
             found += [f"economy.{key} is about a curve's file. Give economy.curve, or leave it out." for key in given]
         elif self.start_real_yield is not None and not self.elapsed_years:
             found.append("economy.curve and economy.start_real_yield both give today's yields. Keep one.")
@@ -300,9 +300,7 @@ class UKCurve(UKVar):
     def start(self) -> tuple[Factors, Market]:
         (inflation, wages, _), market = super().start()
         zero = jnp.zeros_like(inflation)
-        distance = zero
-        if self.start_real_yield is not None:
-            distance = jnp.log1p(self.start_real_yield) - self._quoted_log_yield((zero,) * 4)
+        distance = zero if self.start_real_yield is None else self._yield_factors(self.start_real_yield, zero)[2]
         factors = inflation, wages, distance, zero
         return factors, self._with_yield(market, factors)
 
@@ -315,6 +313,11 @@ class UKCurve(UKVar):
 
     def _quoted_log_yield(self, factors: Factors) -> Scalar:
         return -self._log_prices(factors, QUOTED_TERM + 1)[-1] / QUOTED_TERM
+
+    def _yield_factors(self, real_yield: Any, year: Scalar) -> Factors:
+        """Factors whose curve has this ten-year yield in this year. Inflation and wages are at their centre."""
+        zero = jnp.zeros_like(year)
+        return zero, zero, jnp.log1p(real_yield) - self._quoted_log_yield((zero, zero, zero, year)), year
 
     def _with_yield(self, market: Market, factors: Factors) -> Market:
         return market._replace(real_yield=jnp.expm1(self._quoted_log_yield(factors)))

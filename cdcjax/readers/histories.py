@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from cdcjax.economies.file import with_inflation
 from cdcjax.errors import SettingsError, refuse
 from cdcjax.readers import formats
 from cdcjax.readers.cells import MONTHS, Period, has_no_value, is_number, parse_number, parse_period, parse_periods
@@ -21,7 +22,7 @@ from cdcjax.readers.scenario_layouts import role_of, time_unit
 from cdcjax.readers.scenarios import INDEX_OF, INDICES, Meaning, NoStock, ScenarioFile, named_series, scenarios_of
 from cdcjax.readers.table import Limit, Row, Sheet, open_files
 from cdcjax.readers.where import Where, as_list, listed, one_of, setting
-from cdcjax.readers.words import QUALIFIERS, ROLES, UNITS, matching, plain, same_name, says, series_in
+from cdcjax.readers.words import QUALIFIERS, ROLES, UNITS, asset_in, matching, plain, same_name, says, series_in
 
 _LIMIT = Limit("a history", "Save the series that you want as a file of their own.")
 _RANGES = {"cpi_growth": (-0.5, 0.5), "wage_growth": (-0.5, 0.5), "real_yield": (-0.2, 0.2)}
@@ -134,7 +135,8 @@ def _history(
         found = [
             each
             for each in found
-            if str(each.series.sheet.path) != stock.name or not matching(stock.parts[0].title, each.own_texts)
+            if str(each.series.sheet.path) != stock.name
+            or not any(matching(part.title, each.own_texts) for part in stock.parts if part.kind == "stock_return")
         ]
     refuse(
         f"{path} has no series by year. Give a column of years, quarters, months or dates, with values beside it, as "
@@ -574,13 +576,13 @@ def _is_by_step(column: _Column, per_year: int, steps_per_year: int) -> bool:
 # Back-tests
 
 
-def read_back_test(paths: list[Path], keys: HistoryKeys) -> BackTest:
+def read_back_test(paths: list[Path], keys: HistoryKeys, assets: tuple[str, ...] = ()) -> BackTest:
     """Read a back-test's files.
 
-    The first may have the stock's returns, as a scenario file gives them. Any others are histories, which are matched
-    to it by calendar year.
+    The first may have the returns of the stock and of these asset classes, as a scenario file gives them. Any others
+    are histories, which are matched to it by calendar year.
     """
-    named = named_series(keys.columns, "study.columns", "{stock_return: Equities}")
+    named = named_series(keys.columns, "study.columns", "{stock_return: Equities}", assets)
     files = open_files(paths, _LIMIT, keys.sheet, "study.sheet")
     cells = {cell for sheet in files[0] for row in sheet.rows() for cell in (sheet.name, *row.cells)}
     texts = [cell for cell in cells if not is_number(cell)]
@@ -590,11 +592,12 @@ def read_back_test(paths: list[Path], keys: HistoryKeys) -> BackTest:
     names = [*texts, paths[0].name, paths[0].stem]
     is_mapped = any(matching(name, names) for field, name in named.items() if INDICES.get(field, field) in _RANGES)
     is_history = is_mapped or bool({*mentioned, series_in(paths[0].stem)} & set(_RANGES))
-    if "stock_return" in mentioned | mapped or not is_history:
+    has_returns = bool(mapped - {*_RANGES, *ROLES}) or any(asset_in(text, assets) for text in texts)
+    if has_returns or "stock_return" in mentioned or not is_history:
         try:
-            return _with_stock(files, named, keys)
+            return _with_stock(files, named, keys, assets)
         except NoStock:  # A note may speak of stocks or returns in a file that has none.
-            if "stock_return" in mapped or not (is_history or mapped & set(_RANGES)):
+            if has_returns or not (is_history or mapped & set(_RANGES)):
                 raise
     history = _history(files, keys, Where(keys.where, "study.where"))
     warnings.warn(
@@ -608,7 +611,9 @@ def read_back_test(paths: list[Path], keys: HistoryKeys) -> BackTest:
     return BackTest({str(name): rates.values for name, rates in history.items()}, start if start > 1000 else None)
 
 
-def _with_stock(files: list[list[Sheet]], named: dict[str, str], keys: HistoryKeys) -> BackTest:
+def _with_stock(
+    files: list[list[Sheet]], named: dict[str, str], keys: HistoryKeys, assets: tuple[str, ...]
+) -> BackTest:
     first, *others = files
     path = first[0].path
     for_stock = {field: name for field, name in named.items() if INDICES.get(field, field) not in _RANGES}
@@ -619,12 +624,14 @@ def _with_stock(files: list[list[Sheet]], named: dict[str, str], keys: HistoryKe
         having = [own for own in files if any(where.columns(row.cells) for sheet in own for row in sheet.top)]
         return Where(keys.where if not having or any(own in having for own in chosen) else None, where.key)
 
-    def read(columns: Mapping[str, Any] | None, *, stock_only: bool) -> ScenarioFile:
+    def read(columns: Mapping[str, Any] | None, *, returns_only: bool) -> ScenarioFile:
         meaning = Meaning(keys.returns, keys.real_returns)
-        return scenarios_of(first, columns, keys.steps_per_year, where_in([first]), meaning, stock_only=stock_only)
+        columns = {**(columns or {}), "spot_yields": None}  # A stress moves the whole curve with the ten-year yield.
+        where = where_in([first])
+        return scenarios_of(first, columns, keys.steps_per_year, where, meaning, assets, returns_only=returns_only)
 
     with warnings.catch_warnings(action="ignore"):  # This only shows the layout. The reading that is used will warn.
-        file = read(for_stock, stock_only=True)
+        file = read(for_stock, returns_only=True)
     if file.scenarios > 1:
         raise SettingsError(
             f"{path} has {file.scenarios:,} scenarios, and a stress is one. Keep only one in the file or, if a column "
@@ -637,10 +644,11 @@ def _with_stock(files: list[list[Sheet]], named: dict[str, str], keys: HistoryKe
         raise SettingsError(f"{path} has no calendar years to match the other files by. Give it years such as 2008.")
     # If the file runs down by calendar year, its other series are read just as study=calibrate reads them.
     is_history = bool(end and end.month == 12 and spool.runs_down)
-    file = read(for_stock if others or is_history else keys.columns, stock_only=is_history)
+    file = read(for_stock if others or is_history else keys.columns, returns_only=is_history)
     series = dict(zip(file.series, file.shocks(np.zeros(1, int), file.last_year)[..., 0].T, strict=True))
     rest = files if is_history else others
-    if start and rest and (history := _history(rest, keys, where_in(rest), file)):
+    of_history = {field: name for field, name in named.items() if field in (*ROLES, *INDICES, *INDEX_OF, *_RANGES)}
+    if start and rest and (history := _history(rest, keys._replace(columns=of_history), where_in(rest), file)):
         refuse(f"{path} and another file both give {name}. Keep it in one." for name in series if name in history)
         rates = {name: dict(enumerate(values, start)) for name, values in series.items()}
         rates |= {str(name): values.to_series().to_dict() for name, values in history.items()}
@@ -652,5 +660,5 @@ def _with_stock(files: list[list[Sheet]], named: dict[str, str], keys: HistoryKe
                 f"{path} has real returns, which need the inflation of the same years. Add a column of cpi_growth, or "
                 "list a history of prices after the file."
             )
-        series["stock_return"] = (1 + series["stock_return"]) * (1 + series["cpi_growth"]) - 1
+        series = with_inflation(series, series["cpi_growth"])
     return BackTest(series, start)

@@ -21,14 +21,26 @@ from cdcjax.errors import SettingsError
 from cdcjax.readers.cells import is_number, parse_number, parse_period, parse_periods, regular_numbers
 from cdcjax.readers.table import Limit, Row, Sheet
 from cdcjax.readers.where import Where, listed
-from cdcjax.readers.words import REMARKS, ROLES, STATISTICS, TIME_UNITS, UNITS, plain, same_name, says, series_in
+from cdcjax.readers.words import (
+    REMARKS,
+    ROLES,
+    STATISTICS,
+    TIME_UNITS,
+    UNITS,
+    apart_from,
+    asset_in,
+    plain,
+    same_name,
+    says,
+    series_in,
+)
 
 LIMIT = Limit("scenarios", "Keep fewer scenarios or steps, in CSV or Parquet.", 8000, 500, 40_000_000, 20_000_000)
 PACES = {1: "yearly", 2: "half-yearly", 4: "quarterly", 12: "monthly"}
 _MOST_SERIES = 200
 _MOST_STEPS = 12_000
 _MOST_SEARCHED = 200_000
-_NUMBERED = re.compile(r"(\D*?)[\s_=:(\[+]*(\d+(?:[.,]\d+)?)[)\]]?\s*([a-zA-Z]{0,8})")
+_NUMBERED = re.compile(r"(\D*?|\w+_return|\w+_index)[\s_=:(\[+]*(\d+(?:[.,]\d+)?)[)\]]?\s*([a-zA-Z]{0,8})")
 
 Labels = tuple[Int[np.ndarray, " records"], Sequence[str]]
 """Each record's index in a list of texts, and that list."""
@@ -46,8 +58,14 @@ def time_unit(text: str) -> int | None:
     return found[0] if len(found := TIME_UNITS.found_in(text)) == 1 else None
 
 
+def _unmapped_asset(text: str, named: dict[str, str]) -> str:
+    """Return any asset class that a text names. Those that the user did not map have an empty heading in `named`."""
+    return asset_in(text, [field.removesuffix("_return") for field, heading in named.items() if not heading])
+
+
 def _is_mapped(text: str, named: dict[str, str]) -> bool:
-    return any(same_name(text, name) for field, name in named.items() if field not in ROLES)
+    is_given = any(same_name(text, name) for field, name in named.items() if field not in ROLES)
+    return is_given or bool(_unmapped_asset(text, named))
 
 
 def _is_series(text: str, named: dict[str, str]) -> bool:
@@ -130,6 +148,7 @@ class Spool:
     label_columns: dict[int, str]
     """The headings of the columns that `where` could choose rows by."""
     first_row: int
+    named: dict[str, str]
     is_wide: bool = False
     runs_down: bool = True
     """Whether each row is a time."""
@@ -139,7 +158,10 @@ class Spool:
     """It matters only if one of the series is used."""
 
     def __post_init__(self) -> None:
-        self.divisors = [100 if UNITS.saying("per cent", name, self.about) else 1 for name in self.names]
+        texts = (
+            [apart_from(_unmapped_asset(name, self.named), text) for text in (name, self.about)] for name in self.names
+        )
+        self.divisors = [100 if UNITS.saying("per cent", *own) else 1 for own in texts]
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
         weakref.finalize(self, self._file.close)
         # The scenarios and the times, each numbered as it is first seen.
@@ -324,7 +346,7 @@ def _long_spools(
                     own[0],
                 )
             spools[variable] = Spool(
-                sheet, own, about, [*notes, about], names[roles["year"]], labels, header.number + 1
+                sheet, own, about, [*notes, about], names[roles["year"]], labels, header.number + 1, named
             )
         return spools[variable]
 
@@ -530,8 +552,8 @@ def _wide_spools(
     title = next((text for text in options if _is_series(text, named)), sheet.name or "".join(last_title))
     about = " ".join([*last_title, *layout.labels, sheet.name])
     # The last title may belong to the first block alone. The others are about every block.
-    shared_notes = [sheet.name, *layout.titles[:-1], *layout.labels, _words_of(layout.headings[-1])]
-    shared_notes += [text for text in last_title if not _is_series(text, named)]
+    shared_notes = [sheet.name, *layout.titles[:-1], *layout.labels]
+    shared_notes += [text for text in (_words_of(layout.headings[-1]), *last_title) if not _is_series(text, named)]
     block_notes, new_notes = last_title, list[str]()
     spools: dict[str, Spool] = {}
     counts: dict[str, int] = {}
@@ -569,6 +591,7 @@ def _wide_spools(
                     time_heading=layout.labels[key] if runs_down and key is not None else words,
                     label_columns={at: label for at, label in enumerate(layout.labels) if label},
                     first_row=layout.first_row,
+                    named=named,
                     is_wide=True,
                     runs_down=runs_down,
                     has_times=key is not None if runs_down else layout.is_headed,

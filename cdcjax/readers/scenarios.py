@@ -3,19 +3,20 @@
 import dataclasses
 import difflib
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from cdcjax.economies.file import with_inflation
 from cdcjax.errors import SettingsError, refuse
 from cdcjax.parameters import choice, flag, optional
 from cdcjax.readers.scenario_layouts import LIMIT, PACES, Spool, role_of, spools_of
 from cdcjax.readers.table import Sheet, header_of, open_files
-from cdcjax.readers.where import Where, listed, named_columns, one_of, setting
-from cdcjax.readers.words import QUALIFIERS, ROLES, plain, same_name, series_in
+from cdcjax.readers.where import Where, as_list, listed, named_columns, one_of, setting
+from cdcjax.readers.words import QUALIFIERS, ROLES, apart_from, asset_in, matching, plain, same_name, series_in
 
 RETURNS = ("simple", "log", "cumulative")
 INDICES = {"stock_index": "stock_return", "cpi_index": "cpi_growth", "wage_index": "wage_growth"}
@@ -28,6 +29,10 @@ _RANGES = {
     "real_yield": (-0.2, 0.5),
 }
 _FORMS = (*_RANGES, *INDICES)
+SPOT_TERMS = {f"spot_{term}": term for term in (1, 2, 5, 10, 20, 30, 50)}
+"""The columns that give the real yield curve in an export."""
+_CURVE_ENDS = ("spot_1", "spot_50")
+"""Those that are read. With the ten-year yield, they show whether a replay has rebuilt the same curve."""
 _HIGHEST_MEAN = {"stock_return": 0.2, "cpi_growth": 0.07, "wage_growth": 0.1}
 _LARGEST_STEP = 0.6
 """No stock's mean return over one step is larger."""
@@ -57,7 +62,9 @@ class Series:
     field: str
     """What the user's map or our own name calls it. It is empty if only the words of its title say."""
     name: str = ""
-    """Once it is chosen, a key of `_RANGES`."""
+    """Once it is chosen: a key of `_RANGES`, or an asset class's name and "_return"."""
+    asset: str = ""
+    """The asset class whose returns it gives, if that is not the stock."""
     is_index: bool = False
     form: str = "simple"
     """Of values that are not levels, one of `RETURNS`."""
@@ -67,12 +74,26 @@ class Series:
         return self.spool.names[self.column]
 
     @property
+    def kind(self) -> str:
+        """The key of `_RANGES` whose rules it follows."""
+        return "stock_return" if self.asset else self.name
+
+    @property
+    def index_name(self) -> str | None:
+        """Our name for its levels, if it can have any."""
+        return f"{self.asset}_index" if self.asset else INDEX_OF.get(self.name)
+
+    @property
     def is_percent(self) -> bool:
         return self.spool.divisors[self.column] > 1 and not self.is_index
 
     def saying(self, meaning: str) -> str | None:
         """Return the first thing that the file says of these values which has a word of this meaning."""
         return QUALIFIERS.saying(meaning, self.title, *self.spool.notes)
+
+    def is_titled(self, meaning: str) -> bool:
+        """Whether its own title has a word of this meaning, other than in an asset class's name."""
+        return bool(QUALIFIERS.saying(meaning, apart_from(self.asset, self.title)))
 
     def sample(self) -> Float[np.ndarray, "scenarios steps"]:
         """Return the first scenarios as they are stored, from step 0, with NaN where there is nothing."""
@@ -102,9 +123,9 @@ class Series:
     @property
     def units_advice(self) -> str:
         where = "a title over the table" if self.spool.is_wide and not self.title else "the series' name"
-        levels = f" For levels, name the series {INDEX_OF.get(self.name)}, and give its start."
+        levels = f" For levels, name the series {self.index_name}, and give its start."
         return f"Rates are fractions: write 0.05 for 5%, not 5 or 1.05, or put (%) in {where}." + (
-            levels if self.name in INDEX_OF and not self.is_index else ""
+            levels if self.index_name and not self.is_index else ""
         )
 
 
@@ -117,6 +138,10 @@ class ScenarioFile:
     """The other `economy.` keys that read it again."""
     parts: tuple[Series, ...]
     """The stock is first."""
+    assets: tuple[str, ...] = ()
+    """The asset classes that were looked for."""
+    curve_ends: tuple[Series, ...] = ()
+    """An export's shortest and longest spot yields."""
 
     def __repr__(self) -> str:
         return f"ScenarioFile({self.name!r}, {self.scenarios:,} scenarios of {self.last_year} years, {self.series})"
@@ -150,6 +175,14 @@ class ScenarioFile:
                 return float(first[0]) or None
         return None
 
+    @property
+    def has_curve(self) -> bool:
+        return bool(self.curve_ends)
+
+    def spot_yields(self) -> dict[int, Float[np.ndarray, "scenarios years"]]:
+        """An export's real spot yields by term, in its first scenarios and from year 1."""
+        return {SPOT_TERMS[part.name]: part.sample()[:, 1:] for part in self.curve_ends}
+
     def shocks(self, numbers: Int[np.ndarray, " scenarios"], years: int) -> Float[np.ndarray, "years series scenarios"]:
         """Return these scenarios' rates, for as many of the years as the file has.
 
@@ -160,7 +193,7 @@ class ScenarioFile:
         stored = {spool: spool.stored(spool.records[numbers, :steps]) for spool in {part.spool for part in self.parts}}
         rates = {part.name: part.by_year(stored[part.spool], per_year).T for part in self.parts}
         if self.options["real_returns"] and "cpi_growth" in rates:
-            rates["stock_return"] = (1 + rates["stock_return"]) * (1 + rates["cpi_growth"]) - 1
+            rates = with_inflation(rates, rates["cpi_growth"])
         return np.stack(list(rates.values()), axis=1)
 
 
@@ -175,6 +208,7 @@ def read_scenarios(
     real_returns: bool | None = None,
     scenarios_in: str | None = None,
     year_zero: str | None = None,
+    assets: Collection[str] = (),
 ) -> ScenarioFile:
     """Read and check a CSV, Excel or Parquet file of scenarios, for `FileEconomy(data=...)`.
 
@@ -193,6 +227,8 @@ def read_scenarios(
         real_returns: Whether they are after inflation. If so, the file's CPI is added, or else the economy's.
         scenarios_in: Whether the "rows" or the "columns" are scenarios, if the headings do not say.
         year_zero: Whether stock returns at time 0 are at the "start", before the run, or are its "first_step".
+        assets: The names of further asset classes. A class called property has property_return or property_index,
+            which `columns` can map. `returns` and `real_returns` describe the classes as they do the stock.
 
     With None for `returns` or `real_returns`, returns are simple and nominal, and a file that says otherwise is
     refused. For example:
@@ -202,19 +238,33 @@ def read_scenarios(
     """
     conditions = Where(where, "economy.where")
     (sheets,) = open_files([path], LIMIT, sheet, "economy.sheet")
-    file = scenarios_of(
-        sheets, columns, steps_per_year, conditions, Meaning(returns, real_returns, scenarios_in, year_zero)
-    )
+    meaning = Meaning(returns, real_returns, scenarios_in, year_zero)
+    file = scenarios_of(sheets, columns, steps_per_year, conditions, meaning, asset_names(assets))
     file.options["sheet"] = sheet
     return file
 
 
-def named_series(columns: Mapping[str, Any] | None, key: str, example: str) -> dict[str, str]:
-    """Check and return the map from our names for series and roles to a file's, which the setting `key` gave."""
-    named = named_columns(columns, (*ROLES, *_FORMS), key, example)
+def asset_names(assets: Any) -> tuple[str, ...]:
+    """Return the names in a list of asset classes, or in `economy.assets` before it has been checked."""
+    return tuple(map(str, assets if isinstance(assets, Mapping) else as_list(assets or ())))
+
+
+def named_series(
+    columns: Mapping[str, Any] | None, key: str, example: str, assets: Sequence[str] = ()
+) -> dict[str, str]:
+    """Check and return the map from our names for series and roles to a file's, which the setting `key` gave.
+
+    An asset class's name alone stands for its returns.
+    """
+    indices = {f"{asset}_index": f"{asset}_return" for asset in assets} | INDICES
+    fields = list(dict.fromkeys([*ROLES, *_FORMS, *indices.values(), *indices]))
+    if isinstance(columns, Mapping):
+        bare = {asset: f"{asset}_return" for asset in assets if asset not in fields}
+        columns = {bare.get(str(field), field): name for field, name in columns.items()}
+    named = named_columns(columns, fields, key, example)
     refuse(
         f"{key} gives both {rate} and {index}. Keep one."
-        for index, rate in INDICES.items()
+        for index, rate in indices.items()
         if {index, rate} <= set(named)
     )
     return named
@@ -226,28 +276,34 @@ def scenarios_of(
     steps_per_year: int,
     where: Where,
     meaning: Meaning,
+    assets: tuple[str, ...],
     *,
-    stock_only: bool = False,
+    returns_only: bool = False,
 ) -> ScenarioFile:
-    """Read the sheets of a scenario file. With `stock_only`, the other series are left for the caller."""
-    named = named_series(columns, "economy.columns", "{scenario: Trial}")
+    """Read the sheets of a scenario file. With `returns_only`, prices, pay and yields are left for the caller."""
+    named = named_series(columns, "economy.columns", "{scenario: Trial}", assets)
     if isinstance(steps_per_year, bool) or steps_per_year not in list(PACES):
         raise SettingsError(f"economy.steps_per_year={steps_per_year!r} is not an option. Give 1, 2, 4 or 12.")
     checks = (choice(*RETURNS), flag, choice("rows", "columns"), choice("start", "first_step"))
     for (key, value), check in zip(meaning._asdict().items(), checks, strict=True):
         refuse(optional(check)(f"economy.{key}", value))
     path = str(sheets[0].path)
-    found, unread = _find(sheets, named, where, meaning.scenarios_in)
-    passed_over = {name: None for name in list(_RANGES)[1:] if (columns or {}).get(name, "") is None}
-    wanted = ["stock_return"] if stock_only else [name for name in _RANGES if name not in passed_over]
-    chosen = _choose(path, found, unread, named, meaning, wanted)
-    for spool in dict.fromkeys(series.spool for series in chosen.values()):
+    found, unread = _find(sheets, named, where, meaning.scenarios_in, assets)
+    optional_series = (*list(_RANGES)[1:], "spot_yields")
+    passed_over = {name: None for name in optional_series if (columns or {}).get(name, "") is None}
+    wanted = ["stock_return"] if returns_only else [name for name in _RANGES if name not in passed_over]
+    chosen = _choose(path, [series for series in found if not series.asset], unread, named, meaning, wanted)
+    chosen |= _choose_assets(path, found, unread, named, assets)
+    may_have_curve = "real_yield" in chosen and "spot_yields" not in passed_over and steps_per_year == 1
+    ends = _curve_ends(found, unread) if may_have_curve else ()
+    for spool in dict.fromkeys(series.spool for series in (*chosen.values(), *ends)):
         spool.arrange(where)
     parts = tuple(_interpreted(series, name, meaning, steps_per_year) for name, series in chosen.items())
     refuse(_meaning_problems(parts, meaning, is_stock_mapped=bool({"stock_return", "stock_index"} & set(named))))
     unread += [series.title for series in found if series not in chosen.values()]
-    _warn_of_choices(path, parts, meaning, [] if stock_only else unread)
-    _align(parts, meaning.year_zero)
+    unread = [title for title in unread if not (ends and matching(title, list(SPOT_TERMS)))]
+    _warn_of_choices(path, parts, meaning, [] if returns_only else unread)
+    _align((*parts, *ends), meaning.year_zero)
     refuse(problem for part in parts if (problem := _bad_value(part)))
     _check_pace(path, parts, int(steps_per_year))
     options = {
@@ -257,7 +313,7 @@ def scenarios_of(
         "where": where.conditions or None,
         **meaning._asdict(),
     }
-    return ScenarioFile(path, options, parts)
+    return ScenarioFile(path, options, parts, assets, ends)
 
 
 # Which series is which
@@ -271,17 +327,38 @@ def _stated_field(title: str, named: dict[str, str]) -> str:
     return next(iter(given + own), "")
 
 
+def _asset_fields(named: dict[str, str], assets: Sequence[str]) -> dict[str, str]:
+    """Return the field under which the user's map gives each asset class that it has."""
+    fields = ((asset, f"{asset}_{form}") for asset in assets for form in ("return", "index"))
+    return {asset: field for asset, field in fields if field in named and field not in _FORMS}
+
+
 def _find(
-    sheets: list[Sheet], named: dict[str, str], where: Where, scenarios_in: str | None
+    sheets: list[Sheet], named: dict[str, str], where: Where, scenarios_in: str | None, assets: Sequence[str]
 ) -> tuple[list[Series], list[str]]:
     """Stream every series that may be wanted, and name the columns and sheets that are not read."""
     unread: list[str] = []
+    mapped = _asset_fields(named, assets)
+    unmapped = [asset for asset in assets if asset not in mapped]
+
+    def known_as(title: str) -> dict[str, Any]:
+        """The `field` and the `asset` of a series with this title."""
+        for asset, field in mapped.items():
+            if same_name(named[field], title):
+                return {"field": field, "asset": asset}
+        field = _stated_field(title, named)
+        asset = "" if field else asset_in(title, unmapped)
+        own = (name for name in (f"{asset}_return", f"{asset}_index") if asset and same_name(name, title))
+        return {"field": next(own, field), "asset": asset}
 
     def wanted(headings: list[str]) -> list[str]:
         """A table that names the stock in our way is taken to name everything so. Otherwise a heading's words count."""
         is_ours = any(_stated_field(heading, named).startswith("stock") for heading in headings)
+        ends = _CURVE_ENDS if _has_spot_yields(headings) else ()
         chosen = [
-            heading for heading in headings if _stated_field(heading, named) or (not is_ours and series_in(heading))
+            heading
+            for heading in headings
+            if any(known_as(heading).values()) or matching(heading, ends) or (not is_ours and series_in(heading))
         ]
         chosen = chosen or [heading for heading in headings if len(headings) == 1 and "return" in plain(heading)]
         unread.extend(heading for heading in headings if heading not in chosen)
@@ -289,18 +366,27 @@ def _find(
 
     found = []
     for sheet in sheets:
-        spools = spools_of(sheet, named, where, scenarios_in, wanted)
+        spools = spools_of(sheet, named | {f"{asset}_return": "" for asset in unmapped}, where, scenarios_in, wanted)
         if spools is None and len(sheets) == 1:
             raise _unknown_layout(sheet, named)
         if not spools and len(sheets) > 1 and sheet.top:
             unread.append(f"sheet {sheet.name}")
-        found += [
-            Series(spool, at, _stated_field(name, named))
-            for spool in spools or []
-            for at, name in enumerate(spool.names)
-        ]
+        found += [Series(spool, at, **known_as(name)) for spool in spools or [] for at, name in enumerate(spool.names)]
     where.check(sheets[0].path)
     return found, unread
+
+
+def _has_spot_yields(titles: list[str]) -> bool:
+    return all(matching(column, titles) for column in SPOT_TERMS)
+
+
+def _curve_ends(found: list[Series], unread: list[str]) -> tuple[Series, ...]:
+    """Return the ends of the yield curve, if the file has every spot yield that an export does."""
+    if not _has_spot_yields([*unread, *(series.title for series in found)]):
+        return ()
+    return tuple(
+        dataclasses.replace(series, name=end) for end in _CURVE_ENDS for series in found if same_name(end, series.title)
+    )
 
 
 def _unknown_layout(sheet: Sheet, named: dict[str, str]) -> NoStock:
@@ -373,6 +459,32 @@ def _choose(
     return chosen
 
 
+def _choose_assets(
+    path: str, found: list[Series], unread: list[str], named: dict[str, str], assets: Sequence[str]
+) -> dict[str, Series]:
+    """Choose the one source of each asset class that the file has. The economy refuses to lack one that is held."""
+    mapped = _asset_fields(named, assets)
+    chosen = {}
+    for asset in assets:
+        options = [series for series in found if series.asset == asset]
+        options = [series for series in options if series.field] or options
+        if asset in mapped and not options:
+            names = listed([*(series.title for series in found), *unread])
+            raise SettingsError(
+                f"{path} has no series named {named[mapped[asset]]!r}. Give economy.columns.{mapped[asset]} one of: "
+                f"{names}."
+            )
+        if options[1:]:
+            raise SettingsError(
+                f"{path} has {len(options)} series that could be the returns on {asset}: "
+                f"{listed(series.title for series in options)}. Remove all but one, or choose as in "
+                f"{setting('economy.columns', {f'{asset}_return': options[0].title})}."
+            )
+        if options:
+            chosen[f"{asset}_return"] = options[0]
+    return chosen
+
+
 def _options(name: str, found: list[Series], meaning: Meaning) -> list[Series]:
     if stated := [series for series in found if INDICES.get(series.field, series.field) == name]:
         return stated
@@ -392,24 +504,25 @@ def _options(name: str, found: list[Series], meaning: Meaning) -> list[Series]:
 def _interpreted(series: Series, name: str, meaning: Meaning, per_year: int) -> Series:
     """Settle whether a series holds levels or rates, and which form of rate.
 
-    `economy.returns` gives the form of the stock, and of any other series whose own title has the same word.
+    `economy.returns` gives the form of every asset's returns, and of any other series whose title has the same word.
     """
+    series = dataclasses.replace(series, name=name)
     has_form = meaning.returns in RETURNS[1:] and (
-        name == "stock_return" or QUALIFIERS.saying(meaning.returns or "", series.title)
+        series.kind == "stock_return" or series.is_titled(meaning.returns or "")
     )
     form = meaning.returns if has_form and meaning.returns else "simple"
-    series = dataclasses.replace(series, name=name, is_index=series.field in INDICES, form=form)
+    series = dataclasses.replace(series, is_index=series.field == series.index_name, form=form)
     values = series.sample()
     if not np.isfinite(values).any():
         return series
-    could_be_levels = name in INDEX_OF and form == "simple" and np.nanmin(values) > 0 and np.nanmedian(values) > 0.5
+    could_be_levels = series.index_name and form == "simple" and np.nanmin(values) > 0 and np.nanmedian(values) > 0.5
     if could_be_levels and not series.field:
-        if QUALIFIERS.saying("level", series.title, series.spool.about):
+        if QUALIFIERS.saying("level", *(apart_from(series.asset, text) for text in (series.title, series.spool.about))):
             return dataclasses.replace(series, is_index=True)
         if not (series.is_percent or series.saying("cumulative")):
-            key = f"economy.columns.{INDEX_OF[name]}"
+            key = f"economy.columns.{series.index_name}"
             advice = (
-                f"set {setting(key, series.title)}" if series.title else f"put {INDEX_OF[name]} in a title over them"
+                f"set {setting(key, series.title)}" if series.title else f"put {series.index_name} in a title over them"
             )
             raise SettingsError(
                 f"{series.spool.place} does not say whether {series.title or 'the table'} holds levels or rates. If "
@@ -417,7 +530,8 @@ def _interpreted(series: Series, name: str, meaning: Meaning, per_year: int) -> 
             )
     # Only the first steps of cumulative returns are the size of a rate.
     sizes = np.nan_to_num(abs(values[:, 1 : 3 if form == "cumulative" else None]))
-    usual_fraction = (_LARGEST_STEP if name == "stock_return" else 0.1) / (1 if name == "real_yield" else per_year)
+    usual_fraction = _LARGEST_STEP if series.kind == "stock_return" else 0.1
+    usual_fraction /= 1 if name == "real_yield" else per_year
     if series.is_percent and sizes.any() and 100 * sizes[sizes > 0].mean() < usual_fraction:
         raise SettingsError(
             f"{series.spool.place} says that {series.title or 'the table'} is in per cent, but its values are as "
@@ -466,11 +580,33 @@ def _meaning_problems(parts: tuple[Series, ...], meaning: Meaning, *, is_stock_m
             f"values as the stock's, set {setting(key, stock.title or other)}."
         )
     for part in others:
+        if part.asset:
+            yield from _form_problems(part, stock, meaning)
+            continue
         words = ["log", *["cumulative"] * (not part.is_index), *["real"] * (part.name == "wage_growth")]
         for word in words:
             is_asked_already = word != "real" and meaning.returns is None and stock.saying(word)
             if word != part.form and not is_asked_already and QUALIFIERS.saying(word, part.title):
                 yield f"{part.spool.place}: {part.title!r} gives {part.name}, but says that it is {word}. {_CONVERT}"
+
+
+def _form_problems(part: Series, stock: Series, meaning: Meaning) -> Iterator[str]:
+    """An asset class's returns are read as the stock's are, so the file must not say that the two differ."""
+    keys = {"log": meaning.returns, "cumulative": meaning.returns, "real": meaning.real_returns}
+    for word, key in keys.items():
+        if part.is_index and word != "real" and not (word == "log" and part.is_titled(word)):
+            continue
+        is_applied = bool(key) if word == "real" else key == word and not part.is_index
+        if is_applied:
+            differs = not part.is_titled(word) and stock.is_titled(word)
+            differs |= word == "real" and part.is_titled("nominal")
+        else:  # If the stock has the word too, the user is asked about it once.
+            differs = part.is_titled(word) and (part.is_index or not stock.saying(word))
+        if differs:
+            yield (
+                f"{part.spool.place}: of {part.title!r} and the stock's returns, only one is said to be {word}. Give "
+                "every asset's returns in the same form, and say so in each heading or in none."
+            )
 
 
 def _warn_of_choices(path: str, parts: tuple[Series, ...], meaning: Meaning, unread: list[str]) -> None:
@@ -492,7 +628,7 @@ def _warn_of_choices(path: str, parts: tuple[Series, ...], meaning: Meaning, unr
             f"than the stock, put the word {meaning.returns} in that series' heading."
         )
     if meaning.real_returns and any(part.name == "wage_growth" for part in parts):
-        said.append("economy.real_returns is for the stock. Pay growth is read as nominal.")
+        said.append("economy.real_returns is for assets' returns. Pay growth is read as nominal.")
     for words in said:
         warnings.warn(f"{path}: {words}", stacklevel=4)
 
@@ -569,7 +705,7 @@ def _bad_value(series: Series) -> str | None:
         problem = "the value is missing. Fill it in." if np.isnan(value) else f"{value:g} {rule}"
         return f"{spool.place}, row {int(rows[scenario, step + first])}, {where}: {problem}"
 
-    low, high = _RANGES[series.name]
+    low, high = _RANGES[series.kind]
     for records in np.array_split(spool.records, min(len(missing), missing.size // _CHECKED_AT_ONCE + 1)):
         stored = spool.stored(records)
         levels, rows = stored[..., series.column], stored[..., -1]
@@ -606,8 +742,12 @@ def _check_pace(path: str, parts: tuple[Series, ...], per_year: int) -> None:
     spool = stock.spool
     shown, steps = spool.timeline.per_year, spool.last_step
     returns = stock.by_step(spool.stored(spool.records[:2048]))
-    if (mean := returns.mean()) > _LARGEST_STEP:
-        raise SettingsError(f"{path}: stock returns average {mean:.2f}, or {mean:.0%} a step. {stock.units_advice}")
+    for part in (part for part in parts if part.kind == "stock_return"):
+        if (mean := part.by_step(part.spool.stored(part.spool.records[:2048])).mean()) > _LARGEST_STEP:
+            raise SettingsError(
+                f"{path}: {part.asset or 'stock'} returns average {mean:.2f}, or {mean:.0%} a step. {part.units_advice}"
+            )
+    mean = returns.mean()
     apparent = _apparent_pace(returns)
     said = {count: text for count in (1, 4, 12) if (text := stock.saying(PACES[count]))}
     # A column that is merely headed "year" may count months all the same.
@@ -641,7 +781,7 @@ def _check_pace(path: str, parts: tuple[Series, ...], per_year: int) -> None:
         )
     for part in parts if per_year > 1 else ():
         mean = part.by_year(part.spool.stored(part.spool.records[:2048, : steps - spare + 1]), per_year).mean()
-        if mean > (usual := _HIGHEST_MEAN.get(part.name, np.inf)):
+        if mean > (usual := _HIGHEST_MEAN.get(part.kind, np.inf)):
             doubt = (
                 f"{path}: with economy.steps_per_year={per_year}, {part.name} averages {mean:.0%} a year. "
                 "Check that key, and give each step's own growth rather than a yearly rate."

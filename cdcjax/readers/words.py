@@ -289,6 +289,33 @@ def series_in(text: str) -> str | None:
     return next((name for name in SERIES.found_in(text) if not NOT_SERIES.saying(name, text)), None)
 
 
+_OF_RETURNS = "|".join(
+    [
+        r"returns?|ret|tr|total|gross|simple|rate|of|in",
+        UNITS["per cent"],
+        *(QUALIFIERS[word] for word in ("real", "nominal", "log", "cumulative", "monthly", "quarterly", "yearly")),
+        QUALIFIERS["level"],
+    ]
+)
+
+
+def apart_from(name: str, text: str) -> str:
+    """Return a text without a user's name for something, in which words such as "real" say nothing of the values."""
+    return without(re.escape(plain(name)), text) if name else text
+
+
+def asset_in(text: str, assets: Sequence[str]) -> str:
+    """Return the asset class that a text names, with no other words but those for a kind of return, or else "".
+
+    >>> [asset_in(text, ["property"]) for text in ("property_return", "Property total return (%)", "Property yield")]
+    ['property', 'property', '']
+    """
+    exact = [name for name in assets if text in (f"{name}_return", f"{name}_index")]
+    rests = {name: apart_from(name, text) for name in assets if not ROLES.meaning_of(text)}
+    loose = [name for name, rest in rests.items() if rest != plain(text) and not without(_OF_RETURNS, rest)]
+    return max(exact or loose, key=len, default="")
+
+
 # Yield curves
 
 TERM_UNITS = Synonyms(

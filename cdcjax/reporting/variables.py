@@ -55,6 +55,7 @@ SHARED = {
     "horizon": Variable("Years from today", "years", words="{} years"),
     "scheme": Variable("Design"),
     "type": Variable("Type of member"),
+    "asset_class": Variable("Asset class"),
     "employer": Variable("Employer"),
     "scenario": Variable("Scenario", words="Scenario {}"),
     "path": Variable("Scenario", words="Scenario {}"),
@@ -100,6 +101,7 @@ SHARED = {
     "full_career_pension": Variable("Median, scaled to a full career", "percent"),
     # Markets.
     "stock_return": Variable("Stock return", "percent"),
+    "asset_return": Variable("Return", "percent"),
     "cpi_growth": Variable("CPI growth", "percent"),
     "wage_growth": Variable("Wage growth", "percent"),
     "real_yield": Variable("Real yield", "percent"),

@@ -294,6 +294,11 @@ A good model would hold history within its middle eight scenarios of ten in abou
 _NOTES = """
 The largest eigenvalue is {{ persistence }}. Use the fit in any study with economy=FOLDER/economy.yaml.
 
+{% if settings.economy.get("assets") %}
+A history has no returns, so the stock and the other asset classes are not fitted. economy.yaml keeps their margins,
+volatilities and correlations as you gave them.
+{% endif %}
+
 {% if settings.economy.name == "uk_curve" %}
 The sample's real yield is that at ten years. Your view is of the short rate, which differs by any term premium.
 {% endif %}

@@ -21,6 +21,7 @@ from cdcjax.analysis import summary
 from cdcjax.analysis.designs import OfDesigns, Simulator, papers_designs, stacked, with_terms
 from cdcjax.analysis.left_out import with_known_service
 from cdcjax.analysis.outcomes import Outcomes, Pensions
+from cdcjax.analysis.position import Changes, opening
 from cdcjax.analysis.setup import Setup
 from cdcjax.analysis.summary import by_type, headline_variables, stack, summarise
 from cdcjax.analysis.unused import VIABILITY_TERMS
@@ -29,6 +30,7 @@ from cdcjax.engine.simulate import Model
 from cdcjax.engine.statistics import Estimate, Mean, Paths, Sample, collect, mean_of, stack_estimates, where_they_are
 from cdcjax.reporting import outcomes
 from cdcjax.reporting.assumptions import key_words, value_words
+from cdcjax.reporting.awards import cut_or_bonus, in_words
 from cdcjax.reporting.blocks import Chart, Csv, Findings, Group, Notes, Page, Summary, Table
 from cdcjax.reporting.formats import Z95, Number, is_clear, listing, percent, points
 from cdcjax.reporting.plots import Lines
@@ -66,7 +68,16 @@ class Compare(OfDesigns):
             paired.append(shortfalls([own.first_lifetimes for own in found], result, setups[base].sampling))
         for figures in paired:
             result = result.assign(figures.reindex_like(result))
+        if setups[base].population.opening_assets is not None:
+            result = result.assign(_openings(labels, models))
         return with_known_service(result, designs)
+
+
+def _openings(labels: list[str], models: list[Model]) -> xr.Dataset:
+    """What each design declares in year 0 on the given assets, which is what `study=valuation` gives for it."""
+    declared = (opening(model.contract, model.economy, Changes()).declared() for model in models)
+    result = stack({label: xr.Dataset(own) for label, own in zip(labels, declared, strict=True)}, "scheme")
+    return result.rename({name: f"opening_{name}" for name in result})
 
 
 def _differences(own: summary.Summary, base: summary.Summary) -> xr.Dataset:
@@ -182,6 +193,7 @@ def _who_gains(saved: dict[str, Any], setup: Setup, base: Setup) -> xr.Dataset:
 _MOST_NAMED = 4
 """The most designs that one finding lists."""
 _MOST_PERIODS = 3
+_OPENING = ("opening_indexation", "opening_increase", "opening_bonus", "opening_one_off")
 _MAIN_TERMS = ("name", "custom", "accrual_rate", "target", "cap")
 
 
@@ -190,6 +202,15 @@ def _prepare(result: xr.Dataset) -> xr.Dataset:
     result = outcomes.prepare(result).assign_coords(base=in_sentence(result.isel(scheme=0), "scheme"))
     changes = [name for name in map(str, result) if re.search("(difference|lead)_.*_pension(_se)?$", name)]
     return result.assign(result[changes].round(12))
+
+
+def _opening_words(result: xr.Dataset) -> xr.Dataset:
+    """Put each design's opening increase in the words of a valuation's report."""
+    declared = result[list(_OPENING)].rename({name: name.removeprefix("opening_") for name in _OPENING})
+    words = xr.concat([in_words(part) for part in each(declared, "scheme")], "scheme", data_vars="all")
+    return result.assign(
+        opening_words=words.yearly_increase, opening_outcome=words.outcome, opening_cut_or_bonus=words.one_off
+    )
 
 
 def _has_base(result: xr.Dataset) -> bool:
@@ -364,6 +385,19 @@ Against {{ base }}, {{ part | named("scheme") }} has {{ side(part.difference_med
 and {{ side(part.difference_contribution_rate, "contribution rate") }}.
 {% endfor %}
 """
+_OPENING_FINDING = """
+{% if result.sizes.scheme <= 4 %}
+On today's assets, the opening valuation gives
+{% call(part) listed(result | each("scheme")) %}
+{{ part.opening_outcome }} under {{ part | named("scheme") }}
+{% endcall %}.
+{% else %}
+On today's assets, the opening increase over CPI {{ by_design(result, "opening_indexation") }}.
+{% endif %}
+{% if result.sizes.scheme > 1 %}
+A design that expects higher returns can declare more today, before it has earned them.
+{% endif %}
+"""
 _PENSIONS = """
 Under the base, {{ base }}, those members get a median pension of {{ result.isel(scheme=0).median_pension }} of their
 last salary{{ basis }}, averaged over retirement and after inflation.
@@ -502,6 +536,13 @@ PAGE = Page(
     "Pension designs compared",
     variables={
         "rival": Variable("The design that it is set against"),
+        "opening_indexation": Variable("Opening increase over CPI", "percent"),
+        "opening_increase": Variable("Opening increase at long-term inflation", "percent"),
+        "opening_bonus": Variable("One-off factor θ in year 0"),
+        "opening_one_off": Variable("Opening cut or bonus, with every instalment", "percent"),
+        "opening_words": Variable("Yearly increase"),
+        "opening_outcome": Variable("What the opening valuation gives"),
+        "opening_cut_or_bonus": Variable("Cut or bonus", "percent", words=cut_or_bonus),
         "difference": Variable("Difference from the base", "percent"),
         "difference_{}": Variable("{}, less the base's", "points", words=_signed),
         "lead_{}": Variable("{}, less the rival's", "points"),
@@ -522,9 +563,17 @@ PAGE = Page(
         Findings(_RANKING, when=_is_ranked),
         Findings(_LEADERS, when="shortfall_by_generation", select=_with_leaders),
         Table("The designs", _terms_table, when=lambda result: not has_usual_designs(result)),
+        Table(
+            "The opening valuation",
+            {"opening_words": "", "opening_increase": "At long-term inflation", "opening_cut_or_bonus": ""},
+            rows="scheme",
+            when="opening_indexation",
+            select=_opening_words,
+        ),
         *outcomes.RESULTS,
         outcomes.GENERATIONS,
         Group(_AGAINST_BASE, when=_has_base),
+        Findings(_OPENING_FINDING, when="opening_indexation", select=_opening_words),
         Findings(_RISK_AND_COST, when=lambda result: result.sizes["scheme"] > 1, select=outcomes.headline),
         Group(outcomes.ONE_DESIGN, when=lambda result: result.sizes["scheme"] == 1),
         outcomes.LEFT_OUT,
@@ -534,6 +583,8 @@ PAGE = Page(
         Csv("differences", _differences_table, when="difference_contribution_rate"),
         *_GAIN_FILES,
         *outcomes.summaries(at="schemes/{scheme}"),
+        Csv("opening", _OPENING),
+        Summary(_OPENING, at="schemes/{scheme}"),
         Summary(lambda result: {"differences": {}}),
         Group(outcomes.summaries(at="differences/{scheme}"), select=_only_differences),
     ],

@@ -17,11 +17,23 @@ from cdcjax.analysis.designs import (
 from cdcjax.analysis.setup import Setup
 from cdcjax.analysis.summary import stack
 from cdcjax.analysis.unused import Unused
-from cdcjax.parameters import choice, rate, setting, several
+from cdcjax.economies.assets import STOCK
+from cdcjax.parameters import choice, comparable, rate, setting, several
 from cdcjax.reporting import outcomes
 from cdcjax.reporting.blocks import Chart, Csv, Findings, Page, Summary
 from cdcjax.reporting.plots import Lines
 from cdcjax.reporting.variables import Variable
+
+_HOLDS_STOCK = needs.need(
+    "Stock in a mix",
+    "A `scheme.growth_mix` and a `scheme.matching_mix` with no stock",
+    lambda setup: (
+        not comparable(setup.scheme, "growth_mix", "matching_mix")
+        or any(mix.get(STOCK) for mix in (setup.scheme.growth_mix, setup.scheme.matching_mix))
+    ),
+    "study={study} surprises the fund with the stock's growth alone, and neither of the scheme's mixes holds stock. "
+    "For other classes' returns, use study=stress, with a series such as property_return.",
+)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -35,7 +47,7 @@ class ModelRisk(Simulations):
 
     name = "model_risk"
     omits_later_years = True
-    needs = (needs.NO_SURPRISE, needs.CONTRIBUTORS)
+    needs = (needs.NO_SURPRISE, needs.CONTRIBUTORS, _HOLDS_STOCK)
     unused = (unused.VIABILITY_TERMS,)
 
     def unused_settings(self, setup: Setup) -> list[Unused]:
@@ -68,13 +80,20 @@ salary{{ basis }}, is
 In the same order, {{ worlds | map(attribute="cut_frequency") | listing }} of years have a cut.
 {% endif %}
 """
+_WHAT_MOVES = """
+The points apply to the stock's growth in every year, and the fund never learns of them.
+{% if settings.economy.get("assets") %}
+The other asset classes earn what the fund expects of them, so these figures leave out any error in their margins. Stock
+is {{ settings.scheme.growth_mix.get("stock", 0) | percent(0) }} of the growth mix.
+{% endif %}
+"""
 PAGE = Page(
     "Model risk",
     variables={"surprise": Variable("Stock growth less what the fund expects", "percent", words=_surprise_in_words)},
     prepare=outcomes.prepare,
     blocks=[
         Findings(_FINDINGS, per="scheme"),
-        Findings("The points apply to the stock's growth in every year, and the fund never learns of them."),
+        Findings(_WHAT_MOVES),
         outcomes.LEFT_OUT,
         *outcomes.RESULTS,
         Chart(

@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import functools
-import math
 import os
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
@@ -19,8 +18,9 @@ from cdcjax.analysis.setup import Setup
 from cdcjax.analysis.study import Study
 from cdcjax.drafts import reason, whole_file
 from cdcjax.economies.file import FileEconomy
+from cdcjax.economies.uk_curve import UKCurve
 from cdcjax.errors import SettingsError
-from cdcjax.parameters import choice, setting
+from cdcjax.parameters import checked_fields, choice, setting
 from cdcjax.reporting.blocks import Chart, Csv, File, Findings, Notes, Page, Summary, Table
 from cdcjax.reporting.plots import Fan
 from cdcjax.reporting.selections import stacked
@@ -35,16 +35,18 @@ _FUND_ONLY = (
     *("mortality.scale", "mortality.improvement", "mortality.elapsed_years", "mortality.base_year"),
     *("mortality.realised_*", "mortality.risk*"),
 )
+_OF_DEPENDANTS = ("scheme.dependant_share", "members.partner_age_gap", "members.partner_mortality")
+"""The settings that make a run longer, so that it reaches the last partner's pension."""
 _BELIEFS = (
     *("stock_growth", "stock_volatility", "bond_growth", "cpi_growth", "wage_growth"),
-    *("central_estimate", "start_cpi_growth", "start_real_yield"),
+    *("central_estimate", "start_cpi_growth", "start_real_yield", "assets", "asset_correlations"),
 )
 """The settings that tell a fund what to expect, which a file of scenarios does not hold."""
 
 
 def _is_as_long_without(setup: Setup) -> bool:
     plain = dataclasses.replace(setup.members, start=None, types={}, state=None, assets=None, employers=None)
-    return not plain.problems() and plain.population().years == setup.members.population().years
+    return not plain.problems() and setup.having(members=plain).population.years == setup.population.years
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -58,7 +60,12 @@ class Scenarios(Study):
     unused = (
         unused.GENERATION,
         unused.PATHS,
-        unused.Unused(_FUND_ONLY, "the study runs no fund, and takes only its length from the members"),
+        unused.Unused(_FUND_ONLY, "the study runs no fund, and takes only its length from it", but=_OF_DEPENDANTS),
+        unused.Unused(
+            _OF_DEPENDANTS,
+            "the run is as long without it",
+            when=lambda setup: setup.population.years == setup.members.population().years,
+        ),
         unused.Unused(
             ("members.path", "members.types*", "members.employers*"),
             "the run is as long without it",
@@ -76,7 +83,7 @@ class Scenarios(Study):
 
 def _last_year(setup: Setup) -> int:
     """A file is never padded, or its copy would pass central estimates off as scenarios."""
-    last = setup.members.population().years - 1
+    last = setup.population.years - 1
     economy = setup.economy
     return min(last, economy.last_year) if isinstance(economy, FileEconomy) and economy.data else last
 
@@ -123,15 +130,16 @@ def _writer(path: Path, suffix: str, schema: Any) -> Any:
 def _replay(result: xr.Dataset) -> Callable[[Path], Any]:
     """Return the writer of an economy that reads the exported file, and keeps the fund's beliefs.
 
-    A file has no curve, so a margin over the curve becomes the stock's median growth that gives the same mean.
+    Those of `uk_curve` are all its settings, but for a surprise, which is in the file's returns already.
     """
     settings = settings_of(result)
-    beliefs = {key: value for key, value in settings["economy"].items() if key in _BELIEFS}
-    if result.attrs.get("has_curve"):
-        beliefs["start_real_yield"] = float(result.example_real_yield[0])
-    if (margin := settings["economy"].get("growth_margin")) is not None:
-        convexity = math.exp(beliefs["stock_volatility"] ** 2 / 2)
-        beliefs["stock_growth"] = (1 + beliefs["bond_growth"]) * (1 + margin) / convexity - 1
+    economy = settings["economy"]
+    keys = set(_BELIEFS)
+    if "yield_persistence" in economy:
+        keys = checked_fields(UKCurve).keys() - {"stock_surprise", *["where", "elapsed_years"] * (not economy["curve"])}
+    beliefs = {key: value for key, value in economy.items() if key in keys}
+    if elapsed := beliefs.get("elapsed_years"):
+        beliefs["export_year"] = elapsed
     return config_file({"name": "file", "path": f"scenarios.{settings['study']['format']}", **beliefs})
 
 
@@ -143,6 +151,13 @@ def _in_last_year(result: xr.Dataset) -> xr.Dataset:
     return stacked(last, "series", {SHARED[name].label: f"{{}}_{name}" for name in SERIES}, "median low high")
 
 
+def _classes_in_last_year(result: xr.Dataset) -> xr.Dataset:
+    """The same by asset class."""
+    last = result.isel(year=-1)
+    low, high = (last.asset_return.isel(decile=place, drop=True) for place in (0, -1))
+    return last.assign(median=last.median_asset_return, median_se=last.median_asset_return_se, low=low, high=high)
+
+
 _FINDINGS = """
 These are the yearly rates in {{ year | year }}, the last year of the scenarios.
 
@@ -152,11 +167,19 @@ scenarios of ten.
 
 {% endfor %}
 """
+_CLASSES = """
+The return on {{ result | named("asset_class") }} has a median of {{ median }}, and is between about {{ low }} and
+{{ high }} in eight scenarios of ten.
+"""
 _NOTES = """
 The scenarios are in scenarios.{{ settings.study.format }}. Replay them with economy=FOLDER/economy.yaml.
 {% if result.attrs.get("has_curve") %}
-The columns spot_1 to spot_50 hold the real yield curve, and real_yield is its ten-year point. A replay uses that one
-yield at every term, so its results differ from this economy's.
+The columns spot_1 to spot_50 hold the real yield curve, and real_yield is its ten-year point.
+{% if "custom" in settings.economy %}
+A replay can rebuild only the curve and the expectations of uk_curve, and not those of a class of your own.
+{% else %}
+A replay rebuilds the whole curve from that point and from the settings in economy.yaml, so keep the two files together.
+{% endif %}
 {% elif settings.economy.name == "uk_var" %}
 A file holds no projections of CPI, so a replay matches a run with economy.cpi_projection=long_term.
 {% endif %}
@@ -173,6 +196,14 @@ PAGE = Page(
     blocks=[
         Findings(_FINDINGS, select=_in_last_year),
         Table("In {{ year | year }}", "median low high", rows="series", select=_in_last_year),
+        Findings(_CLASSES, when="asset_return", select=_classes_in_last_year, per="asset_class"),
+        Table(
+            "Other asset classes' returns in {{ year | year }}",
+            "median low high",
+            rows="asset_class",
+            when="asset_return",
+            select=_classes_in_last_year,
+        ),
         Notes(_NOTES),
         Chart(
             "economy",
@@ -181,8 +212,18 @@ PAGE = Page(
             caption="Each series by year.",
             select=lambda result: result.isel(year=slice(1, None)),
         ),
+        Chart(
+            "asset_classes",
+            "Other asset classes",
+            Fan("asset_return", per="asset_class"),
+            caption="Each class's yearly return, before inflation is taken off.",
+            when="asset_return",
+            select=lambda result: result.isel(year=slice(1, None)),
+            same_scale=True,
+        ),
         Csv("deciles", SERIES),
-        Summary(_MEDIANS, select=lambda result: result.isel(year=-1)),
+        Csv("asset_deciles", "asset_return"),
+        Summary([*_MEDIANS, "median_asset_return"], select=lambda result: result.isel(year=-1)),
         File("economy.yaml", _replay),
     ],
     sweep=_MEDIANS,

@@ -8,7 +8,7 @@ import dataclasses
 import functools
 import os
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -70,9 +70,12 @@ STANDARD = {
     "longer_lives": {"mortality_change": [-0.2]},
 }
 _STANDARD_WITH_CURVE = STANDARD | {"flatter_curve": {"curve_twist": [-0.005]}}
+BROAD_CRASH = "broad_crash"
+"""The crash in which every asset class falls, whatever its correlation. It is standard where there are classes."""
 _WORDS = {
     BASE: ("Base", "Everything earns its central estimate, starting from today's market."),
     "crash": ("Crash", "Stock falls by 30%, and does not bounce back."),
+    BROAD_CRASH: ("Broad crash", "Stock falls by 30%, and every other class by as many standard deviations."),
     "lost_decade": ("Lost decade", "Stock returns nothing for ten years."),
     "inflation": ("Burst of inflation", "CPI rises by 8%, 10% and 6%. Pay and stock do not keep up."),
     "low_yields": ("Fall in yields", "The real yield falls by 1 point, for good."),
@@ -94,6 +97,7 @@ _SERIES = {
     "mortality_change": rate(-0.9, 3),
 }
 _EXAMPLE = "{crash:{stock_return:[-0.3,0.0]}}"
+_OF_A_CLASS = "A class of economy.assets has a series such as property_return."
 _USUAL_YEAR = 50
 _LONG_END = 30
 _NOTABLE_JUMP = 0.005
@@ -105,6 +109,8 @@ class Stated(NamedTuple):
     series: dict[str, np.ndarray]
     calendar_year: int | None = None
     """That of the first values, in a back-test."""
+    is_broad: bool = False
+    """Whether the classes that it does not state move with the stock as if their correlations were 1."""
 
     @property
     def years(self) -> int:
@@ -129,11 +135,11 @@ def _stress_problems(key: str, given: Any) -> Iterator[str]:
             yield f"{key}.{label}={stress!r} is not a stress. Give a file of years, or rates as in {key}={_EXAMPLE}."
             continue
         for name, values in stress.items():
-            if name in _SERIES:
-                by_year = numbers(optional(_SERIES[name]), 1, 500)
+            if check := _SERIES.get("stock_return" if str(name).endswith("_return") else name):
+                by_year = numbers(optional(check), 1, 500)
                 yield from by_year(f"{key}.{label}.{name}", values if np.iterable(values) else [values])
             else:
-                yield f"{key}.{label}.{name} is not a series. {suggestion(str(name), _SERIES)}"
+                yield f"{key}.{label}.{name} is not a series. {suggestion(str(name), _SERIES)} {_OF_A_CLASS}"
         if {"real_yield", "yield_change"} <= stress.keys():
             yield f"{key}.{label} gives both real_yield and yield_change. Keep one."
 
@@ -174,6 +180,8 @@ class Stress(Study):
     """Whether they are after inflation. Null is false, with the same exception."""
     read: dict[str, Stated] = dataclasses.field(default_factory=dict, repr=False)
     """The back-tests by label, as their files give them."""
+    assets: tuple[str, ...] = dataclasses.field(default=(), repr=False)
+    """The economy's further asset classes, whose returns those files may give."""
 
     name = "stress"
     unused = (
@@ -181,11 +189,15 @@ class Stress(Study):
         unused.PATHS,
         unused.CHANCE,
         unused.STORED_SCENARIOS,
+        unused.EXPORTED_SCENARIOS,
         unused.KIND_OF_ECONOMY,
         unused.GIVEN_CURVE,
         unused.VIABILITY_TERMS,
         unused.CHARGE_IN_THE_RATE,
     )
+
+    def with_assets(self, names: tuple[str, ...]) -> Self:
+        return dataclasses.replace(self, assets=names)
 
     def with_files(self) -> Self:
         given = {alone[0].stem: self.stresses} if (alone := _files_of(self.stresses)) else self.stresses
@@ -201,7 +213,7 @@ class Stress(Study):
                 saved[label] = list(map(str, files)) if files[1:] else str(files[0])
                 try:
                     with reworded(_in_our_keys):
-                        read[str(label)] = Stated(*read_back_test(files, keys))
+                        read[str(label)] = Stated(*read_back_test(files, keys, self.assets))
                 except SettingsError as error:
                     problems += [f"Stress {label}: {problem}" for problem in error.problems]
         refuse(problems)
@@ -212,7 +224,14 @@ class Stress(Study):
             return found
         if self._first_year(setup) > (last := setup.population.years - 2):
             return [f"study.year={self.year} leaves no pensions to stress. Give a year from 1 to {last}."]
-        return [
+        known = [*_SERIES, *(f"{name}_return" for name in setup.economy.assets)]
+        unknown = [
+            f"study.stresses.{label}.{name} is not a series. {suggestion(name, known)} {_OF_A_CLASS}"
+            for label, stress in self._stated(setup).items()
+            for name in stress.series
+            if name not in known
+        ]
+        return unknown + [
             f"Stress {label} has a curve_twist, and economy={setup.economy.name} has one yield for every term. "
             "Use economy=uk_curve, or give a yield_change."
             for label, stress in self._stated(setup).items()
@@ -227,9 +246,15 @@ class Stress(Study):
     def _stated(self, setup: Setup) -> dict[str, Stated]:
         """The base, and then each stress."""
         given = self.stresses or (_STANDARD_WITH_CURVE if setup.economy.has_curve else STANDARD)
+        has_broad_crash = not self.stresses and bool(setup.economy.assets)
+        if has_broad_crash:
+            given = dict.fromkeys(["crash", BROAD_CRASH], STANDARD["crash"]) | given
         return {
             str(label): self.read.get(str(label))
-            or Stated({name: np.array(rates, float, ndmin=1) for name, rates in stress.items()})
+            or Stated(
+                {name: np.array(rates, float, ndmin=1) for name, rates in stress.items()},
+                is_broad=has_broad_crash and label == BROAD_CRASH,
+            )
             for label, stress in {BASE: {}, **given}.items()
         }
 
@@ -252,7 +277,10 @@ class Stress(Study):
         if "cut" in result:
             result["opening_bonus"] = runs[""].bonus.values[0, 0]
             result["base_cuts"] = int(result.cut[0, 0] > 0)
-            result["cut_return"] = np.nan if result.base_cuts else _cut_return(functools.partial(run, model), first)
+            reverse = functools.partial(_cut_return, functools.partial(run, model), result.isel(stress=0, year=0))
+            result["cut_return"] = reverse(is_broad=False)
+            if setup.economy.assets:
+                result["broad_cut_return"] = reverse(is_broad=True)
         for caution in self._cautions(result, stresses, float(runs[""].real_yield[0, first - 1])):
             warnings.warn(caution, stacklevel=2)
         return result.assign_attrs(scenarios=0, member_type=setup.population.groups[kind].name)
@@ -290,14 +318,15 @@ class AsStated(Economy):
     """The future that today's valuation expects, but for what the shocks state.
 
     A year's shocks are the market's four rates, each NaN if it is central, and then a lasting shift and twist of
-    yields. As with a scenario file, the fund's expectations follow yields and nothing else.
+    yields, whether the stress is broad, and the returns of the further asset classes in alphabetical order. As with a
+    scenario file, the fund's expectations follow yields and nothing else.
     """
 
     central: Any = None
 
     @property
     def shocks_per_year(self) -> int:
-        return len(Market._fields) + 2
+        return len(Market._fields) + 3 + len(self.assets)
 
     @property
     def class_shocks(self) -> int:
@@ -317,7 +346,7 @@ class AsStated(Economy):
     def next_year(self, factors: Any, shocks: Float[Array, " shocks"]) -> tuple[Any, tuple[Market, Outlook, Array]]:
         lasting, last_seen = factors
         own, for_mortality = jnp.split(shocks, [self.shocks_per_year])
-        stock_return, cpi_growth, wage_growth, real_yield, shift, twist = own
+        stock_return, cpi_growth, wage_growth, real_yield, shift, twist, is_broad, *class_returns = own
 
         def stated_or(central: Scalar, stated: Scalar) -> Scalar:
             return jnp.where(jnp.isnan(stated), central, stated)
@@ -325,15 +354,39 @@ class AsStated(Economy):
         lasting, (central, *_) = AsForeseen(self.central).next_year(lasting, for_mortality)
         lasting = _yields_moved(lasting, shift, twist)
         cpi_growth = stated_or(central.cpi_growth, cpi_growth)
+        central_stock = expected_stock_return(last_seen, cpi_growth)
         market = Market(
-            stock_return=stated_or(expected_stock_return(last_seen, cpi_growth), stock_return),
+            stock_return=stated_or(central_stock, stock_return),
             cpi_growth=cpi_growth,
             wage_growth=stated_or(central.wage_growth, wage_growth),
             real_yield=stated_or(quoted_yield(lasting), real_yield),
         )
         outlook = _yields_moved(lasting, market.real_yield - quoted_yield(lasting), jnp.zeros_like(twist))
-        market = self.central.surprised(self.central.as_expected(market, last_seen.real_discount))
-        return (lasting, outlook), (market, outlook, for_mortality)
+        market = self.central.as_expected(market, last_seen.real_discount)
+        following = self._following(market, central_stock, is_broad > 0)
+        stated = dict(zip(sorted(self.assets), class_returns, strict=True))
+        market = market._replace(asset_returns={name: stated_or(following[name], stated[name]) for name in following})
+        if (
+            market.is_central is not None
+        ):  # Where a return is stated, a mix earns just the weighted sum of its classes'.
+            market = market._replace(is_central=jnp.isnan(jnp.stack([stock_return, *class_returns])).all())
+        return (lasting, outlook), (self.central.surprised(market), outlook, for_mortality)
+
+    def _following(self, market: Market, central_stock: Scalar, is_broad: Array) -> dict[str, Scalar]:
+        """Each further class's return, moved from its central estimate by what the stock's return leads one to expect.
+
+        If the stock's gross return is s times its central estimate, the class's is s^β times its own. β is the slope of
+        its log return on the stock's: their correlation, times its volatility over the stock's.
+        """
+        classes = self.central.asset_classes()
+        stock = classes.volatilities[0]
+        correlations = jnp.where(is_broad, 1, classes.correlations[0])
+        slopes = correlations * classes.volatilities / jnp.where(stock > 0, stock, jnp.inf)
+        shock = jnp.log((1 + market.stock_return) / (1 + central_stock))
+        return {
+            name: (1 + rate) * jnp.exp(slopes[classes.names.index(name)] * shock) - 1
+            for name, rate in market.asset_returns.items()
+        }
 
 
 def _yields_moved(outlook: Outlook, shift: Scalar, twist: Scalar) -> Outlook:
@@ -360,7 +413,9 @@ def _without_chance(setup: Setup, *, moves_mortality: bool) -> Setup:
     return setup.having(economy=economy, members=members, precision="float64", sampling="random")
 
 
-def _shocks(stress: Stated, first: int, years: int, risk: Any) -> Float[np.ndarray, "years shocks"]:
+def _shocks(
+    stress: Stated, first: int, years: int, risk: Any, assets: Iterable[str]
+) -> Float[np.ndarray, "years shocks"]:
     """Turn a stress into shocks for years 1 to `years`, with its first values in year `first`.
 
     A relative change c in the odds of dying adds log(1 + c) to the first factor of longevity, and 0 to the second.
@@ -371,7 +426,8 @@ def _shocks(stress: Stated, first: int, years: int, risk: Any) -> Float[np.ndarr
 
     shift, twist, odds = (np.nan_to_num(placed(name)) for name in ("yield_change", "curve_twist", "mortality_change"))
     for_mortality = np.outer(np.log1p(odds), [] if risk is None else np.linalg.inv(risk)[:, 0])
-    return np.column_stack([*map(placed, Market._fields), shift, twist, for_mortality])
+    classes = [np.full(years, stress.is_broad), *(placed(f"{name}_return") for name in sorted(assets))]
+    return np.column_stack([*map(placed, Market._fields), shift, twist, *classes, for_mortality])
 
 
 def _run(model: Model, stresses: Mapping[str, Stated], *, first: int, kind: int, ages: np.ndarray) -> xr.Dataset:
@@ -380,21 +436,25 @@ def _run(model: Model, stresses: Mapping[str, Stated], *, first: int, kind: int,
     A path that cannot be balanced is NaN from then on.
     """
     population = model.contract.population
-    shocks = np.dstack([_shocks(stress, first, population.years - 1, population.risk) for stress in stresses.values()])
+    years, assets = population.years - 1, model.economy.assets
+    shocks = np.dstack([_shocks(stress, first, years, population.risk, assets) for stress in stresses.values()])
     retired = ages - first - population.groups[kind].retirement_age
     options: Any = {"static": (kind,), "sample": range(len(stresses)), "given": lambda places: shocks[..., places]}
-    fund, members = simulate(model, _along_path, retired, years=0, check=False, **options)
+    fund, members, classes = simulate(model, _along_path, retired, years=0, check=False, **options)
     variables: dict[str, Any] = {name: (("stress", "year"), rows.T) for name, rows in fund.items() if rows is not None}
     variables |= {name: (("stress", "age", "year"), rows.T) for name, rows in members.items()}
     run = xr.Dataset(variables, {"stress": list(stresses), "age": ages, "year": np.arange(population.years)})
+    if assets:
+        returns = np.stack([classes[name].T for name in assets], axis=1)
+        run = run.assign(asset_return=(("stress", "asset_class", "year"), returns)).assign_coords(asset_class=[*assets])
     run["real_increase"] = (1 + run.increase) / (1 + run.cpi_growth) - 1
     return run.assign(cut=(1 - run.bonus).where(run.bonus < 1 - rounding(np.float64), 0)) if "bonus" in run else run
 
 
 def _along_path(
     kind: int, contract: Contract, economy: Economy, scenario: Scenario, retired: Int[Array, " members"]
-) -> tuple[dict[str, Any], dict[str, Array]]:
-    """The fund's figures by year, and those of members who in year 0 are `retired` years into retirement."""
+) -> tuple[dict[str, Any], dict[str, Array], dict[str, Array]]:
+    """By year: the fund's figures, those of members who in year 0 are `retired` years retired, and classes' returns."""
     groups = contract.population.groups
 
     def observe(before: tuple[Array, ...], conditions: Conditions, report: Report) -> tuple[Any, Any]:
@@ -408,7 +468,8 @@ def _along_path(
             "pension": report.own_pensions[kind][places] / conditions.cpi_index,
             "living": groups[kind].still_living(conditions.year)[places],
         }
-        return report.own_pensions, ({**fund, **conditions.market._asdict(), "assets": report.position.assets}, members)
+        fund |= {**conditions.market._asdict(), "assets": report.position.assets}
+        return report.own_pensions, (fund, members, conditions.market.asset_returns)
 
     no_pensions = tuple(jnp.zeros(group.retired_years) for group in groups)
     return from_start(contract, economy, observe, no_pensions, scenario.given)
@@ -440,16 +501,25 @@ def _checked(run: xr.Dataset) -> xr.Dataset:
     return run
 
 
-def _cut_return(run: Callable[[dict[str, Stated]], xr.Dataset], first: int) -> float:
-    """The reverse stress: the highest stock return in year `first` that forces a cut then, or NaN if none does.
+def _cut_return(run: Callable[[dict[str, Stated]], xr.Dataset], base: xr.Dataset, *, is_broad: bool) -> float:
+    """The reverse stress: the highest stock return, under that of this year of the base, that forces a cut then.
+
+    It is NaN if none does, or if the base itself has a cut. The other asset classes follow the stock.
 
     Each pass tries 24 returns at once, and keeps the gap in which cuts begin. Six passes give eight decimals.
     """
+    if base.cut > 0:
+        return np.nan
+    first = int(base.year)
     low, high = _WORST_RETURN, 1.0
     for _ in range(6):
         returns = np.linspace(low, high, 24)
-        tried = {f"with a stock return of {value:.10g}": Stated({"stock_return": value[None]}) for value in returns}
-        is_cut = _checked(run(tried).sel(year=slice(first))).cut.values[:-1, first] > 0
+        tried = {
+            f"with a stock return of {value:.10g}": Stated({"stock_return": value[None]}, is_broad=is_broad)
+            for value in returns
+        }
+        found = _checked(run(tried).sel(year=slice(first))).sel(year=first)
+        is_cut = (found.cut.values > 0)[:-1] & (found.stock_return.values < float(base.stock_return))[:-1]
         if not is_cut.any():
             return np.nan
         last = np.flatnonzero(is_cut)[-1]
@@ -627,13 +697,18 @@ Under {{ path | named("stress") }}, inflation of {{ deepest.cpi_growth }} in {{ 
 to pay for it. So the cut comes from the rule for the floor, and it leaves the fund able to pay higher increases later.
 
 {% endfor %}
+{% set following = ", with the other asset classes following it by their correlations" * ("asset_return" in result) %}
 {% if base_cuts %}
 Pensions are cut in {{ when }} even with no stress.
 {% elif cut_return is known %}
 {{ "A fall in stock of more than" if cut_return < 0 else "Any stock return under" }} {{ cut_return | abs }} in
-{{ when }} would force a cut that year.
+{{ when }} would force a cut that year{{ following }}.
 {% elif base_cuts is known %}
-Even a fall of 99% in stock would not force a cut in {{ when }}.
+Even a fall of 99% in stock would not force a cut in {{ when }}{{ following }}.
+{% endif %}
+{% if broad_cut_return is known %}
+If every class fell by as many standard deviations as the stock, it would take
+{{ "a fall in stock of more than" if broad_cut_return < 0 else "a stock return under" }} {{ broad_cut_return | abs }}.
 {% endif %}
 
 {% for member in result.drop_isel(stress=0) | each("age") %}
@@ -654,6 +729,12 @@ _NOTES = """
 Each stress starts in {{ result.year[0] | year }}. Ages are those of that year
 {%- if result.member_type %}, for members of type {{ result.member_type }}{% endif %}. Over retirement is an average,
 weighted by the chance of being alive in the base.
+
+{% if "asset_return" in result %}
+Where a stress states the stock's return and not another class's, that class moves from its central estimate as its
+correlation with the stock and its volatility lead one to expect. A class that has no correlation with the stock does
+not move.
+{% endif %}
 
 {% if dc_pension is known %}
 The DC pot has the same contributions, and buys an index-linked annuity. Its changes are measured from its own pension
@@ -682,6 +763,13 @@ _PLAIN_BASE = {label: {"color": "black", "linewidth": 1} for label in (BASE, "Ba
 _REPORT = [
     Findings(_FINDINGS),
     Table("The stresses", "description", rows="stress"),
+    Table(
+        "Returns in {{ year | year }}",
+        {"stock_return": "Stock", "asset_return": ""},
+        rows="stress",
+        when="asset_return",
+        select=lambda result: result.isel(year=0),
+    ),
     Table(
         "Yearly change in pensions, before inflation",
         {"increase": "", "total_cut": "All cuts in {{ years_shown }} years"},
@@ -750,6 +838,7 @@ PAGE = Page(
         "buying_power": Variable("Real pension, over that before the stress", "percent"),
         "opening_bonus": Variable("One-off factor θ in year 0"),
         "cut_return": Variable("Highest stock return that forces a cut", "percent", 1),
+        "broad_cut_return": Variable("Highest stock return that forces a cut in a broad crash", "percent", 1),
         "base_cuts": Variable("Whether the base has a cut in the first year"),
         "age_then": Variable("Age", "years"),
         "pension": Variable("Real pension, over the first in the base", "percent"),
@@ -764,10 +853,12 @@ PAGE = Page(
     blocks=[
         Group(_REPORT, select=_with_titles),
         Csv("by_year", _by_year),
+        Csv("asset_returns", "asset_return"),
         Csv("members", list(_CHANGES), when="pension"),
         Csv("pensions", "pension dc_pension", when="pension", dropna=True),
         Summary(lambda result: {"year": int(result.year[0])}),
         Summary(_FUND, at="stresses/{stress}", lists=True),
+        Summary("asset_return", at="stresses/{stress}/asset_classes/{asset_class}", lists=True, when="asset_return"),
         Summary(list(_CHANGES), at="stresses/{stress}/ages/{age}"),
         Summary(
             lambda path: {"calendar_years": path.history_year.dropna("year").astype(int).values.tolist()},
@@ -778,6 +869,11 @@ PAGE = Page(
             lambda result: {"stock_return": float(result.cut_return), "base_cuts": bool(result.base_cuts)},
             at="reverse",
             when="base_cuts",
+        ),
+        Summary(
+            lambda result: {"broad_stock_return": float(result.broad_cut_return)},
+            at="reverse",
+            when=lambda result: "broad_cut_return" in result,
         ),
     ],
     sweep="increase cut lifetime_change",
