@@ -104,6 +104,8 @@ def value_words(key: str, value: Any) -> str:
         return about.null
     if isinstance(value, bool):
         return "Yes" if value else "No"
+    if isinstance(value, dict) and key.endswith("_mix"):
+        return ", ".join(f"{UNITS['rate'].number(weight)} {name}" for name, weight in value.items())
     if isinstance(value, dict):
         inner = "mortality" if key.endswith("mortality") else key
         parts = (

@@ -38,9 +38,10 @@ sheet: null
 steps_per_year: 1
 # Keeps the rows with these values, as in `{basis: central}`.
 where: null
-# What the stock's returns are. Null is simple, unless the file says otherwise, which is an error.
+# What the returns of the stock and of any other asset classes are. Null is simple, unless the file says otherwise,
+# which is an error.
 returns: null
-# Whether the stock's returns are after inflation. Null is false, unless the file says otherwise.
+# Whether those returns are after inflation. Null is false, unless the file says otherwise.
 real_returns: null
 # Whether each row or each column is a scenario, if the file's headings do not say.
 scenarios_in: null
