@@ -18,7 +18,7 @@ STUDY = f"study=continuity study.years=10 economy=black_scholes scheme.asset_cha
 def test_the_command_keeps_members_out_of_what_trustees_get():
     rows = "Ann,74,2,30000,400", "Bob,78,8,32000,1500", "Eve,84,12,0,3000", "Fay,88,3,0,2000"
     Path("export.csv").write_text("\n".join(["id,age,count,salary,accrued_pension", *rows]))
-    cdcjax(f"{STUDY} members.path=export.csv members.assets=290000 scheme.costs.fixed=900 out=run")
+    cdcjax(f"{STUDY} members.path=export.csv members.assets=290000 scheme.costs.fixed=900 excel=true out=run")
     courses = summary("run")["courses"]
     assert list(courses) == ["open", "closed", "employer_leaves", "wound_up"]
     assert {course["assets"] for course in courses.values()} == {290_000}

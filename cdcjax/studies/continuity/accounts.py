@@ -92,7 +92,7 @@ def largest_shortfall(charges: Any, costs: Any) -> Any:
     return (costs - charges).cumsum().max().clip(0)
 
 
-def turning_points(charges: ByYear, costs: ByYear, years: int) -> dict[str, float]:
+def turning_points(charges: ByYear, costs: ByYear, years: int) -> dict[str, Any]:
     """Find the first year whose charges cover its costs, the next that falls short, and when the sponsor is repaid.
 
     Each is NaN if no such year comes. Only the second is looked for after the first `years`. The sponsor is repaid in
@@ -112,7 +112,7 @@ def turning_points(charges: ByYear, costs: ByYear, years: int) -> dict[str, floa
     }
 
 
-def covering_charges(charges_at: Callable[[float], ByYear], costs: ByYear) -> dict[str, float]:
+def covering_charges(charges_at: Callable[[float], ByYear], costs: ByYear) -> dict[str, Any]:
     """Find the least charges on assets at which the balance ends at zero, and at which it is never under zero.
 
     `charges_at` projects the fund again at each charge that is tried, since a higher one lowers the assets. A charge

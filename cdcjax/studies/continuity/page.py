@@ -311,7 +311,6 @@ _REPORT = [
         ),
         caption="Each year's charges in the central projection, with their range over the scenarios and any costs.",
         reading="Where the costs are above the charges, the sponsor pays the difference.",
-        same_scale=True,
     ),
     Chart(
         "balance",

@@ -112,7 +112,7 @@ class Continuity(Study):
         check_file_start(setup.economy)
         rows, file = rows_of(setup.members, model.contract.population)
         has_pensions = bool(np.any(rows.lives * rows.pension))
-        assets = None
+        assets: Any = None
         if has_pensions:  # Where none were given, every course has those that pay for the open scheme's target.
             assets = setup.members.assets or float(opening(model.contract, model.economy, Changes()).assets)
         cost = costs_of(setup.scheme.costs).wind_up
