@@ -1,4 +1,4 @@
-"""Today's valuation: the increase that the assets pay for, and the payments and the discount rates behind it.
+"""Today's valuation: the increase that the assets pay for, and the payments behind it.
 
 One small compiled program runs the first half of the fund's year 0. It gives the award, and the fund's own payment
 profiles and discounting. The rest is NumPy, on arrays by group g, by today's age x and by term k. A unit of yearly
@@ -25,7 +25,7 @@ from cdcjax.errors import NumericalError
 from cdcjax.fund.benefits import Benefits, ByTerm, CohortProfile, Profile
 from cdcjax.fund.collective import Fund
 from cdcjax.fund.contract import Award, opening_conditions
-from cdcjax.fund.investment import Lifestyle, Schedule
+from cdcjax.fund.mixes import StockAndBonds
 from cdcjax.fund.mortality import Ageing
 from cdcjax.fund.valuation import Discounting
 from cdcjax.membership.population import Population
@@ -45,10 +45,10 @@ _RATES_TRIED = -0.5, 1.0
 class Changes(NamedTuple):
     """Departures from the valuation's assumptions."""
 
-    stock: Any = 1.0
-    """A factor on the stock's expected gross return."""
+    mixes: Any = (1.0, 1.0)
+    """Factors on the expected gross returns of the growth mix and of the matching mix."""
     returns: Any = 0.0
-    """A rise in the expected returns of both stock and bonds."""
+    """A rise in both of those returns."""
     cpi: Any = 0.0
     """A rise in inflation, with nominal returns held."""
     yields: Any = 0.0
@@ -63,7 +63,13 @@ class Opening(NamedTuple):
     rates: dict[str, Scalar]
     """The market, and the returns that are expected over the coming year after any charge on assets."""
     curve: dict[str, Any]
-    """Any yield curve, and the stock's margin over it, before charges."""
+    """Any yield curve."""
+    margins: dict[str, Scalar]
+    """The central estimates of the stock's return and of each mix's, over the bonds'."""
+    class_margins: Float[np.ndarray, " further"]
+    """The mean margins of any further asset classes."""
+    covariance: Float[np.ndarray, "classes classes"]
+    """Of the log returns of the stock and those classes."""
     prices: ByTerm
     """Projected CPI."""
     bond_prices: ByTerm
@@ -109,17 +115,23 @@ def _opening(parts: tuple[Fund, Economy, Changes]) -> Opening:
     bond_prices = outlook.projected(powers(outlook.cpi / outlook.bond, fund.population.terms))
     curve = {}
     if outlook.curve is not None:
-        curve = {"spot_yield": outlook.spot_yields(), "growth_margin": outlook.stock / outlook.bond - 1}
+        curve = {"spot_yield": outlook.spot_yields()}
         outlook = outlook.yields_moved(changes.yields)
+    classes = economy.asset_classes()
+    mixes = fund.strategy.mixes.expected(outlook)
+    returns = {"stock": outlook.stock, "growth_mix": mixes.stock, "matching_mix": mixes.bond}
+    margins = {name: expected / outlook.bond - 1 for name, expected in returns.items()}
+    # The mixes take the place of the stock and the bonds, so that each change is to a whole mix's return.
+    fund = dataclasses.replace(fund, strategy=dataclasses.replace(fund.strategy, mixes=StockAndBonds()))
     outlook = outlook._replace(
-        stock=changes.stock * outlook.stock + changes.returns,
-        bond=outlook.bond + changes.returns,
+        stock=changes.mixes[0] * mixes.stock + changes.returns,
+        bond=changes.mixes[1] * mixes.bond + changes.returns,
         cpi=outlook.cpi + changes.cpi,
     )
     market = conditions.market._replace(cpi_growth=conditions.market.cpi_growth + changes.cpi)
     conditions = fund.charges.net(conditions._replace(market=market, outlook=outlook))
     valued = fund.opening(conditions)
-    coming = fund.strategy.mixes.expected(conditions.outlook).coming_year()
+    coming = conditions.outlook.coming_year()
 
     def units(tables: Iterable[Any]) -> _Units:
         return [(table.profiles, table.as_in_a_file(jnp.ones_like(table.alive))) for table in tables]
@@ -141,6 +153,9 @@ def _opening(parts: tuple[Fund, Economy, Changes]) -> Opening:
             "long_term_cpi_growth": outlook.cpi - 1,
         },
         curve=curve,
+        margins=margins,
+        class_margins=classes.margins[1:],
+        covariance=classes.covariance,
         prices=outlook.price_index(fund.population.terms),
         bond_prices=bond_prices,
         discounting=[valued.basis.discounting(group, jnp.ones(())) for group in range(len(valued.basis.tables))],
@@ -211,7 +226,7 @@ def cash_flows(found: Position, pensions: Pensions, fund: Fund, this_year: dict[
     They are given by status, and by the name of each cash flow beside the fund's flows of `this_year`. The valuation
     reserves for no gain or loss on a fixed commutation factor, so values take cash at the pension that it replaces.
     """
-    at_value, paid = _benefits(found, fund)
+    at_value, paid = expected_benefits(found, fund)
     assets = float(found.today.assets)
     held = pensions.sum(axis=0)
     total = np.einsum("gx,gxk->k", held, found.payments) * found.growth
@@ -232,13 +247,13 @@ def cash_flows(found: Position, pensions: Pensions, fund: Fund, this_year: dict[
         "flow_value": ("flow", [np.sum(values.get(name, np.nan)) for name in names]),
         "flow_this_year": ("flow", [this_year[name] for name in names]),
         "duration": years @ sum(values.values()) / assets if assets else np.nan,
-        "discount_rate": _single_rates(sum(map(by_year, at_value.values())) * prices, assets),
+        "discount_rate": single_rates(sum(map(by_year, at_value.values())) * prices, assets),
     }
     cash = {"retirement_cash": ("year", flows["cash"])} if "cash" in flows else {}
     return xr.Dataset(variables | cash, {"year": years, "flow": names})
 
 
-def _benefits(found: Position, fund: Fund) -> tuple[dict[str, ByAgeAndTerm], dict[str, ByAgeAndTerm]]:
+def expected_benefits(found: Position, fund: Fund) -> tuple[dict[str, ByAgeAndTerm], dict[str, ByAgeAndTerm]]:
     """What a unit of pension pays under each name, with its increases: first with cash at its value, and then as paid.
 
     A member who retires after year 0 gives up `members.cash_share` of their own pension.
@@ -284,56 +299,7 @@ def _forgone(found: Position, years_retired: np.ndarray) -> dict[str, ByAgeAndTe
     }
 
 
-def basis(found: Position, pensions: Pensions, fund: Fund, paying_years: int) -> xr.Dataset:
-    """The valuation's assumptions: the market, the planned share in stock, and the discount rates that follow."""
-    today = found.today
-    population = fund.population
-    shares, share_today = _strategy(found, pensions, fund, paying_years if today.assets else population.terms)
-    result = xr.Dataset(today.rates).assign(
-        planned_risky_share=shares, risky_share=share_today if today.assets else np.nan
-    )
-    if not today.curve:
-        rates = shares * result.expected_stock_return + (1 - shares) * result.expected_bond_return
-        return result.assign({"discount_rate_by_age" if "age" in shares.dims else "discount_rate_by_year": rates})
-
-    # With a curve it is real returns that are expected, so the first year's nominal ones have that year's CPI.
-    returns = result[["expected_stock_return", "expected_bond_return"]]
-    result.update((1 + returns) * found.prices[1] / (1 + result.long_term_cpi_growth) - 1)
-    types = slice(len(population.types))
-    real = np.moveaxis(found.payments[types] * found.growth, 2, 0)
-    values = found.values()[types]
-    term = np.arange(1, population.terms)
-    return result.assign(
-        equivalent_rate=_by_type_and_age(_single_rates(real * found.prices[:, None, None], values), population),
-        real_equivalent_rate=_by_type_and_age(_single_rates(real, values), population),
-        spot_yield=xr.DataArray(today.curve["spot_yield"], {"term": term}),
-        mean_cpi_growth=("term", found.prices[1:] ** (1 / term) - 1),
-        growth_margin=today.curve["growth_margin"],
-    )
-
-
-def _strategy(found: Position, pensions: Pensions, fund: Fund, paying_years: int) -> tuple[xr.DataArray, float]:
-    """The planned share in stock, by year or by type and age, and the whole fund's share today."""
-    if isinstance(fund.strategy, Schedule):
-        # Each year's rate discounts the next year's payments, so the last payment's year needs none.
-        shares = np.asarray(fund.strategy.shares)[: max(paying_years - 1, 1)]
-        return xr.DataArray(shares, {"discount_year": np.arange(len(shares))}), shares[0]
-    assert isinstance(fund.strategy, Lifestyle)
-    size = fund.population.terms
-    shares = np.array([np.take(weights, np.arange(size), mode="clip") for weights in fund.strategy.weights])
-    outstanding = pensions.sum(axis=0) * found.values(np.append(0, found.growth[1:]))
-    today = np.average(shares, weights=outstanding) if outstanding.sum() > 0 else shares[0, -1]
-    return _by_type_and_age(shares, fund.population), today
-
-
-def _by_type_and_age(rows: ByAge, population: Population) -> xr.DataArray:
-    """Label the types' rows. They are NaN after each type's last age."""
-    pairs = zip(rows, population.types, strict=False)
-    by_type = [xr.DataArray(row[: len(group.ages)], {"age": group.ages}) for row, group in pairs]
-    return xr.concat(by_type, "type", join="outer")
-
-
-def _single_rates(cash_flows: Float[np.ndarray, "years *cases"], values: Any) -> Float[np.ndarray, "*cases"]:
+def single_rates(cash_flows: Float[np.ndarray, "years *cases"], values: Any) -> Float[np.ndarray, "*cases"]:
     """Find the one rate at which each case's payments have its value, or NaN if none is due after year 0."""
     from scipy.optimize.elementwise import find_root
 

@@ -35,7 +35,8 @@ def run(tmp_path):
 
 def words(result):
     page = view_of(result)
-    return " ".join([*page.findings, *page.notes, *(rows.to_string() for rows in page.headlines.values())])
+    tables = [rows.to_string() for part in (page, *page.sheets) for rows in part.headlines.values()]
+    return " ".join([*page.findings, *page.notes, *page.sheets[0].notes, *tables])
 
 
 @pytest.mark.slow
@@ -44,7 +45,7 @@ def test_discount_rates_by_age_are_the_glide_paths_returns_after_charges(run):
     rates = cdcjax.tables(result)["discount_rates"]
     weights = np.interp(rates.age, [78, 85], [0.9, 0.3])
     np.testing.assert_allclose(rates.discount_rate, 0.99 * (weights * STOCK + (1 - weights) * BOND) - 1, rtol=1e-12)
-    shown = view_of(result).headlines["The investment strategy that it assumes"]["Discount rate"]
+    shown = view_of(result).sheets[0].headlines["The glide path"]["Discount rate"]
     assert shown["Age 78"] == f"{0.99 * (0.9 * STOCK + 0.1 * BOND) - 1:.2%}"
     assert shown["Age 85"] == f"{0.99 * (0.3 * STOCK + 0.7 * BOND) - 1:.2%}"
     assert "closure_year" not in words(result)
@@ -55,7 +56,7 @@ def test_the_single_rate_of_a_level_strategy_is_its_expected_return(run):
     result = run(75_000, initial_risky_share=0.7, final_risky_share=0.7)
     expected = 0.7 * STOCK + 0.3 * BOND - 1
     assert result.discount_rate == pytest.approx(expected, rel=1e-9)
-    assert f"a single rate of {expected:.2%}" in words(result)
+    np.testing.assert_allclose(result.basis_discount_rate, expected, rtol=1e-9)
 
 
 @pytest.mark.slow

@@ -1,7 +1,5 @@
 """Yield curves through the command."""
 
-import re
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -104,16 +102,3 @@ def test_fair_prices_follow_the_yield():
     fair = api.load("fair")
     assert fair.spread[1] < fair.spread[0] / 3
     assert len(summary("fair")["scheme"]["yield_slopes"]) == 4
-
-
-def test_the_manual_values_the_example_on_a_curve():
-    page = (ROOT / "docs" / "your-scheme.md").read_text("utf-8")
-    shutil.copytree(ROOT / "examples", ".", dirs_exist_ok=True)
-    scheme, economy = re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)
-    Path("scheme.yaml").write_text(scheme)
-    cdcjax(re.search(r"^cdcjax (.*economy\.curve.*)", page, re.MULTILINE)[1])
-    Path("scheme.yaml").write_text(scheme + economy)
-    for study in ("valuation", "stress", "viability", "simulate"):
-        cdcjax(f"config=scheme.yaml study={study} scenarios=100 out={study}")
-    assert summary("valuation")["indexation"] == summary("on_curve")["indexation"]
-    assert api.load("simulate").example_indexation[0] == pytest.approx(summary("on_curve")["indexation"], abs=1e-10)

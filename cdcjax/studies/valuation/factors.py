@@ -14,8 +14,9 @@ import xarray as xr
 from jaxtyping import Float
 
 from cdcjax.analysis.position import Position
-from cdcjax.fund.mortality import CENTRAL_AGE, FITTED_AGES, Ageing
+from cdcjax.fund.mortality import Ageing
 from cdcjax.membership.workforce import Workforce, running_product
+from cdcjax.studies.valuation.basis import at_saved_level
 
 _MOST_YEARS = 10
 """How far before and after the retirement age the factors for cash and for retirement go."""
@@ -71,9 +72,7 @@ def _expected_payments(
     def survivors(mortality: Any, gap: int) -> Any:
         """For a life that is younger by `gap`, at any level of longevity that a restart saved."""
         chance = mortality.survival(ages - gap, first_death - gap, terms)
-        level, slope = members.saved_level or (0, 0)
-        odds = np.exp(level + slope * ((ages - gap).clip(*FITTED_AGES) - CENTRAL_AGE))
-        return running_product(chance / (chance + (1 - chance) * odds))
+        return running_product(at_saved_level(chance, ages - gap, members))
 
     alive = survivors(force.mortality, 0)
     own = np.where(terms >= wait, alive, 0)

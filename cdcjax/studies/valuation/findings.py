@@ -58,31 +58,13 @@ Increases at the target of {{ over_cpi(settings.scheme.target) }} would cost {{ 
 OTHER_CASES = """
 {% set median = result.isel(case=-1) %}
 {% if median.case == "on_median" and median.outcome != result.isel(case=0).outcome %}
-This counts on the stock's mean return, which is more than it earns in the median scenario. So the median increase in
-later years is lower. On the stock's median return, the result would be {{ median.outcome }}.
+This counts on mean returns, which are more than the assets earn in the median scenario. So the median increase in later
+years is lower. On median returns, the result would be {{ median.outcome }}.
 {% endif %}
 
 With assets 10% lower, the result would be {{ result.sel(case="assets_down").outcome }}. With returns 0.5 points lower
 it would be {{ result.sel(case="returns_down").outcome }}, and with lives a year longer,
 {{ result.sel(case="life_expectancy_up").outcome }}.
-"""
-BASIS = """
-{% set after = ", after charges" if settings.scheme.asset_charge else "" %}
-{% if growth_margin is known %}
-The pensions are discounted on {{ curve_source }}, plus {{ growth_margin }} a year on the part that is held in stock.
-{% if discount_rate is known %}
-With inflation, that comes to a single rate of {{ discount_rate }} a year{{ after }}.
-{% endif %}
-{% else %}
-The pensions are discounted at expected returns, which come to a single rate of {{ discount_rate }} a year{{ after }},
-with long-term inflation of {{ long_term_cpi_growth }}.
-{% endif %}
-
-{% if settings.scheme.get("risky_shares", "by age") is none %}
-This fund's share in stock is planned by year, for a fund that closes after {{ settings.members.closure_year }} years.
-So its discount rates, and these results, depend on members.closure_year. To set the plan yourself, give
-scheme.risky_shares.
-{% endif %}
 """
 KEY_TERMS = """
 {% set name = "indexation" if all_indexation_by_key_term | abs > 1e-9 else "one_off" %}
@@ -134,32 +116,12 @@ and round the cash flows by year. The other files have every figure, and are con
 {% endif %}
 
 {% if scheme.dependant_share %}
-Shares of assets and cash flows include a partner's pension of {{ scheme.dependant_share | percent(0) }}. The pensions
-at retirement are the member's own. Taking cash does not reduce the partner's.
-{% endif %}
-
-{% if "discount_rate" in result %}
-The expected return on stock is its {{ settings.economy.central_estimate }}.
-{% if growth_margin is known %}
-Each payment is discounted at the real spot yield for its term, and by the margin times the planned share in stock in
-each year until then. The rate for an age is the one rate that gives that age's pension the same value. The increase
-over CPI depends only on the real curve. Figures with inflation use your CPI curve, or else the model's projection.
-{% elif "discount_rate_by_year" in result %}
-Each year is discounted at the expected return, with inflation, on the whole fund's planned strategy.
-{% else %}
-Each year is discounted at the expected return, with inflation, for the member's age on the glide path, which counts
-from their own retirement age.
-{% endif %}
-Discount rates are after any charge on assets, and are all in tables/discount_rates.csv.
-{% endif %}
-
-{% if settings.economy.name == "file" %}
-The scenario file starts in year 1, so none of its returns or yields is in this valuation. Today's yield and inflation
-are economy.start_real_yield and economy.start_cpi_growth, or else the long-term rates, as in study=simulate.
+Shares of assets and cash flows include partners' pensions. The pensions at retirement are the member's own.
+Taking cash does not reduce the partner's.
 {% endif %}
 
 {% if "move" in result %}
-Each change of assumption is made alone, with the strategy as planned. Returns are those expected of stock and bonds.
+Each change of assumption is made alone, with the strategy as planned. Returns are those expected of both mixes.
 CPI moves with nominal returns held. Lives change from the retirement age, partners' too.
 {% if "key_term" in result.dims %}
 Each part of the curve rises most at its own term, and not at all from the next terms listed. The assets are held as

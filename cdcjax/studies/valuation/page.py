@@ -1,7 +1,6 @@
 """The page of `valuation`. Individuals are in its CSV tables, and never in its report or in totals.xlsx."""
 
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,11 +11,10 @@ from cdcjax.reporting.awards import ROUNDING, cut_or_bonus, in_words, over_cpi
 from cdcjax.reporting.blocks import Chart, Csv, Findings, Group, Notes, Page, Summary, Table
 from cdcjax.reporting.formats import listing, percent
 from cdcjax.reporting.law import LAW
-from cdcjax.reporting.plots import Bars, Lines, Select
+from cdcjax.reporting.plots import Bars, Lines
 from cdcjax.reporting.selections import each, largest, unprefixed
 from cdcjax.reporting.variables import Variable
-from cdcjax.reporting.view import settings_of
-from cdcjax.studies.valuation import contents, findings
+from cdcjax.studies.valuation import basis_page, contents, findings
 from cdcjax.studies.valuation.totals import (
     TOTALS,
     by_type_and_status,
@@ -38,7 +36,7 @@ _CASES = {
     "cpi_up": "CPI 0.5 points higher",
     "life_expectancy_down": "Lives a year shorter",
     "life_expectancy_up": "Lives a year longer",
-    "on_median": "The stock's median return",
+    "on_median": "Median returns, not means",
 }
 _MEMBER_MONEY = {
     "transfer_value": "Share of the assets for one person",
@@ -62,6 +60,7 @@ def _spaced(name: str) -> str:
 
 
 _VARIABLES = {
+    **basis_page.VARIABLES,
     **contents.VARIABLES,
     # What the valuation declares.
     "indexation": Variable("Yearly increase over CPI", "percent"),
@@ -75,7 +74,7 @@ _VARIABLES = {
     "direction": Variable("Direction of the change"),
     "move": Variable("Change in the assumption"),
     "moved_{}": Variable("{}, with one assumption changed"),
-    "on_median_{}": Variable("{}, on the stock's median return"),
+    "on_median_{}": Variable("{}, on median returns"),
     "key_term": Variable("Part of the curve", "years", words="Around {} years"),
     "indexation_by_key_term": Variable("Change in the yearly increase", "percent", words=_in_points),
     "one_off_by_key_term": Variable("Change in the cut or bonus", "percent", words=_in_points),
@@ -120,22 +119,6 @@ _VARIABLES = {
     "flow_this_year": Variable("Amount this year", "money"),
     "flow_by_year": Variable("Expected payments, by their name", "money"),
     "flow_value": Variable("Part of the liability", "money"),
-    # The basis.
-    "discount_rate": Variable("Discount rate", "percent"),
-    "discount_year": Variable("Year"),
-    "discount_rate_by_year": Variable("Discount rate over each year", "percent"),
-    "discount_rate_by_age": Variable("Discount rate over the year after each age", "percent"),
-    "planned_risky_share": Variable("Planned share of assets in stock", "percent", 1),
-    "expected_stock_return": Variable("Expected return on stock in the first year, after charges", "percent"),
-    "expected_bond_return": Variable("Expected return on bonds in the first year, after charges", "percent"),
-    "cpi_growth": Variable("Inflation in the year just ended", "percent"),
-    "long_term_cpi_growth": Variable("Long-term inflation", "percent"),
-    "growth_margin": Variable("Margin of stock over bonds", "percent"),
-    "term": Variable("Term, in years", "years", words=lambda term: f"{term} year{'s' * (term > 1)}"),
-    "spot_yield": Variable("Real yield", "percent"),
-    "mean_cpi_growth": Variable("Inflation", "percent"),
-    "equivalent_rate": Variable("Discount rate with inflation", "percent"),
-    "real_equivalent_rate": Variable("Discount rate over inflation", "percent"),
     # These are derived for the page.
     "case": Variable("Assumptions", words=_CASES),
     "yearly_increase": Variable("Yearly increase"),
@@ -143,7 +126,6 @@ _VARIABLES = {
     "change_in_indexation": Variable("Change in the increase over CPI", "percent"),
     "change_in_one_off": Variable("Change in the cut or bonus", "percent"),
     "all_{}": Variable("{}"),
-    "nominal_yield": Variable("Nominal yield", "percent"),
     "pensions_started": Variable("Pensions started so far", "money"),
 }
 
@@ -153,33 +135,18 @@ def _prepared(result: xr.Dataset) -> xr.Dataset:
     result = in_words(result if any(result.type.values) else result.squeeze("type", drop=True))
     result = contents.with_amounts(result)
     result["is_spread"] = result.instalments[1:].max() > ROUNDING
-    if "spot_yield" not in result:
-        return result
-    economy = settings_of(result)["economy"]
-    files = listing([Path(name).name for name in np.atleast_1d(economy.get("curve") or [])])
-    date = f" for {economy['curve_date']}" if economy.get("curve_date") else ""
-    return result.assign(
-        nominal_yield=(1 + result.spot_yield) * (1 + result.mean_cpi_growth) - 1,
-        curve_source=f"the yield curve in {files}{date}" if files else "the model's own yield curve",
-    )
+    return result
 
 
 def _with_sums(part: xr.Dataset) -> xr.Dataset:
     return part.assign({f"all_{name}": values for name, values in summed(part).items()})
 
 
-def _at(dimension: str, labels: Any) -> Select:
-    return lambda part: part.isel({dimension: part[dimension].isin(labels).values})
-
-
 # The result, and the same on other assumptions.
 
 
 def _headline(result: xr.Dataset) -> xr.Dataset:
-    return result.assign(
-        required_before_one_off=result.get("required_before_one_off", np.nan)
-        if abs(result.one_off) > ROUNDING
-        else np.nan,
+    return result.drop_vars(["required_before_one_off"] * bool(abs(result.one_off) < ROUNDING), errors="ignore").assign(
         benefits_in_payment=np.nan if contents.hides_benefits_in_payment(result) else result.benefits_in_payment,
         cut_or_bonus=result.one_off,
         cost_at_target=result.cost_at_target.where(result.assets > 0),
@@ -218,7 +185,6 @@ _KEY_TERMS = "indexation_by_key_term one_off_by_key_term"
 _HEADLINE = {
     **dict.fromkeys(["assets", "required_amount", "yearly_increase", "increase", "cut_or_bonus"], ""),
     **dict.fromkeys(["required_before_one_off", "cost_at_target", "duration", "benefits_in_payment"], ""),
-    "risky_share": "Share in stock that it assumes today",
     "contributions": "Contributions in {{ 0 | year }}",
 }
 _OTHER_CASES = [
@@ -266,19 +232,8 @@ def _members(result: xr.Dataset) -> pd.DataFrame:
             (1 - result.instalments[: year + 1]).prod()
         )
     money = ["pension", "share_of_assets", *_MEMBER_MONEY]
-    order = [
-        "id",
-        "sheet",
-        "row",
-        "status",
-        "is_pension_credit",
-        "type",
-        "employer",
-        "age",
-        "years_to_retirement",
-        "count",
-        *money,
-    ]
+    order = ["id", "sheet", "row", "status", "is_pension_credit", "type", "employer", "age", "years_to_retirement"]
+    order += ["count", *money]
     order.insert(order.index("unisex_transfer_value"), "retirement_factor")
     rows = pd.DataFrame({name: own[name] for name in order if own.get(name) is not None}, copy=False)
     if "left_out_id" not in result:
@@ -444,30 +399,7 @@ _TO_COME = Chart(
 )
 
 
-# The basis, and the factors.
-
-
-def _plan(result: xr.Dataset) -> xr.Dataset:
-    """Select the planned share in stock and any discount rates that follow it, by year or by type and age."""
-    names = {"planned_risky_share": "risky_share", "discount_year": "year"}
-    names |= dict.fromkeys(["discount_rate_by_year", "discount_rate_by_age"], "discount_rate")
-    names = {old: new for old, new in names.items() if old in result.variables}
-    return result[list(names)].rename(names)
-
-
-def _one_table(part: xr.Dataset) -> xr.Dataset:
-    """Drop the types if all have the same figures."""
-    first, *others = (own.drop_vars("type", errors="ignore") for own in each(part, "type"))
-    return first if all(map(first.equals, others)) else part
-
-
-def _outline(result: xr.Dataset) -> xr.Dataset:
-    """Select every tenth year of the plan, or every tenth age to 90 and those at which a glide path bends."""
-    plan = _plan(result)
-    if "age" not in plan.dims:
-        return plan.isel(year=slice(None, None, 10), missing_dims="ignore")
-    bends = abs(plan.to_dataarray().diff("age", label="lower").diff("age")) > ROUNDING
-    return _one_table(_at("age", [*range(0, 91, 10), *bends.age.where(bends).values.flat])(plan))
+# The factors, and the curve's parts.
 
 
 def _round_factors(result: xr.Dataset) -> xr.Dataset:
@@ -475,44 +407,10 @@ def _round_factors(result: xr.Dataset) -> xr.Dataset:
     factors = result[_FACTORS.split()]
     retirement_age = factors.factor_age.where(factors.transfer_factor.notnull()).max("factor_age") + 1
     apart = xr.where(factors.cash_factor.isnull(), 10, 5)
-    return _one_table(factors.where((factors.factor_age - retirement_age) % apart == 0))
+    return basis_page.one_table(factors.where((factors.factor_age - retirement_age) % apart == 0))
 
 
 _FACTORS = "transfer_factor cash_factor retirement_factor"
-_CURVE = "spot_yield mean_cpi_growth nominal_yield"
-_BY_AGE = "equivalent_rate real_equivalent_rate"
-_RATES = {
-    "discount_rate": "Single equivalent discount rate",
-    **dict.fromkeys(["expected_stock_return", "expected_bond_return", "growth_margin"], ""),
-    "real_yield": "{{ 'Ten-year real' if 'spot_yield' in result else 'Real' }} yield today, before charges",
-    **dict.fromkeys(["cpi_growth", "long_term_cpi_growth"], ""),
-}
-_BASIS = [
-    Table(
-        "The investment strategy that it assumes", "risky_share discount_rate", rows="year type age", select=_outline
-    ),
-    Csv("strategy", "risky_share", dropna=True, readers="all", select=_plan),
-    Csv("discount_rates", "discount_rate", dropna=True, readers="all", select=_plan),
-    Table("Discount rates and inflation, a year", _RATES),
-]
-_YIELD_CURVE = [
-    Table("The yield curve, a year", _CURVE, rows="term", select=_at("term", [1, 2, 5, 10, 20, 30, 50])),
-    Table("Discount rate by age, a year", _BY_AGE, rows="type age", select=_at("age", range(0, 91, 10))),
-    Csv("curve", _CURVE, readers="all"),
-    Csv("discount_rates", _BY_AGE, dropna=True, readers="all"),
-    Csv("curve_sensitivities", _KEY_TERMS, readers="all"),
-    Summary(f"spot_yield {_KEY_TERMS}"),
-    Chart(
-        "curve",
-        "The valuation's basis",
-        [
-            Lines(_CURVE, y="Spot rate, a year", title="The yield curve", select=_at("term", range(61))),
-            Lines("real_equivalent_rate", x="age", title="Discount rate by age", select=_at("age", range(101))),
-        ],
-        caption="Today's yields by term, and the single real rate at which each age's pension is discounted.",
-        reading="An age's rate is the curve at the terms of its payments, plus the margin on its share in stock.",
-    ),
-]
 _CURVE_MOVES = [
     Findings(findings.KEY_TERMS),
     Table(
@@ -537,16 +435,16 @@ PAGE = Page(
         *LAW,
         Table("The valuation", _HEADLINE, select=_headline),
         *contents.AWARD,
-        Summary([*_SCALARS.split(), *_RATES], lists=True),
+        Summary(_SCALARS, lists=True),
         Group(_OTHER_CASES, when="move", select=_cases),
         Csv("sensitivities", _MOVED, readers="all", when="move", select=_moved),
         Summary(_MOVED, at="sensitivities/{assumption}/{direction}", when="move", select=_moved),
         *_MEMBERS,
         Group(_CASH_FLOWS, when="move"),
         _TO_COME,
-        Findings(findings.BASIS),
-        *_BASIS,
-        Group(_YIELD_CURVE, when="spot_yield"),
+        basis_page.BLOCKS,
+        Csv("curve_sensitivities", _KEY_TERMS, readers="all"),
+        Summary(_KEY_TERMS),
         Group(_CURVE_MOVES, when="key_term", select=_key_terms),
         Findings(_shares, when="move"),
         Table(

@@ -2,7 +2,8 @@
 
 | Module | Subject |
 | --- | --- |
-| `analysis/position.py` | The increase, the expected cash flows and the discount rates |
+| `analysis/position.py` | The increase and the expected cash flows |
+| `basis.py`, `basis_page.py` | The assumptions, and the sheet and the tables from which the valuation can be rebuilt |
 | `members.py` | Each member's share of the assets and pension, and their totals |
 | `illustration.py` | The pension that staying earns, and its range, which alone needs any scenarios |
 | `factors.py` | Factors for transfers, cash, and early and late retirement |
@@ -18,7 +19,7 @@ import xarray as xr
 
 from cdcjax.analysis import needs, unused
 from cdcjax.analysis.by_employer import payroll_of
-from cdcjax.analysis.position import Changes, Opening, basis, cash_flows, opening, position
+from cdcjax.analysis.position import Changes, Opening, cash_flows, opening, position
 from cdcjax.analysis.rows import rows_of
 from cdcjax.analysis.setup import Setup, build, scenario_count
 from cdcjax.analysis.study import Study, check_file_start
@@ -26,6 +27,7 @@ from cdcjax.analysis.unused import Unused
 from cdcjax.engine.simulate import Model, evaluate
 from cdcjax.membership.population import Population
 from cdcjax.parameters import flag, setting
+from cdcjax.studies.valuation.basis import asset_classes, demographic_basis, financial_basis
 from cdcjax.studies.valuation.factors import factors
 from cdcjax.studies.valuation.illustration import as_foreseen, ranges
 from cdcjax.studies.valuation.members import statements, type_mix, with_file, with_totals
@@ -103,16 +105,18 @@ class ValuationStudy(Study):
         )
         this_year = {name: amounts[0] for name, amounts in foreseen.first_flows.items()}
         result.update(cash_flows(found, pensions, fund, this_year))
-        result.update(basis(found, pensions, fund, result.sizes["year"]))
+        result.update(financial_basis(found, pensions, fund, result.sizes["year"]))
+        result.update(asset_classes(today, setup))
+        result.update(demographic_basis(setup, fund.members))
         result.update(factors(found, fund.members, setup.members.workforces, type_mix(rows, setup)))
         if today.assets:
-            result.update(_sensitivities(setup, model, today))
+            result.update(_sensitivities(setup, model, today, result.mix_volatility.values))
         if self.ranges:
             result.update(ranges(setup, rows))
         return result.assign_attrs(scenarios=scenario_count(setup) if self.ranges else 0)
 
 
-def _sensitivities(setup: Setup, model: Model, today: Opening) -> xr.Dataset:
+def _sensitivities(setup: Setup, model: Model, today: Opening, mix_volatilities: np.ndarray) -> xr.Dataset:
     """Repeat the valuation with one thing changed at a time. The strategy stays as planned."""
     fund = model.contract
 
@@ -130,8 +134,8 @@ def _sensitivities(setup: Setup, model: Model, today: Opening) -> xr.Dataset:
         {"assumption": list(_MOVES), "direction": ["down", "up"]},
     )
     economy = setup.economy
-    if economy.central_estimate == "mean" and economy.shocks_per_year and economy.stock_volatility:
-        on_median = declared(stock=np.exp(-(economy.stock_volatility**2) / 2))
+    if economy.central_estimate == "mean" and economy.shock_count and mix_volatilities.any():
+        on_median = declared(mixes=tuple(np.exp(-(mix_volatilities**2) / 2)))
         result.update({f"on_median_{name}": on_median[name] for name in ("indexation", "increase", "one_off")})
     if today.curve:
         # Each rise fades to nothing at the next key terms, so that together they move every yield alike.
