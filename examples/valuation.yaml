@@ -16,7 +16,6 @@ members:
   date: 2025-03-31
   assets: 45000000
   closure_year: 40
-  partnered: 0.8
   types:
     men: {}
     women: {partner_age_gap: -3}

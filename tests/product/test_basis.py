@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from scipy.optimize import brentq
 
 from cdcjax import load
 from command_line import cdcjax, summary
@@ -39,10 +40,33 @@ def members():
     return zip(rows.Status, rows.Sex.map({"M": "men", "F": "women"}), ages, rows.Pension, strict=True)
 
 
-def rebuilt():
-    """By the sheet's method: each member's pension, and the value of each year's payment of 1 that follows CPI."""
+def a_year_longer(rates):
+    """The death rates, scaled so that those who are 65 today live for a year more."""
+
+    def scaled(multiple):
+        return rates.where(rates == 1, multiple * rates)
+
+    def expectancy(multiple):
+        return np.cumprod(1 - np.diagonal(scaled(multiple).loc[65:])).sum()
+
+    return scaled(brentq(lambda multiple: expectancy(multiple) - expectancy(1) - 1, 0.5, 1, xtol=1e-14))
+
+
+def affordable(values):
+    years = np.arange(values.shape[1])
+    return brentq(lambda increase: values.sum(axis=0) @ (1 + increase) ** years - ASSETS, -0.05, 0.05, xtol=1e-14)
+
+
+def rebuilt(**changes):
+    return np.array(list(by_member(**changes)))
+
+
+def by_member(more_margin=0, changed=lambda rates: rates):
+    """By the sheet's method: the value of each member's payments in each year, if they only follow CPI."""
     yearly, lives, strategy = table("yearly_rates"), table("lives", "type"), table("strategy")
-    deaths = {life: rows.droplevel([0, 1]) for life, rows in table("death_rates", [0, 1, 2]).groupby(level=[0, 1])}
+    deaths = {
+        life: changed(rows.droplevel([0, 1])) for life, rows in table("death_rates", [0, 1, 2]).groupby(level=[0, 1])
+    }
     years = np.arange(len(yearly) + 1)
 
     def alive(kind, life, age, first_death=0):
@@ -67,19 +91,18 @@ def rebuilt():
             margin = np.interp(age + years[:-1], path.age, path.margin)
         else:
             margin = strategy.margin
-        real = (1 + yearly.bond_return) * (1 + margin) * (1 - yearly.asset_charge) / (1 + yearly.cpi_growth)
+        real = (
+            (1 + yearly.bond_return) * (1 + margin + more_margin) * (1 - yearly.asset_charge) / (1 + yearly.cpi_growth)
+        )
         yield pension * paid / np.append(1, np.cumprod(real))
 
 
 @pytest.mark.parametrize("keys", ["", "scheme.name=dynamic members.early_deaths=true members.cash_share=0.2"])
 def test_the_valuation_is_rebuilt_from_its_tables_and_the_membership_file(keys):
     found = valued(keys)
-    values = np.array(list(rebuilt()))
+    values = rebuilt()
     years = np.arange(values.shape[1])
-    low, high = -0.05, 0.05
-    for _ in range(50):
-        increase = (low + high) / 2
-        low, high = (increase, high) if values.sum(axis=0) @ (1 + increase) ** years < ASSETS else (low, increase)
+    increase = affordable(values)
     assert found["indexation"] == pytest.approx(increase, abs=1e-10)
     assert found["cost_at_target"] == pytest.approx(values.sum(), rel=1e-9)
     shares = table("members").query("count > 0").share_of_assets
@@ -105,6 +128,11 @@ def test_the_other_cases_are_valuations_on_those_assumptions():
     median = valued("economy.central_estimate=median", "median")
     assert found["on_median_indexation"] == pytest.approx(median["indexation"], abs=1e-10)
     assert median["mixes"]["growth_mix"]["mean_margin"] == pytest.approx(mean, rel=1e-9)
+
+    # Half a point on the long-term return of 4.36% on bonds, and on every other, is this much more margin.
+    moved = {name: case["up"]["indexation"] for name, case in found["sensitivities"].items()}
+    assert moved["returns"] == pytest.approx(affordable(rebuilt(more_margin=0.005 / 1.0436)), abs=1e-10)
+    assert moved["life_expectancy"] == pytest.approx(affordable(rebuilt(changed=a_year_longer)), abs=1e-9)
 
     # A cohort's life expectancy is the area under its survivors, along a diagonal of the death rates.
     rates = table("death_rates", [0, 1, 2]).sort_index().loc[("men", "member")].loc[65:].to_numpy()

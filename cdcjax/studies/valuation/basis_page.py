@@ -18,7 +18,7 @@ from cdcjax.reporting.variables import Variable, headings
 from cdcjax.reporting.view import first_year, settings_of
 
 _MIXES = {"growth_mix": "Growth mix", "matching_mix": "Matching mix"}
-_LIVES = {"member": "Members", "partner": "Partners", "dependant": "Dependants"}
+_LIVES = {"member": "Members", "partner": "Their partners", "dependant": "Dependants"}
 VARIABLES = {
     # Returns and inflation.
     "discount_rate": Variable("Discount rate", "percent"),
@@ -54,25 +54,28 @@ VARIABLES = {
     # Lives.
     "life": Variable("Life", words=_LIVES),
     "life_table": Variable("Life table"),
-    "expectancy_age": Variable("From age", "years", 0),
-    "retiring_in": Variable("Years until that age is reached", "years", words={0: "today", 20: "in 20 years"}),
+    "expectancy_age": Variable("At age", "years", 0),
+    "retiring_in": Variable("Years until that age is reached", "years", words={0: "Today", 20: "In 20 years"}),
     "cohort_life_expectancy": Variable("Life expectancy", "years", 1),
     "death_age": Variable("Age", "years"),
     "death_year": Variable("Year"),
     "death_rate": Variable("Chance of dying within the year"),
     "retirement_age": Variable("Retirement age", "years"),
-    "first_death": Variable("Age from which deaths are allowed for", "years"),
+    "first_death": Variable("Deaths start at", "years"),
     "dependant_share": Variable("Partner's share of the pension", "percent"),
-    "partnered": Variable("Share who have a partner", "percent", 1),
-    "partner_age_gap": Variable("Years by which the partner is younger", "years"),
+    "partnered": Variable("Have a partner", "percent", 1),
+    "partner_age_gap": Variable("Partner is younger by", "years"),
     "has_early_partners": Variable("Whether a death before retirement leaves a partner's pension"),
 }
 
 
 def _prepared(result: xr.Dataset) -> xr.Dataset:
+    economy = settings_of(result)["economy"]
+    rows = economy.get("asset_correlations", {}).items()
+    pairs = [f"{value:g} for {one} with {other}" for one, row in rows for other, value in row.items()]
+    result = result.assign(correlations=listing(pairs))
     if "spot_yield" not in result:
         return result
-    economy = settings_of(result)["economy"]
     files = listing([Path(name).name for name in np.atleast_1d(economy.get("curve") or [])])
     date = f" for {economy['curve_date']}" if economy.get("curve_date") else ""
     return result.assign(
@@ -109,9 +112,8 @@ def _has_glide_path(result: xr.Dataset) -> bool:
 def _bends(result: xr.Dataset) -> xr.Dataset:
     """Select each type's ages at which its glide path bends, or the first age if it never does."""
     plan = _plan(result)
-    bends = (abs(plan.risky_share.diff("age", label="lower").diff("age")) > ROUNDING).reindex_like(
-        plan, fill_value=False
-    )
+    before, after = ((plan.risky_share.shift(age=step) - plan.risky_share).fillna(0) for step in (1, -1))
+    bends = abs(before + after) > ROUNDING
     return one_table(plan.where(bends | ((plan.age == plan.age[0]) & ~bends.any("age"))))
 
 
@@ -165,8 +167,11 @@ def _stated(result: xr.Dataset) -> Iterator[str]:
     if "life" not in result.dims:
         return
     yield from (f"economy.{name}" for name in ("curve", "curve_date", "cpi_growth", "central_estimate", "assets"))
-    yield from ("economy.growth_margin", "economy.stock_volatility", "scheme.growth_mix", "scheme.matching_mix")
-    yield from (f"mortality.{name}" for name in ("table", "scale", "improvement", "base_year", "elapsed_years"))
+    yield from ("economy.growth_margin", "economy.stock_volatility", "economy.asset_correlations")
+    yield from ("scheme.growth_mix", "scheme.matching_mix")
+    yield from (
+        f"mortality.{name}" for name in ("table", "scale", "projected", "improvement", "base_year", "elapsed_years")
+    )
     if _has_glide_path(result):
         yield from ("scheme.initial_risky_share", "scheme.final_risky_share", "scheme.taper_start", "scheme.taper_end")
     of_lives = {"retirement_age", "early_deaths", "partnered", "partner_age_gap", "mortality", "partner_mortality"}
@@ -191,6 +196,10 @@ It also values {{ part | named("flow") }}, by the scheme's own rule.
 
 Discounting. One plus a year's rate is (1 + the return on bonds) × (1 + the margin) × (1 - the charge on assets). The
 margin is the two mixes' {{ settings.economy.central_estimate }} margins, weighted by the strategy.
+{% if correlations %}
+A mix's median is its mean times exp(-v² / 2) for its volatility v, on these correlations:
+{{ correlations }}.
+{% endif %}
 {% if "spot_yield" in result %}
 The return on bonds is the forward rate on {{ curve_source }}. Inflation is from that curve if it has any, and is
 otherwise the model's projection. The increase over CPI depends only on the real yields.
@@ -233,14 +242,8 @@ _CURVE = "spot_yield mean_cpi_growth nominal_yield"
 _BY_AGE = "equivalent_rate real_equivalent_rate"
 _MARGINS = "mean_margin median_margin volatility"
 _RETIREMENT = "retirement_age first_death partnered partner_age_gap"
-_SHARE = {"risky_share": "In the growth mix"}
+_SHARE = {"risky_share": "In growth mix"}
 _YEARLY = _SHARE | {"cpi_growth": "Inflation", "bond_return": "", "margin": "", "discount_rate": ""}
-_RATES = {
-    "discount_rate": "Single equivalent discount rate",
-    **dict.fromkeys(["expected_stock_return", "expected_bond_return"], ""),
-    "real_yield": "{{ 'Ten-year real' if 'spot_yield' in result else 'Real' }} yield today, before charges",
-    **dict.fromkeys(["cpi_growth", "long_term_cpi_growth"], ""),
-}
 _SHEET = [
     Table(
         "The strategy and the discount rate by year",
@@ -250,34 +253,38 @@ _SHEET = [
         select=lambda result: _at("year", [0, 1, 5, 10, 20, 30, 40, 60, 80])(_by_year(result)),
     ),
     Table(
-        "Asset classes, and their margins over bonds",
-        f"{_MARGINS} weight",
-        rows="asset_class",
-        when="weight",
-        select=_classes,
-    ),
-    Table("Discount rates and inflation, a year", _RATES),
-    Table("The yield curve", _CURVE, rows="term", when="spot_yield", select=_at("term", [1, 5, 10, 20, 30, 50])),
-    Table(
-        "Mortality",
-        {"life_table": "", "expectancy_age": "", "cohort_life_expectancy": "Life expectancy"},
-        rows="type life",
-        when="life_table",
-        select=_life_tables,
-    ),
-    Table("Retirement and partners", _RETIREMENT),
-    Table("Increases, charges and options", _terms_table),
-    Table(
         "The glide path",
         _SHARE | {"margin": "", "discount_rate": ""},
         rows="type age",
         when=_has_glide_path,
         select=_bends,
     ),
+    Table("The yield curve", _CURVE, rows="term", when="spot_yield", select=_at("term", [1, 5, 10, 20, 30, 50])),
+    Table(
+        "Discounting and inflation, a year",
+        {
+            "discount_rate": "Single equivalent discount rate",
+            "real_yield": "",
+            "cpi_growth": "",
+            "long_term_cpi_growth": "",
+        },
+        select=lambda result: result.drop_vars("real_yield") if "spot_yield" in result else result,
+    ),
+    Table("Asset classes, over bonds", f"{_MARGINS} weight", rows="asset_class", when="weight", select=_classes),
+    Table("Increases, charges and options", _terms_table),
+    Table("Retirement and partners", _RETIREMENT, rows="type"),
+    Table(
+        "Mortality, and the life expectancy of those who reach retirement",
+        "life_table expectancy_age cohort_life_expectancy",
+        rows="type life",
+        when="life_table",
+        select=_life_tables,
+    ),
     Notes(_METHOD),
 ]
 _IN_FULL = [
-    Summary([*_RATES, "growth_margin"]),
+    Summary("discount_rate expected_stock_return expected_bond_return growth_margin"),
+    Summary("real_yield cpi_growth long_term_cpi_growth"),
     Csv("strategy", "risky_share margin", dropna=True, readers="all", select=_plan),
     Csv("discount_rates", "discount_rate", dropna=True, readers="all", select=_plan),
     Group(

@@ -108,8 +108,12 @@ raises every member's pension by the same {{ one_off | percent }}, once, in {{ 0
 {% endif %}
 """
 _NOTES = """
-{% if not is_spread %}No cut is being spread over years.{% endif %}
-{% if settings.scheme.multi_employer and one_off < 1e-9 %}No part of the increase is a one-off.{% endif %}
+{% if not is_spread %}
+No cut is being spread over years.
+{% endif %}
+{% if settings.scheme.multi_employer and one_off < 1e-9 %}
+No part of the increase is a one-off.
+{% endif %}
 {% if settings.members.path %}
 Ages are in completed years, and no average is given for fewer than five people.
 {% if "member_is_pension_credit" in result %}
