@@ -42,14 +42,13 @@ def members():
 
 def a_year_longer(rates):
     """The death rates, scaled so that those who are 65 today live for a year more."""
-
-    def scaled(multiple):
-        return rates.where(rates == 1, multiple * rates)
+    cohort = np.diagonal(rates.loc[65:])[:-1]
 
     def expectancy(multiple):
-        return np.cumprod(1 - np.diagonal(scaled(multiple).loc[65:])).sum()
+        return np.cumprod(1 - multiple * cohort).sum()
 
-    return scaled(brentq(lambda multiple: expectancy(multiple) - expectancy(1) - 1, 0.5, 1, xtol=1e-14))
+    multiple = brentq(lambda multiple: expectancy(multiple) - expectancy(1) - 1, 0.5, 1, xtol=1e-14)
+    return pd.DataFrame(np.where(rates == 1, 1, multiple * rates), rates.index)
 
 
 def affordable(values):
