@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 import xarray as xr
-from jaxtyping import Float, Int
+from jaxtyping import Array, Float, Int
 
 from cdcjax._backends.batches import run_once
 from cdcjax._backends.kernels import powers
@@ -66,9 +66,9 @@ class Opening(NamedTuple):
     """Any yield curve."""
     margins: dict[str, Scalar]
     """The central estimates of the stock's return and of each mix's, over the bonds'."""
-    class_margins: Float[np.ndarray, " further"]
+    class_margins: Float[Array, " further"]
     """The mean margins of any further asset classes."""
-    covariance: Float[np.ndarray, "classes classes"]
+    covariance: Float[Array, "classes classes"]
     """Of the log returns of the stock and those classes."""
     prices: ByTerm
     """Projected CPI."""
