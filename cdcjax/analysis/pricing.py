@@ -74,7 +74,8 @@ def also_before_charges(compute: Callable[[Setup], xr.Dataset], setup: Setup, *n
     Those are of the same scheme with no charges, on the same contributions and scenarios.
     """
     result = compute(setup)
-    if not (none := {key: 0.0 for key in CHARGES if getattr(setup.scheme, key, 0)}):
+    none: dict[str, Any] = {key: 0.0 for key in CHARGES if getattr(setup.scheme, key, 0)}
+    if not none:
         return result
     scheme = dataclasses.replace(setup.scheme, **none, contribution_rate=contribution_rate_of(setup))
     before = compute(setup.having(scheme=scheme))

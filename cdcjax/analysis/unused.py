@@ -61,6 +61,7 @@ KIND_OF_ECONOMY = Unused(
 VIABILITY_TERMS = Unused(
     ("scheme.member_rate", "scheme.multi_employer", "scheme.earlier_values"), "only study=viability tests them"
 )
+COSTS = Unused(("scheme.costs",), "costs never enter the fund, and only study=continuity sets them against its charges")
 CHARGE_IN_THE_RATE = Unused(
     ("scheme.contribution_charge",),
     "the contribution rate is solved to pay for it, and the study does not report that rate",
@@ -83,6 +84,7 @@ def _tables(setup: Setup) -> list[Mortality]:
 
 
 SWITCHED_OFF = (
+    COSTS,
     Unused(("members.partner*",), "scheme.dependant_share is 0", when=_has_no_partners),
     Unused(
         ("scheme.largest_cut",), "scheme.cut_years is 1", when=lambda setup: getattr(setup.scheme, "cut_years", 1) == 1
@@ -108,6 +110,11 @@ SWITCHED_OFF = (
         ("scheme.pricing",),
         "scheme.equivalence is employer",
         when=lambda setup: setup.scheme.sets_rates_by_employer,
+    ),
+    Unused(
+        ("members.entrants", "members.salary"),
+        "members.closure_year is 0",
+        when=lambda setup: setup.members.closure_year == 0,
     ),
     Unused(("scheme.commutation_factor",), "members.cash_share is 0", when=lambda setup: not setup.members.cash_share),
     Unused(

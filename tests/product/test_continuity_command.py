@@ -6,7 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import xarray as xr
 
+from cdcjax import load
 from command_line import cdcjax, refusal, summary
 
 SMALL = "members.entry_age=73 members.retirement_age=83 members.closure_year=12 mortality.table=42 scenarios=48"
@@ -23,6 +25,7 @@ def test_the_command_keeps_members_out_of_what_trustees_get():
     assert list(courses) == ["open", "closed", "employer_leaves", "wound_up"]
     assert {course["assets"] for course in courses.values()} == {290_000}
     assert courses["open"]["first_year_costs"] == 900
+    assert not summary("run")["no_effect"]
     assert pd.read_csv("run/tables/wind_up.csv").share_of_assets.sum() == pytest.approx(290_000)
     sheets = pd.read_excel("run/totals.xlsx", sheet_name=None)
     report = re.sub(r"base64,[\w+/=]+", "", Path("run/report.html").read_text())
@@ -41,6 +44,15 @@ def test_the_command_keeps_members_out_of_what_trustees_get():
     assert courses["open"]["first_year_costs"] == 500
     assert courses["open"]["first_year_charges"] == pytest.approx(0.005 * 0.1 * 300_000)
     assert courses["closed"]["assets"] == courses["wound_up"]["assets"] == 0
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("blank_figures")
+def test_costs_never_enter_the_fund():
+    for out, costs in (("with", "scheme.costs={fixed:5,per_member:1,wind_up:2}"), ("without", "")):
+        cdcjax(f"study=simulate generation=9 {SMALL} {costs} out={out}")
+    assert list(summary("with")["no_effect"]) == ["scheme.costs"]
+    xr.testing.assert_equal(load("with"), load("without"))
 
 
 @pytest.mark.parametrize(

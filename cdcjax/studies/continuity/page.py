@@ -56,8 +56,8 @@ _VARIABLES = {
     "break_even_year": Variable("First year whose charges cover its costs", "years"),
     "short_again_year": Variable("First later year whose charges do not", "years"),
     "repaid_year": Variable("Year by which charges repay the shortfall", "years"),
-    "largest_shortfall": Variable("Largest shortfall", "money"),
-    "bad_shortfall": Variable("Largest shortfall, worst in ten", "money"),
+    "largest_shortfall": Variable("Largest shortfall", "money", 0),
+    "bad_shortfall": Variable("Largest shortfall, worst in ten", "money", 0),
     "covering_charge": Variable("Charge that covers the costs in all", "percent"),
     "no_shortfall_charge": Variable("Charge that leaves no shortfall", "percent"),
     # The wind-up, by member.
@@ -125,7 +125,7 @@ def _with_verdicts(result: xr.Dataset) -> xr.Dataset:
         first = year_name(part, part.break_even_year)
         if part.short_again_year.isnull():
             return f"From {first}"
-        return f"From {first}, but not in {year_name(part, part.short_again_year)}"
+        return f"From {first} to {year_name(part, part.short_again_year - 1)}"
 
     def against_cap(charge: float) -> str:
         size = f"Over {percent(HIGHEST_CHARGE, digits=0)}" if np.isnan(charge) else percent(charge)
@@ -214,7 +214,7 @@ the law caps it at {{ charge_cap }}.
 {% else %}
 the charge on contributions is itself over the legal limit of 2.5%.
 {% endif %}
-{% if today.no_shortfall_charge - today.covering_charge > 1e-6 %}
+{% if today.no_shortfall_charge - today.covering_charge > 1e-4 %}
 For the sponsor never to be out of pocket, the open scheme would have to charge {{ today.no_shortfall_charge }}.
 {% endif %}
 """
@@ -229,7 +229,7 @@ This is a modelling aid for a continuity strategy, and not the strategy itself. 
 The scheme has no second employer that would go on contributing, so its employer's leaving is the same as closing.
 {% else %}
 When {{ leaving_employer | quoted }} leaves, its members keep their pensions as deferred members.
-{% if settings.members.entrants %}
+{% if settings.members.entrants and settings.members.path %}
 The other employers then take all of members.entrants.
 {% endif %}
 {% endif %}
