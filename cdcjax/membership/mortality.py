@@ -297,7 +297,7 @@ class Mortality:
             )
         elif dated and not self.is_dated and self.base_year is None and not is_from_file:
             yield (
-                f"Scale {dated[0]} goes by calendar year, and nothing says which is year 0. Give members.date with a "
+                f"The scale in use, {dated[0]}, goes by calendar year, and nothing says which is year 0. Give members.date with a "
                 f"membership file, or the years from {self._table_year:g} to year 0 as {prefix}elapsed_years."
             )
 
@@ -324,10 +324,10 @@ class Mortality:
         """What is valid for people of this sex, but may not be what the user expects."""
         table = life_table(self.table)
         scale = self.scale_of(self.improvement)
-        if table.later_year and not self.improves:
+        if table.later_year and not self.projected:
             yield (
-                f"Table {table.name} is used in every year, and its file's later years, to {table.later_year}, go "
-                "unused. For each cohort to follow its diagonal, set mortality.projected=true."
+                f"The file of table {table.name} has later years, to {table.later_year}, which go unused. For each "
+                "cohort to follow its diagonal through them, set mortality.projected=true."
             )
         if self.projected and self.current_year not in (None, self.calendar_year):
             yield (
@@ -341,7 +341,7 @@ class Mortality:
             )
         if sex and scale.sex not in (None, sex) and not (self.unisex or self.improvement_sex):
             yield (
-                f"Scale {scale.name} is for {scale.sex}s, and {sex}s follow it too. Give each type its own "
+                f"The scale in use, {scale.name}, is for {scale.sex}s, and {sex}s follow it too. Give each type its own "
                 f"mortality.improvement, or confirm this one with mortality.improvement_sex={scale.sex}."
             )
 

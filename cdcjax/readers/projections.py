@@ -75,16 +75,20 @@ def read_projected_table(path: str | Path, **keys: Any) -> LifeTable:
             f"{choice.file} has no death rates by single calendar year, which mortality.projected=true needs. "
             "Give ages down and years across, or a column headed year. Or drop the key, and set mortality.improvement."
         )
-    first = choice.only([next(iter(table.values())) for table in tables])
-    table = next(table for table in tables if first in table.values())
-    _refuse_skipped_years(table)
-    asked = str(keys.get("year", min(table))).strip()
-    if not asked.isdecimal() or (year := int(asked)) not in table:
+    asked = str(keys.get("year", "")).strip()
+    for table in tables:
+        _refuse_skipped_years(table)
+    having = [table for table in tables if not asked or asked in map(str, table)]
+    if not having:
         raise SettingsError(
-            f"mortality.year={asked} does not match {choice.file}, which has the years {min(table)} to {max(table)}. "
-            "Give one of those."
+            f"mortality.year={asked} does not match {choice.file}, which has the years {min(tables[0])} to "
+            f"{max(tables[0])}. Give one of those."
         )
-    chosen = choice.life_table(table[year])
+    firsts = [table[int(asked or min(table))] for table in having]
+    first = choice.only(firsts)
+    table = having[firsts.index(first)]
+    year = first.calendar_year
+    chosen = choice.life_table(first)
     rates = []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Each year would repeat what is said of the chosen one.
@@ -120,14 +124,17 @@ def _by_calendar_year(found: list[Column], file: Path) -> list[Column]:
 
 
 def _subject(column: Column) -> list[str]:
-    """What the file calls a column, apart from its year."""
-    name = without(rf"years?|value|{column.calendar_year}( \d\d)*", column.name) * (column.calendar_year is not None)
-    sheet = column.sheet * (years_in(column.sheet) != {column.calendar_year} or bool(years_in(column.name)))
-    return [sheet, column.label, column.name if column.calendar_year is None else name]
+    """What the file calls a column, less the words that give its year."""
+    if column.calendar_year is None or years_in(column.year):
+        return [column.sheet, column.label, column.name]
+    if years_in(column.name):
+        words = rf"years?|{column.calendar_year}( \d\d)*|and (later|after)|onwards?"
+        return [column.sheet, column.label, without(words, column.name)]
+    return [column.sheet if years_in(column.group) else "", column.label, column.name]
 
 
 def _name(column: Column) -> str:
-    parts = _subject(column)
+    parts = [part for part in _subject(column) if part != "value"]
     whose = column.sex if column.sex and not says(f"{column.sex}s?", " ".join(parts)) else ""
     return ", ".join(filter(None, [column.series.sheet.path.name, *parts, whose]))
 

@@ -185,7 +185,9 @@ def _chart(values: list[tuple[int, Entry]], plan: Plan, places: dict[int, int], 
     _, entry = values[0]
     grid = _grid(values, plan, places)
     numeric = [key for key in plan.swept if grid[key].dtype.kind in "if"]
-    variables = {key: Variable(key_words(key), "percent" * is_rate(key), words=f"{key}={{}}") for key in plan.swept}
+    # A scale of improvement may be swept by its number, which is no rate.
+    rates = [key for key in plan.swept if is_rate(key) and not (key in numeric and (grid[key] > 100).any())]
+    variables = {key: Variable(key_words(key), "percent" * (key in rates), words=f"{key}={{}}") for key in plan.swept}
     variables["value"] = Variable(entry.label, entry.number.unit)
     grid = grid.sortby(numeric).assign_attrs(settings=settings, variables=variables)
 

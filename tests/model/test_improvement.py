@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+import blank
 import cdcjax
 from cdcjax.membership.life_table import life_table
 from cdcjax.readers.mortality import with_mortality_read
@@ -14,8 +15,6 @@ from cdcjax.readers.projections import read_scales
 from command_line import cdcjax as command
 from command_line import refusal, summary
 from saving import workbook
-
-pytestmark = pytest.mark.usefixtures("in_an_empty_folder")
 
 AGES, YEARS = range(60, 120), range(2022, 2041)
 SEXES = {"male": 1.0, "female": 0.7}
@@ -55,7 +54,8 @@ def long_form(path, rate, ages, heading):
 
 
 @pytest.fixture(autouse=True)
-def files(in_an_empty_folder):
+def files(in_an_empty_folder, monkeypatch):
+    blank.figures(monkeypatch.setattr)
     write("base.csv", [("age", *SEXES), *((age, *(base(sex, age) for sex in SEXES)) for age in AGES)])
     long_form("scale.csv", pace, range(65, 101), "improvement")
     long_form("projected.csv", projected, AGES, "qx")
@@ -87,6 +87,7 @@ def test_cohort_life_expectancies_by_sex_and_again_from_the_saved_config(keys, r
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:economy.name")
 @pytest.mark.parametrize(
     ("keys", "rate"),
     [
@@ -107,6 +108,18 @@ def test_pensions_and_partners_pensions_are_worth_their_sums(keys, rate):
     scheme = cdcjax.FlatScheme(dependant_share=0.5, initial_risky_share=0, contribution_rate=0.1)
     result = cdcjax.run("valuation", scheme, cdcjax.UKVar(bond_growth=0.0404, cpi_growth=0.02), members)
     assert result.assets.item() == pytest.approx(owed, rel=1e-9)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("keys", [SCALE, PROJECTED])
+def test_a_restarted_run_has_the_death_rates_of_its_year(keys):
+    write("working.csv", [("sex", "age", "salary", "accrued_pension"), ("M", 80, 30000, 900), ("F", 81, 30000, 900)])
+    ages = "members.entry_age=78 members.retirement_age=83 members.closure_year=8 generation=5 scenarios=4"
+    command(f"study=simulate economy=constant {ages} {keys} {FILE} members.path=working.csv study.members_year=3 out=a")
+    command("config=a/restart.yaml study=mortality out=b")
+    expected = alive(improved if keys == SCALE else projected, "female", 83, 2030).sum() - 0.5
+    (women,) = (found for name, found in summary("b")["types"].items() if name.casefold().startswith("f"))
+    assert women["cohort_life_expectancy"] == pytest.approx(expected, rel=1e-10)
 
 
 def read(**keys):
@@ -167,6 +180,8 @@ def test_every_layout_gives_the_same_scale():
         grid("female", text=lambda rate: f"{100 * rate:.4f}%"),
         [["Year", *range(65, 101)], *list(zip(*plain, strict=True))[1:]],
     ]
+    cells = ((age, year, pace("female", age, year)) for age in range(65, 101) for year in YEARS)
+    layouts.append([("Age", "Year", "CMI_2023 improvement"), *cells])
     book = workbook({"Notes": [["Invented"]], "Males": grid("male"), "Females": plain})
     for path in (*(write(f"{at}.csv", rows) for at, rows in enumerate(layouts)), "scale.csv", book):
         scale = max(read_scales(path).scales, key=lambda scale: scale.sex == "female")

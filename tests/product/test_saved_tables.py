@@ -9,6 +9,7 @@ from cdcjax import read_life_table, read_members, read_scenarios
 from cdcjax.readers.curves import read_curve
 from cdcjax.readers.employers import read_employers
 from cdcjax.readers.histories import read_history
+from cdcjax.readers.projections import read_scales
 from saving import Money, Rate, save
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:.*Windows-1252")
@@ -55,6 +56,20 @@ def life_table(random):
     return ["sex", "age", "qx"], rows, lambda path: (read_life_table(path, sex="female").rates, rates)
 
 
+def improvement(random):
+    rates = random.normal(0.012, 0.01, (2, 4, 3))
+    rows = [
+        (sex, 60 + age, 2020 + year, Rate(rates[at, age, year]))
+        for at, sex in enumerate("FM")
+        for age, year in np.ndindex(4, 3)
+    ]
+
+    def read(path):
+        return [scale.array for scale in sorted(read_scales(path).scales, key=lambda scale: scale.sex)], rates
+
+    return ["sex", "age", "year", "improvement"], rows, read
+
+
 def curve(random):
     terms = [0.5, 2.5, 10, 30]
     nominal, cpi = random.uniform([[0.04], [0.02]], [[0.045], [0.025]], (2, 4))
@@ -89,7 +104,7 @@ def history(random):
     return header, rows, lambda path: (read_history(path).to_dataframe().loc[2000:2007], rates)
 
 
-@pytest.mark.parametrize("kind", [members, employers, life_table, curve, scenarios, history])
+@pytest.mark.parametrize("kind", [members, employers, life_table, improvement, curve, scenarios, history])
 def test_every_way_of_saving_reads_alike(kind):
     for seed in range(40):
         random = np.random.default_rng(seed)
