@@ -36,7 +36,7 @@ from cdcjax.parameters import (
     origin,
 )
 from cdcjax.readers.members import read_members
-from cdcjax.readers.mortality import read_life_tables, with_mortality_read
+from cdcjax.readers.mortality import read_life_tables
 from cdcjax.readers.scenarios import asset_names, read_scenarios
 from cdcjax.schemes import SCHEMES, FlatScheme, Scheme
 
@@ -103,7 +103,7 @@ def from_config(config: Mapping[str, Any], studies: Mapping[str, Any], *others: 
     other_keys = [*_SECTIONS, *(key for kind in others for key in checked_fields(kind))]
     setup = Setup(scheme, economy, members, builder.build(Run(), config, "", other_keys))
     with builder.reading():
-        setup = setup.having(members=with_mortality_read(members)).with_files()
+        setup = setup.with_files()
     if builder.lacks_a_file:  # The checks between settings would only complain of what that file was to give.
         parts = {"study.": study, "scheme.": scheme, "economy.": economy, "members.": members, "": setup.run}
         refuse(builder.problems + [each for prefix, part in parts.items() for each in field_problems(part, prefix)])

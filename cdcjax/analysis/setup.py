@@ -1,6 +1,5 @@
 """All that a study is given (`Setup`), and the model that `build` makes of it, which is ready to run."""
 
-import contextlib
 import dataclasses
 import functools
 import os
@@ -29,9 +28,7 @@ from cdcjax.fund.collective import Fund
 from cdcjax.fund.contract import Contract
 from cdcjax.fund.indexation import SOLVERS
 from cdcjax.fund.pots import IndividualAccounts
-from cdcjax.membership.life_table import LifeTable, TablesBySex
 from cdcjax.membership.members import Members
-from cdcjax.membership.mortality import as_mortality
 from cdcjax.membership.population import Population
 from cdcjax.own_code import with_floats
 from cdcjax.parameters import (
@@ -39,7 +36,6 @@ from cdcjax.parameters import (
     comparable,
     field_problems,
     flag,
-    is_table_file,
     optional_text,
     section,
     setting,
@@ -47,7 +43,7 @@ from cdcjax.parameters import (
 )
 from cdcjax.readers.curves import read_curve
 from cdcjax.readers.employers import read_employers
-from cdcjax.readers.life_tables import read_life_table
+from cdcjax.readers.mortality import with_mortality_read
 from cdcjax.readers.scenarios import ScenarioFile, asset_names, read_scenarios
 from cdcjax.reporting.formats import plain
 from cdcjax.schemes import Scheme
@@ -142,12 +138,8 @@ class Setup:
         ]
 
     def with_files(self) -> "Setup":
-        """This setup with the files read that it names by path: the fund's life tables, employers and a yield curve."""
-        members = self.members
-        mortality = as_mortality(members.mortality)
-        if is_table_file(mortality.table):
-            mortality = dataclasses.replace(mortality, table=read_life_tables(str(mortality.table)))
-            members = dataclasses.replace(members, mortality=mortality)
+        """This setup with the files read that it names by path: life tables, scales, employers and a yield curve."""
+        members = with_mortality_read(self.members)
         if isinstance(members.employers, str | os.PathLike):
             members = dataclasses.replace(members, employers=read_employers(members.employers))  # type: ignore[arg-type]
         date = None if self.members.start is None else self.members.start.source.get("date")
@@ -203,17 +195,6 @@ def usual_economy(
     """
     is_real = has_file or any(scheme.is_preset for scheme in schemes)
     return UKCurve if of_study is UKVar and is_real else of_study
-
-
-def read_life_tables(path: str, **choices: Any) -> LifeTable | TablesBySex:
-    """Read a file's one life table or, if it leaves only the sex open, one for each sex."""
-    try:
-        return read_life_table(path, **choices)
-    except SettingsError as error:
-        if "sex" not in choices:
-            with contextlib.suppress(SettingsError):
-                return TablesBySex(*(read_life_table(path, sex=sex, **choices) for sex in ("male", "female")))
-        raise error from None
 
 
 def _suited_to_file(economy: Economy) -> Economy:

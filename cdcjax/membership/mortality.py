@@ -297,8 +297,9 @@ class Mortality:
             )
         elif dated and not self.is_dated and self.base_year is None and not is_from_file:
             yield (
-                f"The scale in use, {dated[0]}, goes by calendar year, and nothing says which is year 0. Give members.date with a "
-                f"membership file, or the years from {self._table_year:g} to year 0 as {prefix}elapsed_years."
+                f"The scale in use, {dated[0]}, goes by calendar year, and nothing says which is year 0. Give "
+                f"members.date with a membership file, or the years from {self._table_year:g} to year 0 as "
+                f"{prefix}elapsed_years."
             )
 
     def _projection_problems(self, table: LifeTable, prefix: str) -> Iterator[str]:
@@ -341,8 +342,8 @@ class Mortality:
             )
         if sex and scale.sex not in (None, sex) and not (self.unisex or self.improvement_sex):
             yield (
-                f"The scale in use, {scale.name}, is for {scale.sex}s, and {sex}s follow it too. Give each type its own "
-                f"mortality.improvement, or confirm this one with mortality.improvement_sex={scale.sex}."
+                f"The scale in use, {scale.name}, is for {scale.sex}s, and {sex}s follow it too. Give each type "
+                f"its own mortality.improvement, or confirm this one with mortality.improvement_sex={scale.sex}."
             )
 
     def age_problems(self, first_death: int, retirement_age: int) -> list[str]:

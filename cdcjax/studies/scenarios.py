@@ -32,7 +32,7 @@ _FUND_ONLY = (
     *("members.workforce_growth", "members.salary*", "members.leaver_rate", "members.early_deaths"),
     *("members.assets", "members.partner*", "members.deaths"),
     *("members.transfer_rate", "members.cash_share", "members.retirement_factor"),
-    *("mortality.scale", "mortality.improvement", "mortality.elapsed_years", "mortality.base_year"),
+    *("mortality.scale", "mortality.improvement*", "mortality.elapsed_years", "mortality.base_year"),
     *("mortality.realised_*", "mortality.risk*"),
 )
 _OF_DEPENDANTS = ("scheme.dependant_share", "members.partner_age_gap", "members.partner_mortality")
