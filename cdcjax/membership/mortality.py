@@ -383,7 +383,7 @@ class Mortality:
         if self.projected and table.projection:
             projected = table.projection.at(ages, base_year if has_own_pace else calendar)
             rates = np.where(rates == 1, 1, np.minimum(projected, np.maximum(rates, _HIGHEST_ADJUSTED_RATE)))
-        pace = self.scale_of(self.realised_improvement if has_own_pace else self.improvement)
+        pace = self.scale_of((self.realised_improvement if has_own_pace else self.improvement) or 0)
         return _multiplied(rates, scale * reduction(pace, ages, base_year, calendar))
 
     def life_expectancy(self, age: int, year: int = 0) -> float:
