@@ -57,6 +57,21 @@ def options(bench: Bench) -> None:
                 bench.report(f"{kind.name}, {economy.name}, {name}", seconds, f"{seconds / off:.1f} x off")
 
 
+def asset_classes(bench: Bench) -> None:
+    """Five risky classes, all of them held, against the stock alone. The target is at most 1.3 times."""
+    names = ["stock", "property", "credit", "infrastructure", "private_equity"]
+    classes = {
+        "assets": {name: {"margin": 0.02, "volatility": 0.1} for name in names[1:]},
+        "asset_correlations": {name: dict.fromkeys(names[:place], 0.4) for place, name in enumerate(names)},
+    }
+    mixes = {"growth_mix": dict.fromkeys(names, 0.2), "matching_mix": {"bonds": 0.7, "credit": 0.3}}
+    for economy, sample in ((cdcjax.UKCurve, 3840), (cdcjax.UKVar, 3840), (cdcjax.BlackScholes, 15_360)):
+        for kind in (cdcjax.FlatScheme, cdcjax.DynamicScheme):
+            one = recursion([kind()], economy(), sample=sample)
+            five = recursion([kind(**mixes)], economy(**classes), sample=sample)
+            bench.report(f"{kind.name}, {economy.name}, five asset classes", five, f"{five / one:.2f} x one")
+
+
 def types(bench: Bench) -> None:
     def members(count: int) -> cdcjax.Members:
         return cdcjax.Members(types={f"type {place}": cdcjax.MemberType(salary=1 + place) for place in range(count)})

@@ -41,6 +41,7 @@ from cdcjax.schemes import (
     FlatScheme,
     Scheme,
 )
+from cdcjax.schemes.base import MIXES
 
 AGE = "retirement_age"
 _LIKE_TERMS = "target", "dependant_share", "asset_charge", "contribution_charge"
@@ -81,7 +82,8 @@ def rivals(setup: Setup, kinds: Mapping[str, type[Scheme]] = PAPER_DESIGNS) -> d
     """Those of the six designs, or of other `kinds`, that can serve the members.
 
     The chosen scheme stands for its own kind. The others pay its contribution rate, and have its dependants and
-    charges. If it and they are collective, they also share its target, bounds and glide path.
+    charges, and its mixes if they follow a glide path. If it and they are collective, they also share its target,
+    bounds and glide path.
     """
     chosen = setup.scheme
     contribution_rate = contribution_rate_of(setup)
@@ -90,6 +92,7 @@ def rivals(setup: Setup, kinds: Mapping[str, type[Scheme]] = PAPER_DESIGNS) -> d
         collective = chosen.has_shared_fund and kind.has_shared_fund
         shared = checked_fields(CollectiveScheme if collective else Scheme).keys() - {"accrual_rate", "earlier_values"}
         terms: dict[str, Any] = {name: getattr(chosen, name) for name in (shared if collective else _LIKE_TERMS)}
+        terms |= {name: getattr(chosen, name) for name in MIXES if kind.follows_glide_path}
         # A flat or age-based rival earns whatever that contribution rate buys at the target.
         terms.update(contribution_rate=contribution_rate, accrual_rate=None)
         return kind(**terms)

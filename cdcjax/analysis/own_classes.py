@@ -39,7 +39,7 @@ _FAULTS = (
     (("accrue", "profile"), "gave an accrual rate that is negative or not finite"),
     (("pay_out",), "gave a pension that is negative, NaN or more than the pot. Hold it between 0 and pots.value"),
     (("increase",), "paid out more than the fund had, while pensions were still owed. Let it cut sooner"),
-    (("invest",), "gave a share in stock that is not finite"),
+    (("invest",), "gave a share that is not finite, or weights with bonds among them that do not add to 1"),
 )
 """In the order of a year: the rules that can cause each fault, and what they did."""
 

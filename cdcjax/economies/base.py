@@ -9,6 +9,7 @@ knows of the economy.
 """
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import jax
@@ -198,6 +199,8 @@ class Economy(Traceable):
 
     and with "median" it expects 1 + stock_growth. The long-term real yield is (1 + bond_growth) / (1 + cpi_growth) - 1.
 
+    `assets` and `asset_correlations` add further asset classes to any economy, as docs/economies.md explains.
+
     For an economy of your own, subclass this as a frozen dataclass with `shocks_per_year` and `advance`. Add `start` if
     it has a state, and `outlook` if the fund's expectations should follow that state. With `bond_prices` the fund uses
     your yield curve, and with `risk_prices` too its pensions have market prices. docs/python.md has examples.
@@ -279,20 +282,32 @@ class Economy(Traceable):
 
     def _class_problems(self) -> list[str]:
         volatilities = {name: terms["volatility"] for name, terms in self.assets.items()}
-        return correlation_problems({STOCK: self.stock_volatility} | volatilities, self.asset_correlations)
+        found = correlation_problems({STOCK: self.stock_volatility} | volatilities, self.asset_correlations)
+        if found or not (self.class_shocks and overrides(self, built_in_parent(self), "advance")):
+            return found
+        if self._tried(_first_shock_is_not_the_stocks):
+            found.append(
+                "economy.assets are correlated with the stock through the first shock, but that is not the one which "
+                f"raises the stock most in {type(self).__name__}.advance. Make shocks[0] the stock's."
+            )
+        return found
+
+    def _tried(self, test: Callable[..., Bool[Array, ""]], *arguments: Any) -> bool:
+        """The result of a trial of a user's economy, which is false if its settings are traced."""
+        economy = self.detach()[0]
+        if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(economy)):
+            return False
+        with jax.enable_x64(True), jax.ensure_compile_time_eval():
+            return bool(test(economy, *arguments))
 
     def _bond_problems(self) -> list[str]:
         """A user's claim that bonds are riskless is tried on scenarios, half of them with trebled shocks."""
         if not (overrides(self, built_in_parent(self), "bonds_are_riskless") and self.bonds_are_riskless):
             return []
-        economy = self.detach()[0]
-        if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(economy)):
-            return []
         shocks = np.random.default_rng(0).normal(size=(1000, 200, self.shock_count))
         shocks[::2] *= 3
-        with jax.enable_x64(True), jax.ensure_compile_time_eval():
-            if not _bonds_move(economy, shocks):
-                return []
+        if not self._tried(_bonds_move, shocks):
+            return []
         return [
             f"{type(self).__name__}.bonds_are_riskless is true, but its inflation or its bond yields move, or are not "
             "what the fund expects. Remove bonds_are_riskless."
@@ -490,6 +505,17 @@ def _with_classes(market: Market, multiples: dict[str, Scalar], real_discount: A
     bond = (1 + market.cpi_growth) / real_discount
     returns = {name: bond * multiple - 1 for name, multiple in multiples.items()}
     return market._replace(asset_returns=returns | market.asset_returns)
+
+
+@jax.jit
+def _first_shock_is_not_the_stocks(economy: Economy) -> Bool[Array, ""]:
+    """Whether the first shock lowers the first year's stock return, or another shock moves it more."""
+    economy = economy.prepared(2)
+    start = economy.first_year()[0]
+    returns = jax.vmap(lambda shocks: economy.step(start, shocks)[1].stock_return)
+    shocks = jnp.eye(economy.shock_count) / 10
+    rises = returns(shocks) - returns(-shocks)
+    return rises[0] < jnp.abs(rises).max()
 
 
 @jax.jit

@@ -303,10 +303,12 @@ class IndividualAccounts:
         planned = self.mixes[place].weights
         seen = self._seen(place, account, account.pensions[1], table, living, conditions)
         chosen = self.hooks.invest(seen, planned if self.policy is None else self.policy.risky_shares(place, seen))
-        is_steered = (seen.value > 0) & ~(seen.retired & isinstance(self.payout, BoughtAnnuity))
+        is_insured = seen.retired & isinstance(self.payout, BoughtAnnuity)
+        is_steered = (seen.value > 0) & ~is_insured
         holding: Holding
         if isinstance(chosen, dict):
-            usual = self.mixes[place].mixes.by_class(planned)
+            weights = {BONDS: 0} | self.mixes[place].mixes.by_class(planned)
+            usual = {name: jnp.where(is_insured, name == BONDS, weight) for name, weight in weights.items()}
             holding = {name: jnp.where(is_steered, chosen.get(name, 0), usual.get(name, 0)) for name in chosen | usual}
         else:
             holding = jnp.where(is_steered, chosen, planned)

@@ -48,7 +48,7 @@ class SteadyState(NamedTuple):
         return total(group.pay_share * cost for group, cost in zip(groups, costs, strict=True)), costs
 
     def risky_shares(self, accrual_rate: Scalar) -> Float[Array, " years"]:
-        """The fund's share in stock in each year (section 3.4.1), if deaths are as expected."""
+        """The fund's risky share in each year (section 3.4.1), if deaths are as expected."""
         population = self.members.population
         # Benefits are in units of the cumulative indexation, which is the same for all ages and cancels from the share.
         salary_growth = (1 + self.wage_growth) / (self.outlook.cpi * self.indexation_factor)

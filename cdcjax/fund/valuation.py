@@ -116,7 +116,7 @@ class Outstanding(NamedTuple):
 
     value: Scalar
     risky_share: Scalar
-    """The share of the fund that the strategy puts in stock to pay for them."""
+    """The share of the fund that the strategy puts in the growth mix to pay for them."""
 
 
 class Basis:
@@ -169,7 +169,7 @@ class Glide(NamedTuple):
     """The glide path as it applies to one group this year."""
 
     weights: ByAge
-    """The share in stock that backs each age's pensions."""
+    """The share in the growth mix that backs each age's pensions."""
     discount: ByAge
     """The real discount factor over the year after each age."""
     returns: ByAge
@@ -196,7 +196,7 @@ class GlideBasis(Basis):
         return TermLiability(payments * self.path)
 
     def after_cash_flows(self, ledger: Ledger, indexation_factor: Scalar) -> Outstanding:
-        """The fund holds the mean of the ages' shares in stock, weighted by their liabilities (section 3.4)."""
+        """The fund holds the mean of the ages' risky shares, weighted by their liabilities (section 3.4)."""
 
         def weighted(group: int) -> tuple[Scalar, Scalar]:
             values = self.annuity(group, indexation_factor, range(self.tables[group].count), ledger.benefits[group])
@@ -223,7 +223,7 @@ class GlideBasis(Basis):
         return dataclasses.replace(self, path=self.path * path)
 
     def _by_profile(self, ledger: Ledger) -> list[tuple[ByAge, tuple[ByAge, ByAge, ByAge]]]:
-        """Each part of an `AgeLiability`, after its shares in stock."""
+        """Each part of an `AgeLiability`, after its risky shares."""
         return [
             (glide.weights, (part, glide.discount, profile.due))
             for table, glide, benefits in zip(self.tables, self.glides, ledger.benefits, strict=True)

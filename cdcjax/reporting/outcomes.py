@@ -247,10 +247,11 @@ MORE_CHARTS = [
     ),
     Chart(
         "risky_share",
-        "Investment in stock",
+        "Investment in growth assets",
         Fan("risky_share", per="scheme"),
-        caption="The fund's share in stock, by year. The rest is in bonds.",
-        reading="The higher the share, the more the fund moves with the stock market.",
+        caption="The fund's share in its growth mix, by year. That is stock, and the rest is in bonds, unless the "
+        "assumptions list other mixes.",
+        reading="The higher the share, the more the fund moves with the markets.",
         same_scale=True,
         near_term=True,
     ),

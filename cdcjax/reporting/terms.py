@@ -31,7 +31,7 @@ TERMS = {
     "Real yield": "The return over inflation that index-linked bonds promise.",
     "h": "The yearly increase over inflation that the fund's assets can pay on all pensions for life. Each year's "
     "valuation sets it again.",
-    "Taper": "The years over which a member's share of the assets moves from stock to bonds.",
+    "Taper": "The years over which a member's share of the assets moves from growth assets to safer ones.",
     "Decile": "The levels that split the scenarios into ten equal groups.",
     "95% interval": "The range of two standard errors on each side of an estimate.",
     "Log scale": "Equal steps up the axis are equal ratios, so steady growth is a straight line.",

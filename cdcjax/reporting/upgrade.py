@@ -135,6 +135,9 @@ def _config(config: dict[str, Any], folder: Path) -> dict[str, Any]:
     study, members, mortality = (config.get(section) for section in ("study", "members", "mortality"))
     if isinstance(members, dict) and isinstance(mortality, dict) and (members.get("types") or members.get("path")):
         mortality.setdefault("unisex", True)  # A run that was saved without this key chose no table by sex.
+    if isinstance(scheme := config.get("scheme"), dict):  # The command knows a saved scheme by its having every key.
+        scheme.setdefault("growth_mix", {"stock": 1.0})
+        scheme.setdefault("matching_mix", {"bonds": 1.0})
     if isinstance(study, dict) and study.get("name") == "design":
         config["study"] = _with_measure(study)
     return config

@@ -89,14 +89,14 @@ class Scheme(Traceable):
     rate."""
     target: float = setting(0.0, rate(-0.25, 0.15), "Yearly increase aimed at, over inflation", source="3.3", main=True)
     """The yearly increase over CPI that the rates are set to pay for. It is also the real indexation h in year 0."""
-    initial_risky_share: float = setting(1.0, rate(0, 1), "Share in stock before the taper", source="3.4")
-    """The share of a member's assets that is held in stock before the taper starts."""
-    final_risky_share: float = setting(0.0, rate(0, 1), "Share in stock after the taper", source="3.4")
-    """The share of a member's assets that is held in stock after the taper ends."""
+    initial_risky_share: float = setting(1.0, rate(0, 1), "Share in growth assets before the taper", source="3.4")
+    """The share of a member's assets that is in the growth mix, by default stock, before the taper starts."""
+    final_risky_share: float = setting(0.0, rate(0, 1), "Share in growth assets after the taper", source="3.4")
+    """The share of a member's assets that is held in the growth mix after the taper ends."""
     taper_start: float = setting(0.0, YEARS, "Taper starts, in years after retirement", unit="years", source="3.4")
-    """When the share in stock starts to move, counted from retirement. A negative value is before retirement."""
+    """When that share starts to move, counted from retirement. A negative value is before retirement."""
     taper_end: float = setting(20.0, YEARS, "Taper ends, in years after retirement", unit="years", source="3.4")
-    """When the share in stock reaches its final value, counted from retirement."""
+    """When that share reaches its final value, counted from retirement."""
     growth_mix: Any = setting({STOCK: 1.0}, _check_mix, "Growth mix", allows="Weights that add to 1")
     """The [portfolio](economies.md#asset-classes) that the glide path's risky share buys, as in `{stock: 0.7, property:
     0.3}`."""
@@ -125,7 +125,7 @@ class Scheme(Traceable):
     has_priced_accrual: ClassVar[bool] = False
     """Whether each contribution buys pension at that year's price, so that accrual rates move."""
     follows_glide_path: ClassVar[bool] = True
-    """Whether its shares in stock come from the taper's settings, and not from a policy of its own."""
+    """Whether its risky shares come from the taper's settings, and not from a policy of its own."""
     is_preset: ClassVar[bool] = False
     """Whether it stands for a real scheme, and not for one of the paper's designs."""
 

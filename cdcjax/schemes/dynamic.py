@@ -19,7 +19,7 @@ class DynamicScheme(AccruingScheme):
     accrual leaves the fund in balance. `accrual_rate` only sets the contribution rate, to that of a flat scheme. Each
     type of member is priced on its own life table, unless `pricing="unisex"`.
 
-    The fund's share in stock follows `risky_shares`. By default those are the shares that a flat scheme with this glide
+    The fund's risky share follows `risky_shares`. By default those are the shares that a flat scheme with this glide
     path has in the constant economy (section 3.4.1).
 
     >>> import cdcjax
@@ -30,12 +30,12 @@ class DynamicScheme(AccruingScheme):
     risky_shares: tuple[float, ...] | None = setting(
         None,
         optional(numbers(rate(0, 1), 1, 500)),
-        "The fund's share in stock, by year",
+        "The fund's share in growth assets, by year",
         null="As for flat accrual",
         source="3.4.1",
     )
-    """The fund's share in stock in each year, of which the last holds from then on. Null follows the flat fund in the
-    constant economy."""
+    """The fund's share in the growth mix in each year, of which the last holds from then on. Null follows the flat
+    fund in the constant economy."""
 
     equivalence: str = setting(
         "member",

@@ -33,13 +33,13 @@ class RetirementOnly(CollectiveScheme):
     """
 
     saving_initial_risky_share: float | None = setting(
-        None, rate(0, 1, optional=True), "The pot's share in stock before its taper", null=_FUNDS
+        None, rate(0, 1, optional=True), "The pot's share in growth assets before its taper", null=_FUNDS
     )
-    """The share of the pot that is held in stock before its taper starts. Null is the fund's."""
+    """The share of the pot that is held in the growth mix before its taper starts. Null is the fund's."""
     saving_final_risky_share: float | None = setting(
-        None, rate(0, 1, optional=True), "The pot's share in stock after its taper", null=_FUNDS
+        None, rate(0, 1, optional=True), "The pot's share in growth assets after its taper", null=_FUNDS
     )
-    """The share of the pot that is held in stock after its taper ends. Null is the fund's."""
+    """The share of the pot that is held in the growth mix after its taper ends. Null is the fund's."""
     saving_taper_start: float | None = setting(
         None,
         number(-70, 70, optional=True),

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 import xarray as xr
 from jaxtyping import Array, Float, Int
@@ -212,17 +213,33 @@ def _fair_bounds(
     """A generation has no bound with no aversion to risk, or if it holds pension from before year 0. Those are NaN."""
     bounds = np.full((len(population.types), len(aversions), population.generations), np.nan)
     averse = aversions[aversions > 0]
+    price = _price_of_risk(economy)
     for place, group in enumerate(population.types):
         for generation in range(group.working_years if population.has_opening else 0, population.generations):
-            bounds[place, aversions > 0, generation] = _fair_bound(population, place, generation, economy, averse)
+            bounds[place, aversions > 0, generation] = _fair_bound(
+                population, place, generation, economy, price, averse
+            )
     return bounds
 
 
-def _fair_bound(population: Population, place: int, generation: int, economy: Economy, aversions: np.ndarray) -> Any:
+def _price_of_risk(economy: Economy) -> float:
+    """The best ratio of reward to risk, √(μ'Σ⁻¹μ) for log margins μ. It is NaN if a portfolio gains with no risk."""
+    with jax.enable_x64(True):
+        classes = dataclasses.replace(
+            economy, stock_growth=economy.stock_growth + economy.stock_surprise
+        ).asset_classes()
+        margins, covariance = np.log1p(np.asarray(classes.margins)), np.asarray(classes.covariance)
+    weights = np.linalg.lstsq(covariance, margins, rcond=1e-10)[0]
+    return np.sqrt(margins @ weights) if np.allclose(covariance @ weights, margins, rtol=0, atol=1e-6) else np.nan
+
+
+def _fair_bound(
+    population: Population, place: int, generation: int, economy: Economy, price_of_risk: float, aversions: np.ndarray
+) -> Any:
     """The most that contributions of all of pay can be worth in Black-Scholes, under a contract that is fair at entry.
 
     It allows continuous trading and borrowing. Let H be the value of the contributions at entry, S the sum of the
-    survivors, r the log return on bonds, θ the stock's price of risk, a = 1 - 1 / γ, T(k) the years from entry to
+    survivors, r the log return on bonds, θ the market's price of risk, a = 1 - 1 / γ, T(k) the years from entry to
     payment k, and Z(k) the replacement ratio's denominator. The bound on the certainty equivalent is
 
         (H / S) × (Σ w(k) (Z(k) exp(-r T(k)))^a exp(a (a - 1) θ² T(k) / 2))^(-1 / a).
@@ -250,8 +267,6 @@ def _fair_bound(population: Population, place: int, generation: int, economy: Ec
     else:
         living = np.asarray(group.living)[np.minimum(years, len(group.living) - 1), retired]
     log_costs = np.log(full_pension) + (retired + 1) * np.log1p(economy.cpi_growth) - years * np.log(bonds)
-    stock = np.log1p(economy.stock_growth + economy.stock_surprise) + economy.stock_volatility**2 / 2
-    price_of_risk = (stock - np.log(bonds)) / economy.stock_volatility
     a = np.where(aversions == 1, 1e-9, 1 - 1 / aversions)  # Log utility is the limit.
     exponents = log_costs[:, None] + (a - 1) * price_of_risk**2 * (years[:, None] - joined) / 2
     log_mean = np.log1p(living @ np.expm1(a * (exponents - exponents[0])) / living.sum()) / a + exponents[0]

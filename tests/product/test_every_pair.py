@@ -73,6 +73,7 @@ OPTIONS = {
     "scheme.cap": ["scheme.cap=0.01"],
     "scheme.target": ["scheme.target=0.01"],
     "scheme.final_risky_share": ["scheme.final_risky_share=0.5"],
+    "scheme.growth_mix": ["scheme.growth_mix={stock:0.6,bonds:0.4}"],
     "scheme.dependant_share": ["scheme.dependant_share=0.5"],
     "scheme.asset_charge": ["scheme.asset_charge=0.005"],
     "scheme.contribution_charge": ["scheme.contribution_charge=0.02"],
@@ -86,6 +87,10 @@ OPTIONS = {
     "economy.stock_growth": ["economy.stock_growth=0.06"],
     "economy.volatilities": ["economy.volatilities=[0.02,0.02,0.02]"],
     "economy.stock_surprise": ["economy.stock_surprise=-0.01"],
+    "economy.assets": [
+        "economy.assets={credit:{margin:0.01,volatility:0.06}} economy.asset_correlations={stock:{credit:0.4}} "
+        "scheme.matching_mix={credit:0.5,bonds:0.5}"
+    ],
     "members.path": ["members.path=members.csv", "members.path=pensioners.csv"],
     "members.types": [TYPES],
     "members.leaver_rate": ["members.leaver_rate=0.1"],

@@ -72,6 +72,13 @@ _TABLE_ONE = needs.need(
     lambda setup: getattr(setup.economy, "growth_margin", None) is None,
     "study=paper runs several economies on the same views. Set economy.stock_growth in place of economy.growth_margin.",
 )
+_ONE_STOCK = needs.need(
+    "One stock and bonds",
+    "`economy.assets`, `scheme.growth_mix` and `scheme.matching_mix`",
+    lambda setup: not (setup.economy.assets or setup.scheme.has_mixes),
+    "study=paper tests the paper's claims, which are about one stock and bonds. Leave out economy.assets, "
+    "scheme.growth_mix and scheme.matching_mix, or use study=compare.",
+)
 _NO_PATHS = needs.need(
     "No kept paths",
     "`keep_paths`",
@@ -98,6 +105,7 @@ class Paper(Study):
         needs.PAPERS_WORKFORCE,
         needs.UK_GENERATOR,
         _TABLE_ONE,
+        _ONE_STOCK,
         needs.ONE_EMPLOYER,
         needs.NO_SURPRISE,
         needs.RANDOM_SAMPLING,
