@@ -11,7 +11,6 @@ import cdcjax as api
 from command_line import SMALL, cdcjax, refusal, summary
 
 pytestmark = pytest.mark.slow
-ROOT = Path(__file__).parents[2]
 SPOTS = {1: 0.005, 10: 0.015, 30: 0.012}
 
 

@@ -167,10 +167,8 @@ def demographic_basis(setup: Setup, members: Ageing) -> xr.Dataset:
     forces = setup.members.workforces
     types = forces[: len(members.population.types)]
     lives = list(_lives(forces, has_partners=setup.scheme.has_dependants))
-    gaps = [force.partners.age_gap * setup.scheme.has_dependants for force in forces]
-    ages = np.arange(
-        max(min(force.first_age - max(gap, 0) for force, gap in zip(forces, gaps, strict=True)), 0), LIMITING_AGE
-    )
+    youngest = min(force.first_age - max(force.partners.age_gap, 0) for force in forces)
+    ages = np.arange(max(youngest, 0), LIMITING_AGE)
     years = np.arange(len(ages) if any(table.is_by_cohort for *_, table in lives) else 1)
 
     shape = len(types), len(_LIVES)

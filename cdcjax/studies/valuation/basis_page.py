@@ -185,8 +185,8 @@ _METHOD = """
 {% set scheme = settings.scheme %}
 Method. The pensions earned so far are valued, with no later service or pay. Each is paid yearly in advance from the
 retirement age, or from today if that has passed. The payment in k years' time has any cut or bonus made by then, and k
-years of inflation and of the yearly increase. That increase makes the total equal to the assets, unless the floor or
-the cap stops it.
+years of inflation and of the yearly increase. That increase makes the total equal to the assets, unless it meets the
+cap or the floor, which is {{ "-q / (1 + q)" if scheme.exact_floor else "-q" }} for inflation q in the year just ended.
 {% if "member_cash" in result %}
 Cash is valued as the pension that it replaces.
 {% endif %}
