@@ -27,7 +27,7 @@ from cdcjax.economies.uk_var import UKVar
 from cdcjax.errors import refuse
 from cdcjax.membership.records import OTHER_SEX, sex_in
 from cdcjax.parameters import changed, field_problems
-from cdcjax.reporting.formats import percent
+from cdcjax.reporting.formats import listing, percent
 from cdcjax.schemes import Scheme
 from cdcjax.version import FORMAT_VERSION, __version__
 
@@ -167,7 +167,21 @@ def _cautions(setups: Sequence[Setup], unused: Sequence[Unused]) -> list[str]:
         "mortality.projected": _mortality,
     }
     wanted = [check for key, check in checks.items() if not any(rule.covers(key) for rule in unused)]
-    return list(dict.fromkeys(words for setup in setups for check in wanted for words in check(setup)))
+    found = list(dict.fromkeys(words for setup in setups for check in wanted for words in check(setup)))
+    if setups[0].economy.assets and not any(rule.covers("scheme.growth_mix") for rule in unused):
+        found += _unheld_classes(setups)
+    return found
+
+
+def _unheld_classes(setups: Sequence[Setup]) -> Iterator[str]:
+    """It is easy to describe classes and forget the mix. Any design that holds one, or may by a rule, is enough."""
+    names = setups[0].economy.assets.keys()
+    schemes = [setup.scheme for setup in setups]
+    if not any(names & {*one.growth_mix, *one.matching_mix} or "invest" in one.own_rules for one in schemes):
+        yield (
+            f"economy.assets has {listing(list(names))}, which no mix holds, so the pensions are those of stock and "
+            "bonds alone. To invest in a class, give it a weight in scheme.growth_mix or scheme.matching_mix."
+        )
 
 
 def _prices_by_type(setup: Setup) -> Iterator[str]:

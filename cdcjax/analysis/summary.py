@@ -31,7 +31,7 @@ HORIZONS = (5, 10, 20)
 _SERIES = {
     "lifetime_replacement": ("generation", "lifetime-mean replacement ratio"),
     "replacement": ("age", "replacement ratio of the chosen generation"),
-    "risky_share": ("year", "share of the fund in stock"),
+    "risky_share": ("year", "share of the fund in growth assets"),
     "indexation": ("year", "real indexation rate h"),
     "real_increase": ("year", "increase over CPI, with cuts and bonuses"),
     "bonus": ("year", "one-off factor on benefits, under 1 for a cut"),

@@ -224,10 +224,10 @@ class Economy(Traceable):
         "mean", choice("mean", "median"), "Stock return that valuations use", unit="option", source="4.2", static=True
     )
     """Whether the fund discounts at the mean return of its investments or at their median."""
-    assets: Any = setting({}, check_assets, "Further asset classes", allows="A map")
+    assets: Any = setting({}, check_assets, "Asset class", allows="A map")
     """[Asset classes](economies.md#asset-classes) beside `stock` and `bonds`, as in `{property: {margin: 0.02,
     volatility: 0.12}}`. A margin is the mean yearly return over the one-year bond, or give `median_margin`."""
-    asset_correlations: Any = setting({}, check_correlations, "Correlations of asset classes", allows="A map")
+    asset_correlations: Any = setting({}, check_correlations, "Correlations of the asset class", allows="A map")
     """The correlation of each pair of risky classes, the stock included, as in `{stock: {property: 0.5}}`."""
 
     _terms: int = dataclasses.field(default=0, repr=False, metadata={"static": True})

@@ -63,8 +63,10 @@ _CLASSES = {  # These keys choose a class, so they are no class's settings.
 }
 _ORDER = ("scheme", "study", "economy", "members", "mortality")
 _BY_LABEL = {"members.types": "members", "study.designs": "scheme", "study.stresses": "stress"}
+_BY_LABEL |= {key: key for key in ("economy.assets", "economy.asset_correlations")}
 _BROUGHT_IN = {  # Settings that matter once another is given, even at their defaults.
     "scheme.dependant_share": ("members.partnered", "members.partner_age_gap", "members.partner_mortality"),
+    "economy.assets": ("scheme.growth_mix", "scheme.matching_mix", "economy.central_estimate"),
     "economy.path": ("economy.beyond",),
     "members.path": ("members.assets", "economy.central_estimate"),
 }
@@ -83,8 +85,8 @@ _MOST_EMPLOYERS = 20
 
 
 def _about(key: str) -> About:
-    """A key that nothing declares has no label, and no unit unless it is one of a stress's rates."""
-    undeclared = About(unit="rate" if key.startswith("stress.") else "")
+    """A key that nothing declares has no label, and no unit unless it is a rate of a stress, a class or a mix."""
+    undeclared = About(unit="rate" if key.startswith(("stress.", "economy.assets.")) or "_mix." in key else "")
     return _CLASSES.get(key) or _CLASSES.get(f"{key}.name") or declaration(key) or undeclared
 
 

@@ -68,7 +68,7 @@ SHARED = {
     "bonus": Variable("One-off factor θ for a cut or a bonus"),
     "increase": Variable("Change in pensions", "percent"),
     "real_increase": Variable("Change in pensions over CPI", "percent"),
-    "risky_share": Variable("Share of assets in stock", "percent", 1),
+    "risky_share": Variable("Share in growth assets", "percent", 1),
     "median_left_over": Variable("Median assets left after the last pension", "money"),
     "mean_left_over": Variable("Mean assets left after the last pension", "money"),
     "left_over_value": Variable("Market value of the assets left after the last pension", "money"),

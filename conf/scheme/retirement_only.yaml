@@ -6,13 +6,13 @@ contribution_rate: null
 accrual_rate: 0.0125
 # The yearly increase over CPI that the rates are set to pay for. It is also the real indexation h in year 0.
 target: 0.0
-# The share of a member's assets that is held in stock before the taper starts.
+# The share of a member's assets that is in the growth mix, by default stock, before the taper starts.
 initial_risky_share: 1.0
-# The share of a member's assets that is held in stock after the taper ends.
+# The share of a member's assets that is held in the growth mix after the taper ends.
 final_risky_share: 0.0
-# When the share in stock starts to move, counted from retirement. A negative value is before retirement.
+# When that share starts to move, counted from retirement. A negative value is before retirement.
 taper_start: 0.0
-# When the share in stock reaches its final value, counted from retirement.
+# When that share reaches its final value, counted from retirement.
 taper_end: 20.0
 # The portfolio (docs/economies.md#asset-classes) that the glide path's risky share buys, as in `{stock: 0.7,
 # property: 0.3}`.
@@ -54,9 +54,9 @@ earlier_values: null
 review_years: 1
 # The cash for each unit of pension that is given up at retirement. Null is its share of the assets.
 commutation_factor: null
-# The share of the pot that is held in stock before its taper starts. Null is the fund's.
+# The share of the pot that is held in the growth mix before its taper starts. Null is the fund's.
 saving_initial_risky_share: null
-# The share of the pot that is held in stock after its taper ends. Null is the fund's.
+# The share of the pot that is held in the growth mix after its taper ends. Null is the fund's.
 saving_final_risky_share: null
 # When the pot's taper starts, counted from retirement. Null is the fund's.
 saving_taper_start: null

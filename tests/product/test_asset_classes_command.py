@@ -66,3 +66,9 @@ def test_designs_and_a_sweep_with_different_mixes_share_their_scenarios():
 
     message = refusal("config=both/config.yaml study.designs.other.growth_mix={gold:0.5}")
     assert "add to 0.5" in message
+
+
+def test_classes_that_no_mix_holds_bring_a_warning():
+    economy = api.BlackScholes(assets={"cash": {"margin": 0, "volatility": 0}})
+    with pytest.warns(UserWarning, match="cash, which no mix holds"):
+        api.run("valuation", economy=economy)
