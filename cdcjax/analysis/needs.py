@@ -7,14 +7,15 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from cdcjax.analysis.martingales import arbitrage
-from cdcjax.analysis.setup import ECONOMIES, Setup
+from cdcjax.analysis.setup import Setup
 from cdcjax.economies.base import DYNAMICS, Economy
 from cdcjax.economies.black_scholes import BlackScholes
+from cdcjax.economies.file import FileEconomy
 from cdcjax.economies.uk_curve import UKCurve
 from cdcjax.economies.uk_var import UKVar
 from cdcjax.membership.population import Population
 from cdcjax.own_code import overrides
-from cdcjax.parameters import comparable
+from cdcjax.parameters import comparable, origin
 from cdcjax.schemes import FlatScheme
 
 _LEAST_VOLATILITY = 0.001
@@ -48,10 +49,10 @@ def _of_members(is_met: Callable[[Population], bool]) -> Callable[[Setup], bool]
 
 def market_problem(economy: Economy) -> str | None:
     """Why benefits have no market price in this economy, or None if they have one."""
-    if economy.has_curve:
+    if economy.has_curve and not isinstance(economy, FileEconomy):
         return _curve_problem(economy)
     if not isinstance(economy, BlackScholes):
-        own = "" if type(economy) in ECONOMIES.values() else ", or give your economy bond_prices and risk_prices"
+        own = ", or give your economy bond_prices and risk_prices" if origin(economy) else ""
         return (
             f"economy={economy.name} has no market price for benefits, which needs a model with no arbitrage. Use "
             f"economy=black_scholes or economy=uk_curve{own}."
@@ -197,7 +198,7 @@ NEW_FUTURES = need(
 UK_GENERATOR = need(
     "The UK generator",
     "Every economy but `uk_var` and `uk_curve`",
-    lambda setup: isinstance(setup.economy, UKVar),
+    lambda setup: isinstance(setup.economy, UKVar) and not isinstance(setup.economy, FileEconomy),
     "study={study} works on uk_var and uk_curve, not economy={economy}. Use economy=uk_var.",
 )
 NO_SURPRISE = need(
