@@ -113,13 +113,15 @@ OPTIONS = {
     "generation": ["generation=4"],
     "keep_paths": ["keep_paths=2"],
 }
-# Its later results are chances, which only a larger change moves in so small a sample.
 STRONGER = {
+    # A membership file makes uk_curve the plain run's economy.
+    "continuity": {"economy.name": ["economy=constant", "economy=uk_var", "economy=file economy.path=markets.csv"]},
+    # Its later results are chances, which only a larger change moves in so small a sample.
     "viability": {
         "mortality.realised_scale": ["mortality.realised_scale=0.8"],
         "members.transfer_rate": ["members.transfer_rate=0.5"],
         "members.cash_share": ["members.cash_share=0.75 scheme.commutation_factor=1"],
-    }
+    },
 }
 
 
