@@ -100,7 +100,7 @@ def test_options_that_share_a_key_agree_on_how_it_is_reported(group):
 )
 def test_the_keys_of_a_file_are_its_readers_arguments(declared, reader):
     names = {"path", *(field.name for field in dataclasses.fields(declared))}
-    assert names == set(inspect.signature(reader).parameters)
+    assert names == set(inspect.signature(reader).parameters) - {"assets"}  # That is a setting of every economy.
 
 
 @pytest.mark.parametrize(

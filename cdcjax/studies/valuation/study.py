@@ -40,6 +40,7 @@ _RISE = 0.001
 _WITHOUT_SIMULATION = (
     unused.CHANCE,
     unused.STORED_SCENARIOS,
+    unused.EXPORTED_SCENARIOS,
     unused.KIND_OF_ECONOMY,
     unused.GIVEN_CURVE,
     unused.Unused(("economy.stock_surprise", "mortality.realised_*"), "a valuation uses only what the fund expects"),
