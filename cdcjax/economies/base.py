@@ -94,11 +94,14 @@ class Market(_Rates):
         return self._asdict() | {f"{name}_return": rate for name, rate in self.asset_returns.items()}
 
     def tree_flatten(self) -> tuple[tuple, tuple[str, ...]]:
-        return (*self, self.is_central, *self.asset_returns.values()), tuple(self.asset_returns)
+        """A flag of None is left out, as `jnp.array(market)` would refuse it."""
+        flag = () if self.is_central is None else (self.is_central,)
+        return (*self, *self.asset_returns.values(), *flag), tuple(self.asset_returns)
 
     @classmethod
     def tree_unflatten(cls, names: tuple[str, ...], parts: Any) -> Self:
-        return cls(*parts[:4], is_central=parts[4], asset_returns=dict(zip(names, parts[5:], strict=True)))
+        rest = iter(parts[4:])
+        return cls(*parts[:4], asset_returns={name: next(rest) for name in names}, is_central=next(rest, None))
 
 
 class Outlook(NamedTuple):
@@ -221,7 +224,7 @@ class Economy(Traceable):
     stock_surprise: float = setting(0.0, rate(-0.1, 0.1), "Stock growth over what the fund expects", source="8")
     """How much faster the stock really grows each year than the fund believes. The fund never learns it."""
     central_estimate: str = setting(
-        "mean", choice("mean", "median"), "Stock return that valuations use", unit="option", source="4.2", static=True
+        "mean", choice("mean", "median"), "Returns that valuations use", unit="option", source="4.2", static=True
     )
     """Whether the fund discounts at the mean return of its investments or at their median."""
     assets: Any = setting({}, check_assets, "Asset class", allows="A map")

@@ -135,6 +135,7 @@ def test_a_branch_keeps_its_other_shocks():
 def test_a_market_is_still_a_tuple_of_four():
     market = cdcjax.Market(0.1, 0.2, 0.3, 0.4, asset_returns={"property": 0.5, "credit": 0.6})
     doubled = jax.tree.map(lambda rate: 2 * rate, market)._replace(real_yield=0)
+    assert jnp.array(market).shape == (4,)
     assert tuple(doubled) == (0.2, 0.4, 0.6, 0)
     assert list(doubled.asset_returns.items()) == [("property", 1.0), ("credit", 1.2)]
 

@@ -33,4 +33,4 @@ def test_with_a_curve_the_long_term_bond_return_is_listed_only_if_it_solves_a_ra
 
 
 def test_a_real_scheme_is_told_that_the_return_is_a_mean():
-    assert assumed(cdcjax.FlatScheme(), "members.csv")["Stock return that valuations use"] == "Mean"
+    assert assumed(cdcjax.FlatScheme(), "members.csv")["Returns that valuations use"] == "Mean"
