@@ -235,7 +235,10 @@ def ruled(parent, **rules):
         (ruled(cdcjax.FlatScheme, accrue=lambda self, fund, workers: jnp.nan), "accrue gave an accrual rate"),
         (ruled(cdcjax.PooledAnnuity, pay_out=lambda self, pots, usual: 2 * usual), "pay_out gave a pension"),
         (ruled(cdcjax.PooledAnnuity, invest=lambda self, pots, planned: 30), "invest lost more than the whole"),
-        (ruled(cdcjax.PooledAnnuity, invest=lambda self, pots, planned: jnp.nan), "invest gave a share in stock"),
+        (
+            ruled(cdcjax.PooledAnnuity, invest=lambda self, pots, planned: jnp.nan),
+            "invest gave a share that is not finite",
+        ),
     ],
     ids=range(7),
 )

@@ -18,10 +18,10 @@ def assumed(scheme, file=None, **economy):
 
 
 def test_the_glide_path_is_listed_unless_a_plan_by_year_replaces_it():
-    assert assumed(cdcjax.FlatScheme())["Share in stock before the taper"] == "100%"
+    assert assumed(cdcjax.FlatScheme())["Share in growth assets before the taper"] == "100%"
     planned = assumed(cdcjax.DynamicScheme(risky_shares=(0.6,)))
     assert "60%" in planned.values
-    assert "Share in stock before the taper" not in planned
+    assert "Share in growth assets before the taper" not in planned
 
 
 @pytest.mark.parametrize(("contribution_rate", "is_listed"), [(0.1, False), (None, True)])

@@ -81,7 +81,7 @@ def test_assumptions_are_in_words():
     text = text_of("run")
     for row in (
         "Design Retirement-only CDC (default: Flat accrual)",
-        "The pot's share in stock after its taper 30% (default: As the fund's)",
+        "The pot's share in growth assets after its taper 30% (default: As the fund's)",
         "Share of the pension that a surviving partner gets 50% (default: 0%)",
         "Members who leave a partner 80% Years by which a partner is younger 3",
         "Charge on assets, a year 0.3% (default: 0%)",
