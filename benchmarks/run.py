@@ -9,6 +9,7 @@ import jax
 
 import commands
 import employers
+import improvement
 import peer
 import prices
 import projection
@@ -24,6 +25,7 @@ SECTIONS = {
         *(commands.continuity, recursion.asset_classes),
         *(commands.paper, commands.large_files, commands.sobol_errors, peer.peer, projection.project),
         *(recursion.engine, recursion.options, recursion.types, recursion.gradient, prices.pricing),
+        improvement.improvement,
         *(employers.employers, employers.employers_study, studies.small, studies.usual, studies.large),
     )
 }

@@ -46,7 +46,9 @@ _AGE_CELL = re.compile(
     r"(?: years)?|(?:y_ge|>= ?|≥ ?)(?P<from>\d{1,3})|y_lt1|(?:< ?|(?:less than|under) )1(?: year)?"
 )
 _NO_AGE = ("y_open", "open-ended age class")  # Eurostat's row for the ages after its last.
-_CMI_NAME = re.compile(r"\b(?:S\d[A-Z]([MF])[AL]|(?:[ATI]|P[CNP]?)([MF])[A-Z]?\d\d)(?![a-z\d])")  # As S3PMA or AM92.
+_CMI_NAME = re.compile(  # As S3PMA, AM92 or CMI_2023_M.
+    r"\b(?:S\d[A-Z]([MF])[AL]|(?:[ATI]|P[CNP]?)([MF])[A-Z]?\d\d|CMI ?\d{4} ([MF])\b)(?![a-z\d])"
+)
 _YEARS_LATER = re.compile(r"(?i)x\]?\s*\+\s*(\d+)")
 _PERIOD = re.compile(r"(1[6-9]|2[01])\d\d([-–]\d+)?")
 _FEWEST_AGES = 15

@@ -182,7 +182,7 @@ def test_every_layout_gives_the_same_scale():
     ]
     cells = ((age, year, pace("female", age, year)) for age in range(65, 101) for year in YEARS)
     layouts.append([("Age", "Year", "CMI_2023 improvement"), *cells])
-    book = workbook({"Notes": [["Invented"]], "Males": grid("male"), "Females": plain})
+    book = workbook({"Notes": [["Invented"]], "CMI_2023_M": grid("male"), "CMI_2023_F": plain})
     for path in (*(write(f"{at}.csv", rows) for at, rows in enumerate(layouts)), "scale.csv", book):
         scale = max(read_scales(path).scales, key=lambda scale: scale.sex == "female")
         assert (scale.first_age, scale.first_year) == (65, 2022)

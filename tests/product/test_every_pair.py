@@ -56,6 +56,7 @@ PLAIN = {
     "design policy": "scheme=collective_drawdown study.problem=policy study.updates=2 study.batch=8",
     "paper": "study.scale=quick study.parts=parts",
 }
+YEARS = range(2030, 2036)
 TYPES = "members.types={men:{share:5},women:{share:3,mortality:{scale:0.7}}}"
 OPTIONS = {
     "scheme.name": [
@@ -104,7 +105,11 @@ OPTIONS = {
     "members.cash_share": ["members.cash_share=0.25"],
     "members.retirement_factor": ["members.retirement_factor=neutral"],
     "members.deaths": ["members.deaths=random"],
-    "mortality.improvement": ["mortality.improvement=0.01", "mortality.improvement=0.01 scheme.dependant_share=0.5"],
+    "mortality.improvement": [
+        "mortality.improvement=0.01",
+        "mortality.improvement=3610 mortality.base_year=2020 scheme.dependant_share=0.5",
+    ],
+    "mortality.projected": ["mortality.projected=true mortality.table=projected.csv mortality.year=2030"],
     "mortality.elapsed_years": ["mortality.elapsed_years=5"],
     "mortality.realised_scale": ["mortality.realised_scale=0.99"],
     "mortality.risk": ["mortality.risk=2"],
@@ -145,6 +150,10 @@ def files():
         for year in range(41)
     ]
     Path("markets.csv").write_text("\n".join(["scenario,year,stock_return,real_yield", *rows]))
+    rows = [
+        f"{age},{year},{0.05 * 1.1 ** (age - 78) * 0.98 ** (year - 2030)}" for age in range(75, 99) for year in YEARS
+    ]
+    Path("projected.csv").write_text("\n".join(["age,year,qx", *rows, *(f"99,{year},1" for year in YEARS)]))
     Path("curve.csv").write_text("term,real_yield\n1,0.005\n10,0.015\n30,0.012\n")
     # Rates that persist from year to year, as a yield must for uk_curve to be fitted to it.
     rates = np.array([0.025, 0.04, 0.015]) + lfilter([1], [1, -0.6], random.normal(0, 0.005, (40, 3)), axis=0)
