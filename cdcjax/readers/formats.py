@@ -111,20 +111,19 @@ def years_across(sheet: Sheet, rows: list[Row]) -> Plain | None:
 
     Scales of improvement are published so. Their first age may be written as "≤ 20".
     """
-    found = [
-        Row(number, [re.sub(r"^(≤|<=) ?", "", cell) if cell[:1] in "≤<" else cell for cell in cells])
-        for number, cells in rows
-    ]
-    has_corner = False
-    for (_, header), (_, below) in itertools.pairwise(found):
-        at = next((at for at, cell in enumerate(header[:5]) if re.fullmatch(r"(19|20)\d\d", cell)), 0)
-        if not at or header[at + 1 : at + 2] != [str(int(header[at]) + 1)] or not re.fullmatch(r"\d\d?", below[at - 1]):
+    has_years = False
+    for (_, header), (_, below) in itertools.pairwise(rows):
+        # The ages stand under the cell before the first two years.
+        years = [len(cell) == 4 and cell.isdecimal() for cell in header[:6]]
+        at = years.index(True) - 1 if sum(years) > 1 else -1
+        if at < 0 or not (age := re.fullmatch(r"(?:(?:≤|<=) ?)?(\d\d?)", below[at])):
             continue
-        if not without(r"ages?|attained|calendar|years?|[xty]", header[at - 1]) and not says(
-            AGE, " ".join(header[: at - 1])
-        ):
-            header[at - 1], has_corner = "age", True
-    return Plain(found) if has_corner else None
+        is_corner = not without(r"ages?|attained|calendar|years?|[xty]", header[at])
+        is_next_year = header[at + 2] == str(int(header[at + 1]) + 1)
+        if is_corner and is_next_year and not says(AGE, " ".join(header[:at])):
+            header[at], below[at] = "age", age[1]
+            has_years = True
+    return Plain(rows) if has_years else None
 
 
 def bank_of_england(sheet: Sheet, rows: list[Row]) -> Plain | None:

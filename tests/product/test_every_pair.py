@@ -106,8 +106,8 @@ OPTIONS = {
     "members.retirement_factor": ["members.retirement_factor=neutral"],
     "members.deaths": ["members.deaths=random"],
     "mortality.improvement": [
-        "mortality.improvement=0.01",
-        "mortality.improvement=3610 mortality.base_year=2020 scheme.dependant_share=0.5",
+        "mortality.improvement=3610 mortality.base_year=2020",
+        "mortality.improvement=0.01 scheme.dependant_share=0.5",
     ],
     "mortality.projected": ["mortality.projected=true mortality.table=projected.csv mortality.year=2030"],
     "mortality.elapsed_years": ["mortality.elapsed_years=5"],
