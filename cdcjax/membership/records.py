@@ -98,6 +98,10 @@ class Membership:
     """The name of each row's sheet, if several were read. Row numbers then repeat."""
     employer: np.ndarray | None = None
     """Each row's employer as written, if the file has such a column. It is empty where a row names none."""
+    name: np.ndarray | None = None
+    """Each row's name, if the file has any. Only that member's statement may show it."""
+    date_of_joining: np.ndarray | None = None
+    """As in "2012-06-01", if the file has such a column. It is empty where a row gives no clear date in the past."""
     unread_sex: str = ""
     """The heading of a column of sexes that was not read, because another column gives the types."""
 

@@ -27,6 +27,7 @@ from cdcjax.readers.words import (
 AGES = ("age", "date_of_birth")
 PENSIONS = ("accrued_pension", "deferred_pension", "pension_in_payment")
 MONEY = ("salary", *PENSIONS)
+NAMES = ("name", "first_name", "last_name")
 PENSION_CREDITS = {"pension_credit": DEFERRED, "pension_credit_in_payment": PENSIONER}
 """Those who hold a share of a member's pension after a divorce, each with the status that they are valued under."""
 VALUED = (*STATUSES, *PENSION_CREDITS)
@@ -158,10 +159,10 @@ def find_headings(sheet: Sheet, named: Named, *, has_date: bool, has_period: boo
     unread_sex = header.cells[columns.pop("sex")[0]] if {"type", "sex"} <= set(columns) else ""
     if not has_date and "age" in columns:
         columns.pop("date_of_birth", None)
-    if not has_date or "service" in columns:
+    if not has_date or ("service" in columns and len(columns.get("date_of_joining", [])) > 1):
         columns.pop("date_of_joining", None)
     for field, own in columns.items():
-        if field in ("id", "employer"):  # Of two such columns, the first serves.
+        if field in ("id", "employer", *NAMES):  # Of two such columns, the first serves.
             del own[1:]
         if len(own) > 1 and not (field in PENSIONS and len(named.get(field, [])) > 1):
             names = " and ".join(header.cells[at] for at in own)

@@ -3,11 +3,12 @@
 `member_headings` works out what the columns are. This module reads the rows under them, and checks them.
 """
 
+import contextlib
 import dataclasses
 import datetime
 import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -25,6 +26,7 @@ from cdcjax.readers import member_headings
 from cdcjax.readers.cells import ORDERS, is_number, parse_date, parse_years, shown_order
 from cdcjax.readers.member_headings import (
     MONEY,
+    NAMES,
     PENSION_CREDITS,
     PENSIONS,
     REASONS,
@@ -94,7 +96,8 @@ def read_members(
     """Read and check a CSV or Excel file of today's members. The result's money is yearly, for one person.
 
     The file has columns age or date_of_birth, and accrued_pension, deferred_pension or pension_in_payment. It may have
-    id, status, salary, type or sex, employer, count, service or date_of_joining, and retirement_age.
+    id, status, salary, type or sex, employer, count, service or date_of_joining, and retirement_age. For statements it
+    may have name, or first_name and last_name.
 
     - `sheet` is a sheet's name or a list of them. A sheet's name gives the status where no column does.
     - `date` is the day on which ages and service are counted. `date_order` is day_first or month_first.
@@ -410,6 +413,10 @@ def _joined(parts: list[_Rows], keys: _Keys, source: dict[str, Any], place: str)
             headings.setdefault("status", {})["The sheet's name"] = None
     if "employer" in headings:
         entries["employer"] = np.concatenate([_names(part, "employer") for part in filled])
+    if headings.keys() & NAMES:
+        entries["name"] = np.concatenate([_full_names(part) for part in filled])
+    if "date_of_joining" in headings:
+        entries["date_of_joining"] = np.concatenate([_dates_of_joining(part, keys) for part in filled])
 
     def sheet_names(tables: list[Table]) -> np.ndarray | None:
         return (
@@ -494,8 +501,7 @@ def _entries(part: _Rows, money: dict[int, ByRow], keys: _Keys, *, is_only_sheet
     """Read one sheet into the arrays of `Membership`, by their names."""
     headings, table = part.headings, part.members
     nothing = np.zeros(len(table.rows))
-    dated = headings.of("date_of_birth", "date_of_joining")
-    order = keys.date_order or shown_order(text for column in dated for text in table.distinct(column)[1])
+    order = _date_order(part, keys)
     age = _ages(part, keys.date, order)
     salary = np.nan_to_num(money[headings["salary"]]) if "salary" in headings else nothing
     earns = (salary > 0) & (part.status <= ACTIVE)
@@ -524,6 +530,46 @@ def _names(part: _Rows, field: str) -> np.ndarray:
         return np.full(len(part.status), "")
     places, labels = part.members.distinct(part.headings[field], filled=field == "type")
     return np.array(list(map(tidy, labels)), str)[places]
+
+
+def _texts(part: _Rows, field: str, read: Callable[[str], str] = str) -> np.ndarray:
+    """Apply `read` to each cell of a column. Without the column, every text is empty."""
+    if field not in part.headings:
+        return np.full(len(part.status), "", object)
+    places, texts = part.members.distinct(part.headings[field])
+    return np.array(list(map(read, texts)), object)[places]
+
+
+def _full_names(part: _Rows) -> np.ndarray:
+    """Join up each member's name. Beside a part of it, a column headed "Name" may hold the whole or the rest."""
+
+    def joined(whole: str, first: str, last: str) -> str:
+        words = set(whole.casefold().replace(",", " ").split())
+        first, last = (own * words.isdisjoint(own.casefold().split()) for own in (first, last))
+        return " ".join(filter(None, (first, whole, last)))
+
+    return np.array(list(map(joined, *(_texts(part, field) for field in NAMES))), object)
+
+
+def _dates_of_joining(part: _Rows, keys: _Keys) -> np.ndarray:
+    """These are for statements. Only a date that gives a member's service can stop a run, which `_service` sees to."""
+    order = _date_order(part, keys)
+
+    def day(text: str) -> str:
+        with contextlib.suppress(ValueError):
+            if (
+                keys.date
+                and (joined := _past_date(text, part.members, keys.date, order, _LONGEST_SERVICE)) <= keys.date
+            ):
+                return joined.isoformat()
+        return ""
+
+    return _texts(part, "date_of_joining", day)
+
+
+def _date_order(part: _Rows, keys: _Keys) -> str | None:
+    dated = part.headings.of("date_of_birth", "date_of_joining")
+    return keys.date_order or shown_order(text for column in dated for text in part.members.distinct(column)[1])
 
 
 def _types(part: _Rows, spellings: dict[str, str]) -> np.ndarray:

@@ -94,6 +94,9 @@ REMARKS = r"flags?|status|notes?|footnotes?|comments?|remarks?|conf"
 _YEARLY_POUNDS = r"( (gbp|p a|per (year|annum)|a year|(in )?years|yrs))*"
 _MEMBER_FIELDS = {
     "id": r"id|(member|membership|employee|person) (id|no|number|ref|reference)|identifier|ref|reference|unique id",
+    "name": r"((full|member( s)?|employee) )?name",
+    "first_name": r"(first|given|fore) names?( s)?",
+    "last_name": r"(last|family|sur) name",
     "status": r"((member|membership|current|scheme) )?status|status code",
     "age": r"((current|exact|member) )?age|age (last birthday|at valuation)",
     "date_of_birth": r"date of birth|d o b|birth date|born",

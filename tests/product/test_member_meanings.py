@@ -267,3 +267,25 @@ def test_statements_name_each_rows_sheet(blank_figures):
 
     assert places("members") == [["South", "2"], ["South", "3"], ["North", "2"]]
     assert places("queries") == [["South", "3"], ["North", "2"]]
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells"),
+    [
+        ("Member's name", "Anna Ng"),
+        ("SURNAME,Forename(s)", "Ng,Anna"),
+        ("Name,Surname", "Anna,Ng"),
+        ("Full name,First name,Last name", "Anna Ng,Anna,Ng"),
+    ],
+)
+def test_names_are_joined_up(tmp_path, headings, cells):
+    (tmp_path / "named.csv").write_text(f"age,pension,{headings}\n70,900,{cells}\n")
+    assert read_members(tmp_path / "named.csv").name.tolist() == ["Anna Ng"]
+
+
+def test_dates_of_joining_are_kept_beside_service_and_unclear_ones_are_left_out(tmp_path):
+    rows = "".join(f"50,900,3,{text}\n" for text in ("13/06/2012", "01/05/1997", "", "unknown", "01/01/2030"))
+    (tmp_path / "joined.csv").write_text(f"age,pension,service,Date joined\n{rows}")
+    members = read_members(tmp_path / "joined.csv", date="2025-03-31")
+    assert members.date_of_joining.tolist() == ["2012-06-13", "1997-05-01", "", "", ""]
+    assert members.service.tolist() == [3] * 5
