@@ -33,7 +33,7 @@ _FUND_ONLY = (
     *("members.assets", "members.partner*", "members.deaths"),
     *("members.transfer_rate", "members.cash_share", "members.retirement_factor"),
     *("mortality.scale", "mortality.improvement*", "mortality.elapsed_years", "mortality.base_year"),
-    *("mortality.realised_*", "mortality.risk*"),
+    *("mortality.projected", "mortality.realised_*", "mortality.risk*"),
 )
 _OF_DEPENDANTS = ("scheme.dependant_share", "members.partner_age_gap", "members.partner_mortality")
 """The settings that make a run longer, so that it reaches the last partner's pension."""
