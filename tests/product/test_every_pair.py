@@ -121,6 +121,8 @@ OPTIONS = {
 STRONGER = {
     # A membership file makes uk_curve the plain run's economy.
     "continuity": {"economy.name": ["economy=constant", "economy=uk_var", "economy=file economy.path=markets.csv"]},
+    # Dependants make an export longer, whatever their mortality does.
+    "scenarios": {"mortality.improvement": ["mortality.improvement=0.01"]},
     # Its later results are chances, which only a larger change moves in so small a sample.
     "viability": {
         "mortality.realised_scale": ["mortality.realised_scale=0.8"],
