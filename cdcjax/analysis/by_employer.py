@@ -12,9 +12,9 @@ from cdcjax._backends.kernels import inverse, total
 from cdcjax.analysis.setup import Setup, as_floats
 from cdcjax.errors import SettingsError
 from cdcjax.fund.accrual import OnPlainPay, ReviewByEmployer
-from cdcjax.fund.benefits import ByWorkingAge
+from cdcjax.fund.benefits import ByWorkingAge, Ledger
 from cdcjax.fund.collective import Fund
-from cdcjax.fund.contract import Report
+from cdcjax.fund.contract import Conditions, Report
 from cdcjax.membership.groups import MOST_CELLS, class_of_each_employer
 from cdcjax.membership.population import Year, in_year
 from cdcjax.parameters import pytree
@@ -82,6 +82,19 @@ class EmployerPayroll:
     def accrual_value(self, accrual: AccrualRates, year: Year, prices: Sequence[Any]) -> PerEmployer:
         """What each employer's members earn, over the salary index, at these prices for a unit of pension."""
         return accrual.multiple * self.over_pay(accrual, year, list(map(jnp.multiply, accrual.by_age, prices)))
+
+
+def after_a_year(
+    fund: Fund, ledger: Ledger, accrual: AccrualRates, pay: ByWorkingAge, conditions: Conditions, report: Report
+) -> Ledger:
+    """Follow members beside the fund for a year, and add what they earn. They take no transfer and no cash.
+
+    Their `pay` is over the salary index, and is already multiplied by their employer's `accrual.multiple`.
+    """
+    assert report.terms is not None
+    ledger, _ = dataclasses.replace(fund, options={}).follow(ledger, conditions, report)
+    offered = report.terms._replace(accrual_rates=accrual.by_age)
+    return fund.contributions.credited(ledger, offered, pay, pay, conditions)
 
 
 def payroll_of(setup: Setup, fund: Any, years: int, only: Any = slice(None)) -> EmployerPayroll:

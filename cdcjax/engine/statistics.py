@@ -178,7 +178,7 @@ def median_of(values: Any, sampling: Sampling) -> Estimate:
     """
     values = np.asarray(values, float)
     count = values.shape[-1]
-    median = _median_from(_exact_quantiles([values], _about_the_median(count)), count)
+    median = _quantile_from(_exact_quantiles([values], _around(0.5, count)), 0.5, count)
     sides = np.sign(values - median.value[..., None])
     spread = sides.std(axis=-1)
     scale = 0 if sampling == "certain" else median.standard_error * np.sqrt(count - 1) / np.where(spread, spread, 1)
@@ -427,51 +427,63 @@ class Fan(NamedTuple):
     """What `Deciles` saves."""
 
     deciles: Float[np.ndarray, "9 rows"]
-    median: Any
+    median: Any = None
     """An `Estimate`, if one was asked for."""
+    estimates: Any = None
+    """Every decile as an `Estimate`, if those were asked for."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Deciles(Statistic):
-    """The deciles of each row, as a `Fan`. With `median`, the fifth is also given with its standard error.
+    """The deciles of each row, as a `Fan`. `median` adds the fifth with its standard error, and `errors` adds all nine.
 
     They are exact up to `MOST_EXACT` scenarios. Beyond that, their error is a few hundredths of the sampling error.
     """
 
     median: bool = False
+    errors: bool = False
+
+    @property
+    def _estimated(self) -> Float[np.ndarray, " levels"]:
+        return DECILES if self.errors else np.array([0.5] * self.median)
 
     def add(self, state: Any, values: Values, first: int, sample: Sample) -> Any:
         whole, by_scramble = state or (_Quantiles(sample, DECILES), dict[int, _Quantiles]())
         whole.add(values)
-        if self.median and sample.sampling == "sobol":
+        if len(self._estimated) and sample.sampling == "sobol":
             scrambles = scramble_of(first + np.arange(values.shape[-1]))
             for scramble in np.unique(scrambles):
-                by_scramble.setdefault(scramble, _Quantiles(sample, [0.5])).add(values[:, scrambles == scramble])
+                own = by_scramble.setdefault(scramble, _Quantiles(sample, self._estimated))
+                own.add(values[:, scrambles == scramble])
         return whole, by_scramble
 
     def result(self, state: Any, sample: Sample) -> Fan:
         whole, by_scramble = state
-        deciles, interval = np.split(whole.at(np.append(DECILES, _about_the_median(sample.size))), [len(DECILES)])
-        if not self.median:
-            return Fan(deciles, None)
-        error = 0 if sample.sampling == "certain" else _median_from(interval, sample.size).standard_error
+        levels = self._estimated
+        deciles, ends = np.split(whole.at(np.append(DECILES, _around(levels, sample.size))), [len(DECILES)])
+        if not len(levels):
+            return Fan(deciles)
+        intervals = ends.reshape(3, len(levels), ends.shape[-1])
+        error = _quantile_from(intervals, levels[:, None], sample.size).standard_error
         if by_scramble:
-            medians = np.hstack([own.at(np.array([0.5])).T for own in by_scramble.values()])
+            quantiles = np.stack([own.at(levels) for own in by_scramble.values()], axis=-1)
             counts = np.array([own.count for own in by_scramble.values()])
-            error = _between_blocks(medians * counts, counts).standard_error
-        return Fan(deciles, Estimate.alone(interval[1], error))
+            error = _between_blocks(quantiles * counts, counts).standard_error
+        found = Estimate.alone(intervals[1], 0 if sample.sampling == "certain" else error)
+        return Fan(deciles, found[len(levels) // 2], found if self.errors else None)
 
 
-def _about_the_median(count: int) -> Float[np.ndarray, " 3"]:
-    """Return the levels of the median and of the ends of its 95% interval, which hold for any distribution."""
-    return 0.5 + min(_NORMAL_975 * 0.5 / np.sqrt(count), 0.5) * np.array([-1, 0, 1])
+def _around(level: Any, count: int) -> Float[np.ndarray, "3 *levels"]:
+    """Return a quantile's level between those of the ends of its 95% interval, which hold for any distribution."""
+    reach = np.minimum(_NORMAL_975 * np.sqrt(level * (1 - level) / count), np.minimum(level, 1 - level))
+    return level + np.multiply.outer([-1, 0, 1], reach)
 
 
-def _median_from(interval: Float[np.ndarray, "3 *shape"], count: int) -> Estimate:
-    """The standard error is 1 / (2 f √n), where the density f is measured across the interval."""
-    low, median, high = interval
-    error = (high - low) / np.ptp(_about_the_median(count)) * 0.5 / np.sqrt(count)
-    return Estimate.alone(median, error if count > 1 else np.nan)
+def _quantile_from(interval: Float[np.ndarray, "3 *shape"], level: Any, count: int) -> Estimate:
+    """At the level p, the standard error is √(p (1 - p) / n) / f, for the density f across the interval."""
+    low, quantile, high = interval
+    error = (high - low) / np.ptp(_around(level, count), axis=0) * np.sqrt(level * (1 - level) / count)
+    return Estimate.alone(quantile, error if count > 1 else np.nan)
 
 
 class _Summary(NamedTuple):

@@ -74,9 +74,12 @@ class Ageing:
         """The same, with the life tables built once, so that each year of a run need only look up its own."""
         return dataclasses.replace(self, _all_years=self._built(lambda life: life.curves))
 
-    def tables(self, year: Year) -> Tables:
-        """Each group's table in this year, if longevity stays as it was in year 0."""
-        return self._tables(self.saved_level, year)
+    def tables(self, year: Year, *, in_full: bool = False) -> Tables:
+        """Each group's table in this year, if longevity stays as it was in year 0.
+
+        With `in_full`, couples have all three payment profiles even if the fund needs only one.
+        """
+        return self._tables(self.saved_level, year, in_full=in_full)
 
     def start(self) -> tuple[Tables, Ledger]:
         """Year 0's tables, and its ledger: a membership file's pensions with any partners' that were saved, or none."""

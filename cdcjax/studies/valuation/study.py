@@ -5,7 +5,7 @@
 | `analysis/position.py` | The increase and the expected cash flows |
 | `basis.py`, `basis_page.py` | The assumptions, and the sheet and the tables from which the valuation can be rebuilt |
 | `members.py` | Each member's share of the assets and pension, and their totals |
-| `illustration.py` | The pension that staying earns, and its range, which alone needs any scenarios |
+| `retiring.py` | The pension that staying earns, and its range, which alone needs any scenarios |
 | `factors.py` | Factors for transfers, cash, and early and late retirement |
 | `contents.py` | What else the regulations require: head counts, benefits in payment, spread cuts and one-offs |
 | `totals.py`, `findings.py`, `page.py` | What trustees may see, the report's sentences, and its tables and charts |
@@ -29,8 +29,8 @@ from cdcjax.membership.population import Population
 from cdcjax.parameters import flag, setting
 from cdcjax.studies.valuation.basis import asset_classes, demographic_basis, financial_basis
 from cdcjax.studies.valuation.factors import factors
-from cdcjax.studies.valuation.illustration import as_foreseen, ranges
 from cdcjax.studies.valuation.members import statements, type_mix, with_file, with_totals
+from cdcjax.studies.valuation.retiring import as_foreseen, ranges
 
 _MOVES = {"assets": 0.1, "returns": 0.005, "cpi": 0.005, "life_expectancy": 1.0}
 """How far each assumption is moved, down and up."""

@@ -15,7 +15,7 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Array, Float, Int
 
-from cdcjax.analysis.by_employer import EmployerPayroll, payroll_of
+from cdcjax.analysis.by_employer import EmployerPayroll, after_a_year, payroll_of
 from cdcjax.analysis.rows import ByRow, Rows
 from cdcjax.analysis.setup import Setup, build
 from cdcjax.economies.base import Economy, Scalar
@@ -52,18 +52,15 @@ class Retiring(NamedTuple):
 def _retiring(fund: Fund, world: World, shocks: Shocks, payroll: EmployerPayroll) -> Retiring:
     """Follow the members for as many years as there are shocks."""
     groups = fund.population.groups
-    staying = dataclasses.replace(fund, options={})  # Their pensions are wanted before any cash.
 
     def observe(carry: tuple[Ledger, dict], conditions: Conditions, report: Report) -> tuple[tuple, Retiring]:
         terms = report.terms
         assert terms is not None and report.award is not None
         accrual = payroll.accrual_rates(fund, report, conditions.year)
-        offered = terms._replace(accrual_rates=accrual.by_age)
 
         def of_employer(ledger: Ledger, scales: ByWorkingAge, multiple: Scalar) -> Ledger:
             pay = tuple(multiple * scale for scale in scales)
-            ledger, _ = staying.follow(ledger, conditions, report)
-            return fund.contributions.credited(ledger, offered, pay, pay, conditions)
+            return after_a_year(fund, ledger, accrual, pay, conditions, report)
 
         multiples = jnp.where(payroll.has_left(conditions.year), 0, accrual.multiple)
         ledgers = jax.vmap(of_employer)(carry[0], payroll.scales, multiples)
