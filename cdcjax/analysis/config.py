@@ -104,6 +104,8 @@ def from_config(config: Mapping[str, Any], studies: Mapping[str, Any], *others: 
     setup = Setup(scheme, economy, members, builder.build(Run(), config, "", other_keys))
     with builder.reading():
         setup = setup.with_files()
+        if not builder.problems:
+            study, setup = study.continued(setup)
     if builder.lacks_a_file:  # The checks between settings would only complain of what that file was to give.
         parts = {"study.": study, "scheme.": scheme, "economy.": economy, "members.": members, "": setup.run}
         refuse(builder.problems + [each for prefix, part in parts.items() for each in field_problems(part, prefix)])

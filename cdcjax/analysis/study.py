@@ -58,6 +58,10 @@ class Study:
         """This study, connected to the files that its settings name."""
         return self
 
+    def continued(self, setup: Setup) -> tuple[Self, Setup]:
+        """This study and its unchecked setup, with whatever they carry on from an earlier result."""
+        return self, setup
+
     def at_usual_ages(self, scheme: Scheme) -> tuple[Self, int]:
         """This study and the members' retirement age, if the user gave none."""
         return self, scheme.usual_retirement_age

@@ -180,7 +180,7 @@ class FileEconomy(Economy):
         )
 
     def detach(self) -> tuple[Self, ShockSource | None]:
-        layout = _Layout(self._file.series, self._file.last_year, self._adds_inflation, self._file.has_curve)
+        layout = Layout(self._file.series, self._file.last_year, self._adds_inflation, self._file.has_curve)
         return dataclasses.replace(self, data=layout), _Extended(self)  # type: ignore[arg-type]
 
     def start(self) -> tuple[Any, Market]:
@@ -225,7 +225,7 @@ def _is_nought(value: Any) -> bool:
 
 
 @dataclasses.dataclass(frozen=True)
-class _Layout:
+class Layout:
     """All that a compiled program knows of a file, so that files with the same columns and years share one program."""
 
     series: tuple[str, ...]

@@ -23,7 +23,7 @@ Digests = dict[str, str]
 """SHA-256 by path."""
 
 _TAG = "tag:yaml.org,2002:"
-_FILE_KEYS = ("path", "curve", "employers")
+_FILE_KEYS = ("path", "curve", "employers", "previous")
 _TABLE_KEYS = ("table", "mortality", "partner_mortality", "improvement", "realised_improvement")
 _LABELLED_KEYS = ("types", "designs", "stresses", "employers")
 _HEADING_KEYS = ("columns", "curve_columns", "where")
@@ -109,10 +109,13 @@ class ConfigFile:
 def files_in(settings: Mapping[str, Any]) -> Iterator[str]:
     """Yield the files that saved settings name.
 
-    A life table counts only if it has an absolute path, since anything else is its name in a collection.
+    A life table counts only if it has an absolute path, since anything else is its name in a collection. Of last
+    year's folder, the file is its result.
     """
     for holder, key, may_be_name in _places_of_files(settings):
-        if not may_be_name or Path(holder[key]).is_absolute():
+        if key == "previous":
+            yield str(Path(holder[key], "results.nc"))
+        elif not may_be_name or Path(holder[key]).is_absolute():
             yield holder[key]
 
 
