@@ -41,6 +41,8 @@ CONFIGS = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent
 
 _TEXT_KEYS = re.compile(r"out|title|.*\.(path|parts|column|curve|(curve_)?sheet|(curve_)?date)")
 """Keys whose value is text even if it looks like a number."""
+_TEXT_LISTS = ("study.working",)
+"""Keys whose value is a list of such texts."""
 _FLAGS_WITH_NO_VALUE = ("-m", "--multirun", "-r", "--run", "--resolve")
 _YAML_ENDINGS = (".yaml", ".yml")
 _WHOLE_MAPS = (*MIXES, "assets", "asset_correlations")
@@ -303,19 +305,19 @@ def _override(key: str, text: str, above: dict[str, Any]) -> str | None:
     return None
 
 
-def _with_quotes(key: str, text: str) -> str:
+def _with_quotes(key: str, text: str, *, is_text: bool = False) -> str:
     """Quote each item of a value that Hydra would not take as one text. What has quotes of its own is left alone."""
     if text in ("", "null") or text.startswith(("{", "'", '"')):
         return text
     if text.startswith("[") and text.endswith("]") and not key.endswith(("out", "title", "column")):
-        return f"[{_with_quotes('', text[1:-1])}]"
+        return f"[{_with_quotes('', text[1:-1], is_text=key in _TEXT_LISTS)}]"
     items = [text] if key in ("out", "title") else _items(text)
     if len(items) == 1 and _TEXT_KEYS.fullmatch(key):
         return _quoted(text)
     if any(map(_is_part_of_more, items)):
         return text
     return ",".join(
-        item if "," not in item and _is_readable(f"key={item}") else _quoted(item.strip()) for item in items
+        _quoted(item.strip()) if is_text or "," in item or not _is_readable(f"key={item}") else item for item in items
     )
 
 

@@ -68,7 +68,7 @@ def write_workbook(tables: dict[str, pd.DataFrame], path: str | Path) -> None:
     book = openpyxl.Workbook(write_only=True)
     try:
         for name, table in (tables or {"Empty": pd.DataFrame()}).items():
-            sheet = book.create_sheet(_sheet_name(str(name), book.sheetnames))
+            sheet = book.create_sheet(sheet_name(str(name), book.sheetnames))
             sheet.freeze_panes = "A2"
             styles = []
             widest = _WIDEST * (1 + (table.shape[1] == 1))
@@ -144,7 +144,8 @@ def _cell(sheet: Any, value: Any) -> Any:
     return cell
 
 
-def _sheet_name(name: str, taken: list[str]) -> str:
+def sheet_name(name: str, taken: list[str]) -> str:
+    """Return the nearest name that Excel allows a sheet, and that is not taken."""
     base = re.sub(r"[\\/*?:\[\]\x00-\x1f]", " ", name)[:_NAME_LENGTH].strip("' ") or "Sheet"
     used = {"history", *map(str.casefold, taken)}  # Excel keeps History for itself.
     result = base

@@ -42,7 +42,7 @@ def financial_basis(found: Position, pensions: Pensions, fund: Fund, paying_year
         planned_margin=_margin(today, shares),
         risky_share=share_today if today.assets else np.nan,
     )
-    result.update(_by_year(found, pensions, fund, years))
+    result.update(yearly_rates(found, pensions, fund, years))
     if not today.curve:
         rates = shares * result.expected_stock_return + (1 - shares) * result.expected_bond_return
         return result.assign({"discount_rate_by_age" if "age" in shares.dims else "discount_rate_by_year": rates})
@@ -72,13 +72,13 @@ def _strategy(found: Position, pensions: Pensions, fund: Fund, years: int) -> tu
     if isinstance(fund.strategy, Schedule):
         shares = np.asarray(fund.strategy.shares)[:years]
         return xr.DataArray(shares, {"discount_year": np.arange(len(shares))}), shares[0]
-    shares = _glide_paths(fund.strategy, np.arange(fund.population.terms))
+    shares = glide_paths(fund.strategy, np.arange(fund.population.terms))
     outstanding = pensions.sum(axis=0) * found.values(np.append(0, found.growth[1:]))
     today = np.average(shares, weights=outstanding) if outstanding.sum() > 0 else shares[0, -1]
     return _by_type_and_age(shares, fund.population), today
 
 
-def _glide_paths(strategy: Lifestyle, places: np.ndarray) -> np.ndarray:
+def glide_paths(strategy: Lifestyle, places: np.ndarray) -> np.ndarray:
     """Each group's share in the growth mix at these ages, which count from its first."""
     return np.array([np.take(weights, places, mode="clip") for weights in strategy.weights])
 
@@ -90,7 +90,7 @@ def _by_type_and_age(rows: ByAge, population: Population) -> xr.DataArray:
     return xr.concat(by_type, "type", join="outer")
 
 
-def _by_year(found: Position, pensions: Pensions, fund: Fund, years: int) -> xr.Dataset:
+def yearly_rates(found: Position, pensions: Pensions, fund: Fund, years: int) -> xr.Dataset:
     """The rates over each year, at which the expected cash flows of the pensions earned so far are worth the assets.
 
     On a glide path, the fund's share in a year is the mean over the ages, weighted by what is then still owed to each.
@@ -101,7 +101,7 @@ def _by_year(found: Position, pensions: Pensions, fund: Fund, years: int) -> xr.
         values = pensions.sum(axis=0)[..., None] * sum(expected_benefits(found, fund)[0].values()) * found.discounts
         owed = (values[..., :0:-1].cumsum(axis=2)[..., ::-1] / found.discounts[..., :-1])[..., :years]
         total = owed.sum(axis=(0, 1))
-        shares = _glide_paths(fund.strategy, np.indices(owed.shape[1:]).sum(axis=0))
+        shares = glide_paths(fund.strategy, np.indices(owed.shape[1:]).sum(axis=0))
         share = (shares * owed).sum(axis=(0, 1)) / np.where(total > 0, total, np.nan)
     bonds = found.today.bond_prices / found.prices
     bond_return = (bonds[:-1] / bonds[1:])[:years] - 1
