@@ -32,8 +32,8 @@ _OPERATORS = {">": operator.gt, ">=": operator.ge, "+": operator.add, "-": opera
 _OPERATORS |= {"*": operator.mul, "/": operator.truediv}
 _PRECEDENCE = {">": 0, ">=": 0, "+": 1, "-": 1, "*": 2, "/": 2}
 _INPUT = {"font_color": "#0000C0", "bg_color": "#FFF8DC"}
-_HEADING = {"bold": True, "bg_color": "#E4E8EE"}
-_ASIDE = {"italic": True, "font_color": "#555555"}
+_HEADING: dict[str, Any] = {"bold": True, "bg_color": "#E4E8EE"}
+_ASIDE: dict[str, Any] = {"italic": True, "font_color": "#555555"}
 _KEY = "Inputs are blue on yellow. Changing one recalculates this sheet alone. The figures headed cdcjax stay fixed."
 
 
@@ -212,35 +212,35 @@ def _write(book: Any, sheet: LiveSheet) -> None:
         elif not isinstance(cell, str):
             page.write_number(row, column, cell, look)
         elif cell.startswith("<r>"):  # In one piece, XlsxWriter would take it for its own XML.
-            page.write_rich_string(row, column, cell[:1], cell[1:], look)
+            page.write_rich_string(row, column, *cell.partition("r"), look)
         else:
-            page.write_string(row, column, cell, look) if cell else page.write_blank(row, column, None, look)
+            (page.write_string if cell else page.write_blank)(row, column, cell, look)
 
-    def put_named(row: int, column: int, line: _Line, **look: Any) -> None:
+    def put_named(row: int, column: int, name_column: int, line: _Line, **look: Any) -> None:
         put(row, column - 4, line.label)
         put(row, column, line.cell, line.form, **look)
         if line.name:
             book.define_name(f"'{page.name}'!{line.name}", f"='{page.name}'!${chr(ord('A') + column)}${row + 1}")
-            put(row, column + 1, line.name, indent=1, **_ASIDE)
+            put(row, name_column, line.name, align="right", **_ASIDE)
 
     put(0, 0, sheet.title, bold=True, font_size=14)
     for row, note in enumerate([*sheet.notes, _KEY], 1):
         put(row, 0, note)
-    titles = ["Results", "", "", "", "This sheet", "Name", "cdcjax", "Difference"]
-    for column, title in [*enumerate(titles), *enumerate(["Inputs", "", "", "", "Value", "Name"], 9)]:
-        is_number = title in ("This sheet", "cdcjax", "Difference", "Value")
-        put(top, column, title, align="right" if is_number else "left", indent=int(title == "Name"), **_HEADING)
+    page.write_row(top, 0, ["Results", None, None, None], style(**_HEADING))
+    page.write_row(top, 4, ["This sheet", "cdcjax", "Difference", "Name"], style(align="right", **_HEADING))
+    page.write_row(top, 9, ["Inputs", None, None, None], style(**_HEADING))
+    page.write_row(top, 13, ["Value", "Name"], style(align="right", **_HEADING))
     for row, line in enumerate(sheet.results, top + 1):
-        put_named(row, 4, line, bold=line.check is not None)
+        put_named(row, 4, 7, line, bold=line.check is not None)
         if line.check is not None and isinstance(line.cell, Formula):
-            put(row, 6, line.check, line.form)
-            put(row, 7, Formula(f"ROUND(E{row + 1}-G{row + 1},6)", round(line.cell.value - line.check, 6)), line.form)
+            put(row, 5, line.check, line.form)
+            put(row, 6, Formula(f"ROUND(E{row + 1}-F{row + 1},6)", round(line.cell.value - line.check, 6)), line.form)
     for row, line in enumerate(sheet.inputs, top + 1):
-        put_named(row, 13, line, **(_INPUT if line.name else {"align": "right"}))
+        put_named(row, 13, 14, line, **(_INPUT if line.name else {"align": "right"}))
 
-    wrapped: dict[str, Any] = {"text_wrap": True, "align": "right", "valign": "top"}
+    wrapped: dict[str, Any] = {"text_wrap": True, "align": "center", "valign": "top"}
     for place, own in enumerate(sheet.columns):
-        put(headings, place, own.heading, **wrapped, **_HEADING)
+        put(headings, place, own.heading, left=2, left_color="white", **wrapped, **_HEADING)
         put(headings + 1, place, own.method, font_size=9, bottom=1, **wrapped, **_ASIDE)
         for row, cell in enumerate(own.cells, first_year):
             put(row, place, cell, own.form, **(_INPUT if own.is_input else {}))
@@ -251,5 +251,6 @@ def _write(book: Any, sheet: LiveSheet) -> None:
     page.hide_gridlines(2)
     page.set_landscape()
     page.set_paper(9)  # A4.
+    page.set_margins(0.3, 0.3, 0.5, 0.5)
     page.fit_to_pages(1, 0)
     page.repeat_rows(headings)

@@ -53,6 +53,8 @@ def as_html(
     links: Mapping[str, str] | None = None,
 ) -> str:
     """Fill in page.html. `links` gives the address to which a table's row leads, by the row's name."""
+    if settings.get("study", {}).get("working"):  # These are members' ids, and a report names nobody.
+        settings = settings | {"study": settings["study"] | {"working": "See config.yaml"}}
     return _TEMPLATES.get_template("page.html").render(
         view=view,
         pictures=pictures,

@@ -38,7 +38,8 @@ twice,deferred,M,55,0,100,65,1
 twice,pensioner,M,70,0,100,65,1
 """
 IDS = [line.partition(",")[0] for line in MEMBERS.splitlines()[1:-3]]
-SMALL = "study=valuation members.path=members.csv members.entry_age=50 members.closure_year=3 mortality.table=42"
+SMALL = "study=valuation members.path=members.csv members.entry_age=50 members.closure_year=3"
+SMALL += " mortality.table=42 mortality.unisex=true"
 COUPLES = "scheme.dependant_share=0.6 members.types={men:{},women:{partner_age_gap:-4,mortality:{scale:0.7}}}"
 CASES = {
     "bonus": "members.assets=2000000 scheme.cap=0.01 economy.central_estimate=median",
@@ -62,7 +63,7 @@ def folder(tmp_path_factory):
             cdcjax([*f"{SMALL} {keys} out={name}".split(), f"study.working=[{','.join(IDS)}]"])
         chosen = pd.read_csv(EXAMPLES / "export.csv").groupby(["Status", "Sex"])["Member ID"].first()
         ids = ",".join(chosen.drop(["Deceased", "Transferred out"], errors="ignore"))
-        cdcjax([f"config={EXAMPLES / 'valuation.yaml'}", "members.assets=26e6", f"study.working=[{ids}]", "out=cut"])
+        cdcjax([f"config={EXAMPLES / 'valuation.yaml'}", "members.assets=23e6", f"study.working=[{ids}]", "out=cut"])
     return folder
 
 
@@ -113,9 +114,11 @@ def test_libreoffice_recalculates_the_valuations_figures_and_the_stored_ones(cas
     stored = openpyxl.load_workbook(folder / case / "working.xlsx", data_only=True)
     for sheet, as_stored in zip(recalculated[case], stored, strict=True):
         for row, stored_row in zip(sheet.values, as_stored.values, strict=True):
-            assert row == pytest.approx(stored_row, rel=1e-9, abs=0.001)
-        checks = [row for row in sheet.iter_rows(min_row=3, max_row=16, values_only=True) if isinstance(row[5], str)]
-        differences = [row[7] for row in checks if isinstance(row[7], int | float)]
+            assert list(row) == [
+                pytest.approx(cell, rel=1e-9, abs=1e-4) if isinstance(cell, int | float) else cell
+                for cell in stored_row
+            ]
+        differences = [row[6] for row in sheet.values if isinstance(row[7], str) and isinstance(row[6], int | float)]
         assert differences and differences == pytest.approx([0] * len(differences), abs=0.005)
 
 

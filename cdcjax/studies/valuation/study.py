@@ -8,6 +8,7 @@
 | `retiring.py` | The pension that staying earns, and its range, which alone needs any scenarios |
 | `factors.py` | Factors for transfers, cash, and early and late retirement |
 | `contents.py` | What else the regulations require: head counts, benefits in payment, spread cuts and one-offs |
+| `working.py`, `working_book.py` | Chosen members' values and the assets, as a workbook of live formulas |
 | `totals.py`, `findings.py`, `page.py` | What trustees may see, the report's sentences, and its tables and charts |
 """
 
@@ -26,11 +27,12 @@ from cdcjax.analysis.study import Study, check_file_start
 from cdcjax.analysis.unused import Unused
 from cdcjax.engine.simulate import Model, evaluate
 from cdcjax.membership.population import Population
-from cdcjax.parameters import flag, setting
+from cdcjax.parameters import flag, numbers, setting
 from cdcjax.studies.valuation.basis import asset_classes, demographic_basis, financial_basis
 from cdcjax.studies.valuation.factors import factors
 from cdcjax.studies.valuation.members import statements, type_mix, with_file, with_totals
 from cdcjax.studies.valuation.retiring import as_foreseen, ranges
+from cdcjax.studies.valuation.working import MOST_MEMBERS, Ids, one_id, working_inputs, working_problems
 
 _MOVES = {"assets": 0.1, "returns": 0.005, "cpi": 0.005, "life_expectancy": 1.0}
 """How far each assumption is moved, down and up."""
@@ -59,6 +61,8 @@ class ValuationStudy(Study):
 
     ranges: bool = setting(False, flag, "Each member's range of pensions is simulated")
     """Whether to simulate [a low, a middle and a high pension](members.md#valuation) for each member."""
+    working: Ids = setting((), numbers(one_id, 0, MOST_MEMBERS), allows=f"Up to {MOST_MEMBERS} ids", silent=True)
+    """The members whose values [`working.xlsx`](working.md) rebuilds in live formulas, with the scheme's assets."""
 
     name = "valuation"
     needs = (needs.SHARED_FUND, needs.MEMBERS_ONLY, needs.BALANCED)
@@ -77,6 +81,8 @@ class ValuationStudy(Study):
         found = super().problems(setup)
         if not found and setup.members.assets is None and np.any(getattr(setup.scheme, "planned_cuts", None)):
             found.append("Whether scheme.planned_cuts are still needed depends on the assets. Give members.assets.")
+        if not found and len(self.working):
+            found += working_problems(self.working, setup)
         return found
 
     def compute(self, setup: Setup) -> xr.Dataset:
@@ -112,6 +118,8 @@ class ValuationStudy(Study):
         result.update(factors(found, fund.members, setup.members.workforces, type_mix(rows, setup)))
         if today.assets:
             result.update(_sensitivities(setup, model, today, result.mix_volatility.values))
+        if len(self.working):
+            result.update(working_inputs(self.working, result, rows, found, fund, setup))
         if self.ranges:
             result.update(ranges(setup, rows))
         return result.assign_attrs(scenarios=scenario_count(setup) if self.ranges else 0)

@@ -95,7 +95,7 @@ def _scheme_sheet(result: xr.Dataset) -> LiveSheet:
     assets = sheet.given("Assets", "assets", result.assets, POUNDS)
     method = "Expected, with partners', before any increase or cut"
     parts = [
-        sheet.series(f"Pensions: {status} today", method, WHOLE_POUNDS, amounts)
+        sheet.series(f"Pensions of today's {status}s", method, WHOLE_POUNDS, amounts)
         for status, amounts in zip(result.status.values, result.working_level_pensions.values, strict=True)
         if amounts.any()
     ]
@@ -158,7 +158,9 @@ def _member_sheet(result: xr.Dataset, own: xr.Dataset) -> LiveSheet:
     pension = _increases(sheet, result, "Yearly pension", POUNDS, earned)
     method = "Pension × chance alive, once the pension starts"
     payments = [
-        sheet.each("Member's expected payment", method, POUNDS, lambda k: either(year[k] >= wait, pension[k] * alive[k], 0))
+        sheet.each(
+            "Member's expected payment", method, POUNDS, lambda k: either(year[k] >= wait, pension[k] * alive[k], 0)
+        )
     ]
     if widowed is not None:
         share = sheet.given("Partner's share of the pension", "partner_share", result.dependant_share, PERCENT)
@@ -196,7 +198,8 @@ def _partner(
     sheet: LiveSheet, terms: xr.Dataset, own: xr.Dataset, age: int, alive: Column, year: Column, wait: Formula
 ) -> Column:
     """Add the partner's life, and return the chance that a partner's pension is being paid."""
-    sheet.notes.append("Partners are counted when the pension starts, or today if it has, or at an earlier death.")
+    earlier = ", or at an earlier death" if terms.has_early_partners else ""
+    sheet.notes.append(f"Partners are counted when the pension starts, or today if it has started{earlier}.")
     partnered = sheet.given("Share of members with a partner", "partnered", terms.partnered, PERCENT)
     sheet.counting("Partner's age", age - terms.partner_age_gap)
     dying = sheet.series("Partner's death rate", _OVER_THE_YEAR, FACTOR, own.working_partner_death_rate.values)
