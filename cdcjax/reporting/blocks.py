@@ -7,7 +7,8 @@ from one declaration, which a study's module names `PAGE`:
         "Waiting for a rise: {{ design }}",
         variables={"wait": Variable("Years until the first rise", "years", digits=1)},
         blocks=[
-            Findings("For contributions of {{ contribution_rate }}, the longest wait is {{ wait.max() }} years."),
+            KeyFigure("Contributions", "contribution_rate", "Of pay, from members and employers together."),
+            Findings("The longest wait is {{ wait.max() }} years."),
             Table("The wait, by age", "wait", rows="age", select=lambda result: evenly(result, "age", 5)),
             Chart("wait", "The wait for a rise", Lines("wait", x="age"), caption="The mean wait at each age."),
             Csv("by_age", "wait"),
@@ -30,9 +31,9 @@ from one declaration, which a study's module names `PAGE`:
 - **A plain function serves the odd block.** It takes the result, and gives the sentences, the DataFrame or the
   dictionary. `Plot(draw=...)` is the odd chart.
 
-Findings open the report: compute each from the result, with its error, and assert nothing else. Captions say what is
-drawn, and never what was found. The first chart goes beside the findings. Count years from 0, along `year` or
-`generation`, and they gain calendar years if `members.date` is known.
+Key figures and findings open the report: compute each from the result, with its error, and assert nothing else.
+Captions say what is drawn, and never what was found. The first chart goes beside the findings. Count years from 0,
+along `year` or `generation`, and they gain calendar years if `members.date` is known.
 """
 
 import dataclasses
@@ -64,9 +65,10 @@ from cdcjax.reporting.variables import (
     split,
     unit_of,
 )
-from cdcjax.reporting.view import FIRST_CALENDAR_YEAR, Entry, View, first_year, no_effect_words, settings_of
+from cdcjax.reporting.view import FIRST_CALENDAR_YEAR, Entry, Key, View, first_year, no_effect_words, settings_of
 
 YEARS_AHEAD = 30
+_MOST_KEY_FIGURES = 4
 _LONGEST_CELL = 40
 _LONGEST_SHEET = 20_000  # A longer one would take most of a run's time.
 
@@ -118,6 +120,26 @@ class Sheet(Block):
         sheet = View(words(self.heading, part), unused=tuple(self.states(part)))
         Group(self.blocks).add(sheet, part)
         view.sheets.append(sheet)
+
+
+@dataclasses.dataclass(frozen=True)
+class KeyFigure(Block):
+    """One of the three or four figures that matter most, which the report sets large under its title.
+
+    A page shows the first four that the result has, so a later one can stand in for one that is absent.
+    """
+
+    label: str
+    """A few words, as a trustee or a member would say them."""
+    variable: str
+    """The name of a number or a short text. `select` or `per` must leave it no dimension."""
+    line: str = ""
+    """A short sentence under it. It is left out if it would print a figure that is absent."""
+
+    def add(self, view: View, part: xr.Dataset) -> None:
+        if has_values(part, self.variable) and len(view.key_figures) < _MOST_KEY_FIGURES:
+            (value,) = numbers(part, self.variable)
+            view.key_figures.append(Key(words(self.label, part), value, words(self.line, part)))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -433,6 +455,7 @@ class Page:
 
 
 def _texts(view: View) -> Iterator[str]:
+    yield from map(str, view.key_figures)
     yield from view.findings
     for table in view.headlines.values():
         yield from map(str, table.to_numpy().flat)

@@ -3,6 +3,7 @@
 import base64
 import itertools
 import math
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -27,6 +28,7 @@ _TEMPLATES = jinja2.Environment(
 _TEMPLATES.policies["json.dumps_kwargs"] = {"ensure_ascii": False, "separators": (",", ":")}
 _TEMPLATES.filters |= {
     "aligned": aligned,
+    "around_error": lambda value: re.split(r"( ± \S+)", str(value)),
     "base64": lambda content: base64.b64encode(content).decode(),
     "words": lambda name: ", ".join(map(str, name)) if isinstance(name, tuple) else "-" if pd.isna(name) else str(name),
     # The number of columns in which this many panels fit a sheet of A4.
@@ -80,7 +82,7 @@ def as_text(view: View, folder: Path) -> str:
 
     lines = []
     for part in (view, *view.sheets):
-        lines += [part.title, *part.findings]
+        lines += [part.title, *map(str, part.key_figures), *part.findings]
         lines += [f"{words}\n{printed(aligned(table), words in part.wordy)}" for words, table in part.headlines.items()]
         lines += [note.replace("FOLDER", str(folder)) for note in (part.introduction, *part.notes) if note]
     return "\n\n".join([*lines, f"Report: {folder / 'report.html'}"])

@@ -49,6 +49,17 @@ class Entry(NamedTuple):
     number: Number
 
 
+class Key(NamedTuple):
+    """One of the figures that open a report."""
+
+    label: str
+    value: Number | str
+    line: str
+
+    def __str__(self) -> str:
+        return f"{self.label}: {self.value}. {self.line}".strip()
+
+
 @dataclasses.dataclass
 class View:
     """What the blocks of a `Page` make of a result. The page, the terminal's text and the files are made from it."""
@@ -66,6 +77,7 @@ class View:
     files: dict[str, Callable[[Path], Any]] = dataclasses.field(default_factory=dict)
     """Other files by name, each with the function that writes it."""
     introduction: str = ""
+    key_figures: list[Key] = dataclasses.field(default_factory=list)
     findings: list[str] = dataclasses.field(default_factory=list)
     """A few plain sentences, most important first."""
     terms: dict[str, str] = dataclasses.field(default_factory=dict)

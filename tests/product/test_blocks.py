@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import cdcjax as api
-from cdcjax.reporting.blocks import Chart, Csv, Findings, Page, Summary, Table
+from cdcjax.reporting.blocks import Chart, Csv, Findings, KeyFigure, Page, Summary, Table
 from cdcjax.reporting.plots import Bars, HeatMap, Lines
 from cdcjax.reporting.selections import stacked
 from cdcjax.reporting.variables import Variable
@@ -57,6 +57,22 @@ def test_stacking_keeps_each_error_with_its_estimate():
     both = stacked(RESULT, "when", {"now": "{}", "then": "old_{}", "never": "absent_{}"}, "rate")
     assert both.when.values.tolist() == ["now", "then"]
     assert both.rate_se.values.tolist() == [[0, 0], [0.002, 0.003]]
+
+
+def test_a_page_opens_with_the_first_four_key_figures_that_the_result_has():
+    label = "{{ result | heading('employer') }}"
+    shown = view(
+        KeyFigure("None", "empty", per="employer"),
+        KeyFigure(label, "gain", "Not {{ absent }}.", select=lambda result: result.isel(year=1), per="employer"),
+        KeyFigure(label, "old_rate", "Now {{ rate }}.", per="employer"),
+        KeyFigure(label, "rate", per="employer"),
+    )
+    assert list(map(str, shown.key_figures)) == [
+        "shop: £200 ± £3.",
+        "shop: 8.0% ± 0.2. Now 10.00%.",
+        f"{ODD}: 9.0% ± 0.3. Now 12.50%.",
+        "shop: 10.00%.",
+    ]
 
 
 def test_a_finding_prints_units_and_errors_and_is_left_out_if_it_lacks_a_figure():
