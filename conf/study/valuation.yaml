@@ -4,3 +4,9 @@ name: valuation
 ranges: false
 # The members whose values `working.xlsx` (docs/working.md) rebuilds in live formulas, with the scheme's assets.
 working: []
+# The folder of last year's valuation, for an analysis of change (docs/change.md).
+previous: null
+# What the assets earned over the year, after charges. Null takes what the assets imply.
+asset_return: null
+# The rise in CPI on which the year's increase was based. Null takes what the pensions imply.
+cpi_increase: null

@@ -13,7 +13,8 @@
 """
 
 import dataclasses
-from typing import Any
+from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
@@ -27,10 +28,11 @@ from cdcjax.analysis.study import Study, check_file_start
 from cdcjax.analysis.unused import Unused
 from cdcjax.engine.simulate import Model, evaluate
 from cdcjax.membership.population import Population
-from cdcjax.parameters import flag, numbers, setting
+from cdcjax.parameters import field_problems, flag, numbers, optional_text, rate, setting
 from cdcjax.studies.valuation.basis import asset_classes, demographic_basis, financial_basis
 from cdcjax.studies.valuation.factors import factors
 from cdcjax.studies.valuation.members import statements, type_mix, with_file, with_totals
+from cdcjax.studies.valuation.previous import Previous, as_read, mismatches, opened
 from cdcjax.studies.valuation.retiring import as_foreseen, ranges
 from cdcjax.studies.valuation.working import MOST_MEMBERS, Ids, one_id, working_inputs, working_problems
 
@@ -63,6 +65,18 @@ class ValuationStudy(Study):
     """Whether to simulate [a low, a middle and a high pension](members.md#valuation) for each member."""
     working: Ids = setting((), numbers(one_id, 0, MOST_MEMBERS), allows=f"Up to {MOST_MEMBERS} ids", silent=True)
     """The members whose values [`working.xlsx`](working.md) rebuilds in live formulas, with the scheme's assets."""
+    previous: Any = setting(None, optional_text, "Last year's valuation", unit="file", allows="A folder", null="None")
+    """The folder of last year's valuation, for [an analysis of change](change.md)."""
+    asset_return: float | None = setting(
+        None, rate(-0.9, 1, optional=True), "Return on the assets over the year", null="What the assets imply"
+    )
+    """What the assets earned over the year, after charges. Null takes what the assets imply."""
+    cpi_increase: float | None = setting(
+        None, rate(-0.5, 0.9, optional=True), "Rise in CPI over the year", null="What the pensions imply"
+    )
+    """The rise in CPI on which the year's increase was based. Null takes what the pensions imply."""
+    last_year: Previous | None = dataclasses.field(default=None, repr=False)
+    """`previous`, opened."""
 
     name = "valuation"
     needs = (needs.SHARED_FUND, needs.MEMBERS_ONLY, needs.BALANCED)
@@ -77,8 +91,23 @@ class ValuationStudy(Study):
         rules = super().unused_settings(setup)
         return [rule for rule in rules if rule not in _WITHOUT_SIMULATION] if self.ranges else rules
 
+    def continued(self, setup: Setup) -> tuple[Self, Setup]:
+        if self.previous is None or any(map(field_problems, (self, setup.scheme, setup.economy))):
+            return self, setup
+        if setup.members.setting_problems():
+            return self, setup
+        folder = Path(str(self.previous)).expanduser().absolute()
+        folder = folder.parent if folder.name == "results.nc" else folder
+        last = opened(folder, setup)
+        return dataclasses.replace(self, previous=str(folder), last_year=last), setup
+
     def problems(self, setup: Setup) -> list[str]:
         found = super().problems(setup)
+        if self.previous is None:
+            given = [key for key in ("asset_return", "cpi_increase") if getattr(self, key) is not None]
+            found += [f"study.{key} is about the year since study.previous. Give that, or drop it." for key in given]
+        elif self.last_year and not found:
+            found += mismatches(self.last_year, setup)
         if not found and setup.members.assets is None and np.any(getattr(setup.scheme, "planned_cuts", None)):
             found.append("Whether scheme.planned_cuts are still needed depends on the assets. Give members.assets.")
         if not found and len(self.working):
@@ -122,7 +151,7 @@ class ValuationStudy(Study):
             result.update(working_inputs(self.working, result, rows, found, fund, setup))
         if self.ranges:
             result.update(ranges(setup, rows))
-        return result.assign_attrs(scenarios=scenario_count(setup) if self.ranges else 0)
+        return result.assign_attrs(as_read(setup), scenarios=scenario_count(setup) if self.ranges else 0)
 
 
 def _sensitivities(setup: Setup, model: Model, today: Opening, mix_volatilities: np.ndarray) -> xr.Dataset:
