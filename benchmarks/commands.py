@@ -65,6 +65,16 @@ def large_files(bench: Bench) -> None:
         _beside_release(bench, f"A valuation of {size:,} members, second run", arguments, warm_up="")
 
 
+def statements(bench: Bench) -> None:
+    """The target is 40 Y and 2 GB."""
+    large_scheme.write_members(path := bench.scratch / "members.csv", 130_000)
+    members = f"members.path={path} members.date=2025-03-31 members.assets={80_000 * 130_000}"
+    arguments = f"study=valuation scheme.dependant_share=0.5 scheme.cut_years=3 {members} out=statements overwrite=true"
+    bench.cost(arguments)
+    bench.command("Statements for 130,000 members", f"{arguments} study.statements=true")
+    bench.command("The same, over earlier ones", f"{arguments} study.statements=true")
+
+
 def sobol_errors(_: Bench) -> None:
     """A random sample's errors fall as the root of its size, so a small one stands for the bare command."""
     sample = 16_384

@@ -23,7 +23,7 @@ Digests = dict[str, str]
 """SHA-256 by path."""
 
 _TAG = "tag:yaml.org,2002:"
-_FILE_KEYS = ("path", "curve", "employers", "previous")
+_FILE_KEYS = ("path", "curve", "employers", "statement_template", "employer_template", "previous")
 _TABLE_KEYS = ("table", "mortality", "partner_mortality", "improvement", "realised_improvement")
 _LABELLED_KEYS = ("types", "designs", "stresses", "employers")
 _HEADING_KEYS = ("columns", "curve_columns", "where")

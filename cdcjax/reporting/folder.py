@@ -28,6 +28,10 @@ from cdcjax.reporting.view import View, settings_of
 
 SUMMARY = "summary.json"
 WORKBOOK = "results.xlsx"
+STATEMENTS = "statements"
+"""A further "file" of this name is a folder of any number of files."""
+_STATEMENTS_WRITTEN = "written.txt"
+"""It lists that folder's files, whose names are members' ids and so must stay out of the summary."""
 _ALWAYS = (SUMMARY, "results.nc", "config.yaml", "report.html")
 _FOLDERS = ("tables", "figures")
 _WITHIN = re.compile(r"((tables|figures)/)?[^/\\:]+")
@@ -63,8 +67,8 @@ class Destination:
             raise SettingsError(f"{out} holds earlier results. Choose another folder, or add overwrite=true.")
         shared = [name for name in _FOLDERS if earlier and (self.folder / name).is_dir()]
         for name in (*_ALWAYS, *_FOLDERS, *names):
-            if os.path.lexists(self.folder / name) and name not in (*earlier, *shared):
-                raise SettingsError(f"{out} already has its own {name}. Move that, or choose a new or an empty folder.")
+            if os.path.lexists(self.folder / name) and name not in (*earlier, *shared, STATEMENTS):
+                raise self._in_the_way(name)
 
     def publish(self, draft: Path, names: list[str]) -> Path:
         """Move these files in from a draft, and return the folder. If any move fails, every one is undone."""
@@ -77,10 +81,19 @@ class Destination:
             # Earlier results wait outside the draft, so that they outlive it should they fail to go back.
             aside = folder / f".earlier-{os.urandom(4).hex()}"
             # The summary goes first and comes last, so a folder that has one is whole.
-            moves = [(folder / name, aside / name) for name in ([] if self.is_dated else self._earlier())]
+            leaving = [] if self.is_dated else [*self._earlier(), *self._earlier_statements()]
+            if STATEMENTS in names and not self.is_dated:
+                names = [
+                    *(name for name in names if name != STATEMENTS),
+                    *self._arriving(draft, STATEMENTS, {*leaving}),
+                ]
+            moves = [(folder / name, aside / name) for name in leaving]
             moves += [(draft / name, folder / name) for name in sorted(names, key=SUMMARY.__eq__)]
+            within = {
+                aside / path for name in set(map(os.path.dirname, leaving)) for path in (name, *Path(name).parents)
+            }
             with contextlib.ExitStack() as undo:
-                for path in (aside, *(parent / name for parent in (aside, folder) for name in _FOLDERS)):
+                for path in (aside, *sorted(within), *(folder / name for name in _FOLDERS)):
                     if not path.exists():
                         path.mkdir()
                         undo.callback(path.rmdir)
@@ -101,6 +114,41 @@ class Destination:
             for name, path in paths.items()
             if _WITHIN.fullmatch(name) and path.is_file() and not (path.is_symlink() or path.resolve() in needed)
         ]
+
+    def _earlier_statements(self) -> list[str]:
+        """The same for statements. A folder that holds nothing else stands for its files, as one move is quicker."""
+        top = self.folder / STATEMENTS
+        summary = read_summary(self.folder)
+        if not (summary and STATEMENTS in summary["written"] and (top / _STATEMENTS_WRITTEN).is_file()):
+            return []
+        written = {f"{STATEMENTS}/{name}" for name in (top / _STATEMENTS_WRITTEN).read_text("utf-8").splitlines()}
+        here, needed = self.folder.resolve(), [Path(path).resolve() for path in self.inputs]
+        written -= {path.relative_to(here).as_posix() for path in needed if path.is_relative_to(here)}
+
+        def within(name: str) -> list[str]:
+            entries = {f"{name}/{entry.name}": entry for entry in os.scandir(self.folder / name)}
+            found = []
+            for inner, entry in entries.items():
+                if not entry.is_symlink():
+                    found += within(inner) if entry.is_dir() else [inner] * (inner in written)
+            return [name] if found and found == list(entries) else found
+
+        return [] if top.is_symlink() else within(STATEMENTS)
+
+    def _arriving(self, draft: Path, name: str, leaving: set[str]) -> list[str]:
+        """List the moves that bring in a file or a folder. If a user's files keep a folder there, join them."""
+        if name in leaving or not os.path.lexists(path := self.folder / name):
+            return [name]
+        if path.is_symlink() or not (path.is_dir() and (draft / name).is_dir()):
+            raise self._in_the_way(name)
+        return [
+            move for own in (draft / name).iterdir() for move in self._arriving(draft, f"{name}/{own.name}", leaving)
+        ]
+
+    def _in_the_way(self, name: str) -> SettingsError:
+        return SettingsError(
+            f"out={self.folder} already has its own {name}. Move that, or choose a new or an empty folder."
+        )
 
 
 def read_summary(folder: Path) -> dict[str, Any] | None:
@@ -153,6 +201,8 @@ def _fill(folder: Path, result: xr.Dataset, view: View, names: list[str], defaul
     configs = {name: writer for name, writer in files.items() if isinstance(writer, ConfigFile)}
     for name in files.keys() - configs.keys():
         files[name](folder / name)
+    if STATEMENTS in files:
+        _list_files(folder / STATEMENTS)
     for name, config in configs.items():  # Last, as they hold digests of the others.
         config(folder / name, inputs_of(result))
     pictures = {chart.name: chart.picture() for chart in view.charts}
@@ -169,6 +219,14 @@ def _fill(folder: Path, result: xr.Dataset, view: View, names: list[str], defaul
     lists = {"warnings": cautions, "inputs": listed(inputs_of(result)), "files": list(view.files), "written": names}
     summary = json.dumps(_plain(view.summary) | about | lists, indent=2, allow_nan=False)
     (folder / SUMMARY).write_text(summary + "\n", "utf-8")
+
+
+def _list_files(folder: Path) -> None:
+    names = [_STATEMENTS_WRITTEN]
+    for parent, _, files in os.walk(folder):
+        start = "".join(f"{part}/" for part in Path(parent).relative_to(folder).parts)
+        names += [start + name for name in files]
+    (folder / _STATEMENTS_WRITTEN).write_text("\n".join(sorted(names)) + "\n", "utf-8")
 
 
 def _findings(result: xr.Dataset, view: View) -> pd.DataFrame:

@@ -10,3 +10,9 @@ previous: null
 asset_return: null
 # The rise in CPI on which the year's increase was based. Null takes what the pensions imply.
 cpi_increase: null
+# Whether to write a page for each member and each employer (docs/statements.md), under `statements/`.
+statements: false
+# A file with your own wording (docs/statements.md#your-own-wording) for members' statements. Null is ours.
+statement_template: null
+# The same for employers' pages.
+employer_template: null

@@ -1,7 +1,9 @@
 """Reports as a browser shows them on a phone."""
 
+import base64
 import json
 import os
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -10,6 +12,7 @@ import pytest
 from browser import CHROMIUM, chromium
 from cdcjax.reporting.formats import percent, pounds
 from command_line import AGES, SMALL, cdcjax
+from statement_scheme import NAME, RUN, write_scheme
 
 pytestmark = [
     pytest.mark.slow,
@@ -128,3 +131,18 @@ def test_the_main_figure_is_beside_the_findings_or_straight_after_them(tab):
         findings, figure, _, contents = boxes()
         assert 0 <= figure["top"] - findings["bottom"] < 40
         assert figure["bottom"] < contents["top"]
+
+
+def test_every_statement_fits_a_phone_and_one_sheet_of_a4(tab, blank_figures):
+    """These are the longest pages: with last year's figures, a spread cut, ranges and cash."""
+    write_scheme()
+    cdcjax(f"{RUN} out=first")
+    write_scheme(years_later=1)
+    cdcjax(f"{RUN} study.previous=first study.ranges=true scenarios=200 members.assets=250000 out=run")
+    for path in sorted(Path("run/statements").rglob("*.html")):
+        tab.open(path)
+        assert (tab.complaints, tab.requests) == ([], [path.absolute().as_uri().replace("%7E", "~")])
+        assert tab.value("document.documentElement.scrollWidth <= document.documentElement.clientWidth")
+        assert (NAME in tab.value("document.body.innerText")) == (path.name == "A1.html")
+        pdf = base64.b64decode(tab.send("Page.printToPDF", preferCSSPageSize=True)["data"])
+        assert re.findall(rb"/MediaBox \[0 0 (\d+)\S* (\d+)", pdf) == [(b"594", b"841")], path

@@ -14,7 +14,7 @@ from cdcjax.reporting.law import LAW
 from cdcjax.reporting.plots import Bars, Lines
 from cdcjax.reporting.selections import each, largest, unprefixed
 from cdcjax.reporting.variables import Variable
-from cdcjax.studies.valuation import basis_page, contents, findings, working_book
+from cdcjax.studies.valuation import basis_page, contents, findings, statements, working_book
 from cdcjax.studies.valuation.totals import (
     TOTALS,
     by_type_and_status,
@@ -62,6 +62,7 @@ def _spaced(name: str) -> str:
 _VARIABLES = {
     **basis_page.VARIABLES,
     **contents.VARIABLES,
+    **statements.VARIABLES,
     **working_book.VARIABLES,
     # What the valuation declares.
     "indexation": Variable("Yearly increase over CPI", "percent"),
@@ -460,6 +461,7 @@ PAGE = Page(
             select=lambda result: result[_FACTORS.split()].rename(factor_age="age"),
         ),
         Group(_FILE, when="heading"),
+        statements.BLOCKS,
         working_book.BLOCKS,
     ],
     sweep="increase indexation one_off cost_at_target duration",

@@ -9,10 +9,12 @@
 | `factors.py` | Factors for transfers, cash, and early and late retirement |
 | `contents.py` | What else the regulations require: head counts, benefits in payment, spread cuts and one-offs |
 | `working.py`, `working_book.py` | Chosen members' values and the assets, as a workbook of live formulas |
+| `statements.py` | A page for each member and each employer, from `statement.jinja` and `employer.jinja` |
 | `totals.py`, `findings.py`, `page.py` | What trustees may see, the report's sentences, and its tables and charts |
 """
 
 import dataclasses
+import warnings
 from pathlib import Path
 from typing import Any, Self
 
@@ -34,6 +36,7 @@ from cdcjax.studies.valuation.factors import factors
 from cdcjax.studies.valuation.members import statements, type_mix, with_file, with_totals
 from cdcjax.studies.valuation.previous import Previous, as_read, mismatches, opened
 from cdcjax.studies.valuation.retiring import as_foreseen, ranges
+from cdcjax.studies.valuation.statements import FIELDS, read_template, with_facts
 from cdcjax.studies.valuation.working import MOST_MEMBERS, Ids, one_id, working_inputs, working_problems
 
 _MOVES = {"assets": 0.1, "returns": 0.005, "cpi": 0.005, "life_expectancy": 1.0}
@@ -77,6 +80,14 @@ class ValuationStudy(Study):
     """The rise in CPI on which the year's increase was based. Null takes what the pensions imply."""
     last_year: Previous | None = dataclasses.field(default=None, repr=False)
     """`previous`, opened."""
+    statements: bool = setting(False, flag, silent=True)
+    """Whether to write [a page for each member and each employer](statements.md), under `statements/`."""
+    statement_template: str | None = setting(None, optional_text, silent=True)
+    """A file with [your own wording](statements.md#your-own-wording) for members' statements. Null is ours."""
+    employer_template: str | None = setting(None, optional_text, silent=True)
+    """The same for employers' pages."""
+    templates: dict[str, str] = dataclasses.field(default_factory=dict, repr=False)
+    """The texts of those files, by their keys."""
 
     name = "valuation"
     needs = (needs.SHARED_FUND, needs.MEMBERS_ONLY, needs.BALANCED)
@@ -86,6 +97,13 @@ class ValuationStudy(Study):
         unused.VIABILITY_TERMS._replace(keys=("scheme.member_rate", "scheme.earlier_values")),
         *_WITHOUT_SIMULATION,
     )
+
+    def with_files(self) -> Self:
+        keys = [key for key in FIELDS if getattr(self, key) is not None and not field_problems(self)]
+        if keys and not self.statements:
+            warnings.warn(f"study.{keys[0]} has no effect without study.statements=true.", stacklevel=2)
+        paths: dict[str, Any] = {key: str(Path(str(getattr(self, key))).expanduser().absolute()) for key in keys}
+        return dataclasses.replace(self, **paths, templates={key: read_template(key, paths[key]) for key in keys})
 
     def unused_settings(self, setup: Setup) -> list[Unused]:
         rules = super().unused_settings(setup)
@@ -112,6 +130,8 @@ class ValuationStudy(Study):
             found.append("Whether scheme.planned_cuts are still needed depends on the assets. Give members.assets.")
         if not found and len(self.working):
             found += working_problems(self.working, setup)
+        if not found and self.statements and setup.members.start is None:
+            found.append("study.statements writes to the members of a membership file. Give members.path.")
         return found
 
     def compute(self, setup: Setup) -> xr.Dataset:
@@ -149,6 +169,8 @@ class ValuationStudy(Study):
             result.update(_sensitivities(setup, model, today, result.mix_volatility.values))
         if len(self.working):
             result.update(working_inputs(self.working, result, rows, found, fund, setup))
+        if self.statements and file is not None:
+            result = with_facts(result, rows, file, setup.members, payroll, self.last_year).assign_attrs(self.templates)
         if self.ranges:
             result.update(ranges(setup, rows))
         return result.assign_attrs(as_read(setup), scenarios=scenario_count(setup) if self.ranges else 0)
