@@ -1,5 +1,6 @@
 """working.xlsx: a spreadsheet program recalculates it to the valuation's figures, and it opens already calculated."""
 
+import dataclasses
 import os
 import shutil
 import subprocess
@@ -171,3 +172,16 @@ def test_ids_stay_text_and_out_of_the_report_and_a_saved_result_gives_the_same_w
 def test_a_bad_id_is_refused_with_its_cause(keys, cause):
     Path("members.csv").write_text(MEMBERS)
     assert cause in refusal(f"{SMALL} {keys}")
+
+
+def test_a_benefit_of_the_users_own_is_refused():
+    @dataclasses.dataclass(frozen=True, kw_only=True)
+    class Paying(package.FlatScheme):
+        def other_benefits(self):
+            return {"funeral_grants": None}
+
+    Path("members.csv").write_text("id,age,pension\n1,70,1000\n")
+    with pytest.raises(package.SettingsError, match="funeral_grants"):
+        package.run(
+            "valuation", Paying(), members=package.Members(start=package.read_members("members.csv")), working=[1]
+        )
