@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import cdcjax as api
+from cdcjax.reporting.live_sheets import PERCENT, POUNDS, LiveSheet, write_sheets
 from command_line import SMALL, cdcjax, summary
 
 ROOT = Path(__file__).parents[2]
@@ -32,6 +33,14 @@ def test_excel_is_written_and_read():
     cdcjax("study=mortality mortality.table=table.xlsx mortality.sex=male excel=true out=run")
     assert summary("run")["inputs"]
     assert "findings" in pd.read_excel("run/results.xlsx", sheet_name=None)
+
+
+def test_formulas_are_written_with_their_values():
+    sheet = LiveSheet("Savings", "What £100 grows to", [], years=11)
+    rate = sheet.given("Interest", "interest", 0.04, PERCENT)
+    sheet.running("Savings", "Last year's, with interest", POUNDS, 100, lambda last, year: last * (1 + rate))
+    write_sheets([sheet], Path("savings.xlsx"))
+    assert pd.read_excel("savings.xlsx").iloc[-1, 0] == pytest.approx(100 * 1.04**10)
 
 
 def test_a_sweep_is_gathered():
