@@ -28,7 +28,7 @@ def large(bench: Bench) -> None:
 
 
 def _table(bench: Bench, scale: float, *, at_once: bool = False) -> None:
-    """Print Markdown. Each cell has today's seconds, and their ratio to the release's."""
+    """Print Markdown. Each cell has today's seconds, and their ratio to the release's if it has the study."""
     trees = ROOT, bench.checkout(RELEASE)
     cores = sorted(os.sched_getaffinity(0))[:2] if at_once else [None, None]
     print("| Study | Fund | Command, first | Command, second | Python, first | Python, second |\n" + "| --- " * 6 + "|")
@@ -37,12 +37,11 @@ def _table(bench: Bench, scale: float, *, at_once: bool = False) -> None:
             if fund != "paper" and study in workloads.PAPER_ONLY:
                 continue
             settings = workloads.settings_of(study, scale)
+            places = list(zip(trees, cores, strict=True))[: 1 if study in workloads.NOT_RELEASED else 2]
             with ThreadPoolExecutor(2 if at_once else 1) as pool:
-                runs = [
-                    pool.submit(_row, bench, *place, study, fund, settings) for place in zip(trees, cores, strict=True)
-                ]
-            new, old = (run.result() for run in runs)
-            cells = [f"{now:.1f} ({now / before:.2f})" for now, before in zip(new, old, strict=True)]
+                runs = [pool.submit(_row, bench, *place, study, fund, settings) for place in places]
+            times = zip(*(run.result() for run in runs), strict=True)
+            cells = [f"{now:.1f}" + "".join(f" ({now / old:.2f})" for old in before) for now, *before in times]
             print(f"| `{study}` | {'Paper' if fund == 'paper' else 'Real'} | {' | '.join(cells)} |", flush=True)
 
 

@@ -31,6 +31,7 @@ STUDIES = {
     "smoothing": ({}, "inner", 600),
     "viability": ({}, "scenarios", 100_000),
     "employers": ({}, "scenarios", 100_000),
+    "illustration": ({}, "scenarios", 100_000),
     "stress": ({}, None, 0),
     "mortality": ({}, None, 0),
     "pooling": ({}, "scenarios", 100_000),
@@ -39,6 +40,7 @@ STUDIES = {
     "paper": ({"scale": "quick"}, "scenarios", 100_000),
 }
 PAPER_ONLY = ("theory", "calibrate", "paper")
+NOT_RELEASED = ("illustration",)
 
 
 def settings_of(study: str, scale: float) -> dict:

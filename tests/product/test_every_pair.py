@@ -46,6 +46,7 @@ PLAIN = {
     "viability": "",
     "employers": "study.period=3",
     "continuity": "members.path=members.csv members.assets=150000 scheme.asset_charge=0.003",
+    "illustration": "study.person={age:80,salary:30000,pot:5000} study.drawdown_rate=0.15",
     "stress": f"study.year=3 study.ages=[80,86] study.stresses={STRESSES}",
     "mortality": "",
     "pooling": "study.sizes=[100]",

@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from cdcjax.reporting.blocks import Chart, Csv, Findings, Notes, Page, Summary, Table
+from cdcjax.reporting.blocks import Chart, Csv, Findings, KeyFigure, Notes, Page, Summary, Table
 from cdcjax.reporting.formats import pounds
 from cdcjax.reporting.plots import Fan, Lines
 from cdcjax.reporting.variables import Variable
@@ -68,35 +68,38 @@ def _by_outcome(result: xr.Dataset) -> xr.Dataset:
     return result.assign(income_range=texts)
 
 
+_RANGE = """
+A year from age {{ first_age }}, in today's pounds.
+{% if low_first_income < high_first_income %}
+{{ low_first_income }} if things go badly, and {{ high_first_income }} if they go well.
+{% endif %}
+"""
+
 _FINDINGS = """
-{% set cdc, annuity, drawdown = result | each("option") %}
-{% macro income(low, middle, high) %}
-about {{ middle }} a year
-{%- if low < high %}, or {{ low }} if things go badly and {{ high }} if they go well{% endif %}
-{%- endmacro %}
-{% macro first(part) %}
-{{ income(part.low_first_income, part.middle_first_income, part.high_first_income) }}
-{%- endmacro %}
+{% set cdc = result.sel(option="cdc") %}
+{% set varies = cdc.low_later_income < cdc.high_later_income %}
 {% if settings.study.person is none %}
 No person was given, so this is an example: someone who joins today at {{ age_today }}, on {{ salary }} a year.
 {% endif %}
 
-From age {{ first_age }}, this scheme might pay you {{ first(cdc) }}. That is in today's pounds and before tax.
+Nothing here is promised. What you get depends on investments, prices and how long people live. The amounts are before
+tax.
+{% if varies %}
+The main figures are middle outcomes. There is a 1 in 10 chance of doing worse than “badly”, and a 1 in 10 chance of
+doing better than “well”.
+{% endif %}
 
-The scheme pays for life, but its pension can go down as well as up.
+This scheme pays you for life, but your pension can go down as well as up.
 {% if later_age > first_age %}
-By {{ later_age }} it might be {{ income(cdc.low_later_income, cdc.middle_later_income, cdc.high_later_income) }}.
+By {{ later_age }} it might be {{ cdc.middle_later_income }} a year
+{%- if varies %}, or {{ cdc.low_later_income }} if things go badly and {{ cdc.high_later_income }} if they go well
+{%- endif %}.
 {% endif %}
 
-The same money might buy an annuity of {{ first(annuity) }}. An insurer pays that for life, and it rises with prices.
+The same money could buy an annuity instead. Once it starts, an insurer pays it for life, and it rises with prices.
 
-Or you could keep the money invested, and draw {{ first(drawdown) }}. The chance that it runs out while you are alive
-is {{ run_out_chance }}.
-
-Nothing here is promised. What you get depends on investments, prices and how long people live.
-{% if cdc.low_later_income < cdc.high_later_income %}
-There is a 1 in 10 chance of doing worse than “badly”, and a 1 in 10 chance of doing better than “well”.
-{% endif %}
+With drawdown you keep the money invested and take an income from it. You can leave what remains to your heirs, but it
+can run out.
 """
 
 _NOTES = """
@@ -135,7 +138,7 @@ You draw what the scheme would have paid you each year,
 {% else %}
 You draw {{ share(study.drawdown_rate) }} of it in the first year, and that amount then rises with prices,
 {% endif %}
-until it runs out. Whatever is left when you die goes to your heirs.
+until it runs out.
 
 {% if scheme.dependant_share %}
 When you die, the scheme and the annuity go on paying {{ share(scheme.dependant_share) }} of your pension to a partner.
@@ -203,9 +206,11 @@ PAGE = Page(
         "Equities": "Shares in companies. They are expected to earn more than bonds, but they can fall a long way.",
     },
     blocks=[
+        KeyFigure('{{ result | heading("option") }}', "middle_first_income", _RANGE, per="option"),
+        KeyFigure("Chance that drawdown runs out", "run_out_chance", "In your lifetime, once you have retired."),
         Findings(_FINDINGS),
         Table(
-            "Your yearly income in today's pounds: the middle outcome, and from badly to well",
+            "Your yearly income in today's pounds, and its range",
             "income_range",
             rows="age",
             select=_by_outcome,
@@ -217,7 +222,7 @@ PAGE = Page(
             "pension",
             "Your pension from this scheme",
             Fan("income", y=_AXIS),
-            select=lambda result: _shown(result).sel(option="cdc"),
+            select=lambda result: result.sel(option="cdc", age=slice(int(result.later_age))),
             caption="What the scheme might pay you at each age. The line is the middle outcome.",
         ),
         Chart(
@@ -237,7 +242,7 @@ PAGE = Page(
         ),
         Chart(
             "running_out",
-            "Will drawdown last?",
+            "Running out, and living longer",
             Lines({"run_out_by_age": "The pot has run out", "alive": "You are alive"}, x="age", y="Chance"),
             select=_shown,
             caption="The chance that the pot can no longer pay in full, and of living to each age once retired.",
