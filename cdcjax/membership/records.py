@@ -73,6 +73,8 @@ class Membership:
     type: np.ndarray
     """Each row's type as written, with its spaces tidied. All are empty if the file has no such column."""
     age: Int[np.ndarray, " rows"]
+    born: Float[np.ndarray, " rows"]
+    """The day of birth, as `datetime.date.toordinal` counts it. NaN where the age is not from a date."""
     count: Float[np.ndarray, " rows"]
     """How many people the row stands for."""
     salary: Float[np.ndarray, " rows"]

@@ -6,6 +6,7 @@
 import contextlib
 import dataclasses
 import datetime
+import functools
 import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -502,7 +503,7 @@ def _entries(part: _Rows, money: dict[int, ByRow], keys: _Keys, *, is_only_sheet
     headings, table = part.headings, part.members
     nothing = np.zeros(len(table.rows))
     order = _date_order(part, keys)
-    age = _ages(part, keys.date, order)
+    age, born = _ages(part, keys.date, order)
     salary = np.nan_to_num(money[headings["salary"]]) if "salary" in headings else nothing
     earns = (salary > 0) & (part.status <= ACTIVE)
     service = _service(part, age, earns, keys.date, order)
@@ -513,6 +514,7 @@ def _entries(part: _Rows, money: dict[int, ByRow], keys: _Keys, *, is_only_sheet
     return {
         "row": table.rows,
         "age": age.astype(int),
+        "born": born,
         "count": _counts(part),
         "salary": salary,
         "pension": pension,
@@ -611,17 +613,18 @@ def _completed_years(start: datetime.date, end: datetime.date) -> int:
     return end.year - start.year - ((end.month, end.day) < (start.month, start.day))
 
 
-def _ages(part: _Rows, today: datetime.date | None, order: str | None) -> ByRow:
-    """Return ages in completed years. Where the file gives both ages and dates of birth, they must agree."""
+def _ages(part: _Rows, today: datetime.date | None, order: str | None) -> tuple[ByRow, ByRow]:
+    """Return ages in completed years, and days of birth. Where the file gives both, they must agree."""
     headings, table = part.headings, part.members
     stated = [np.floor(_within(table, at, 0, LIMITING_AGE - 0.001, years=True)) for at in headings.of("age")]
     if today is None or "date_of_birth" not in headings:
-        return stated[0]
+        return stated[0], np.nan * stated[0]
+    born = functools.cache(lambda text: _past_date(text, table, today, order, LIMITING_AGE))
 
     def age_of(text: str) -> int:
         if not text:
             raise ValueError("the cell is empty. Fill it in.")
-        age = _completed_years(_past_date(text, table, today, order, LIMITING_AGE), today)
+        age = _completed_years(born(text), today)
         if not 0 <= age < LIMITING_AGE:
             raise ValueError(f"{text!r} gives an age of {age} on {today}. Correct it, or members.date.")
         return age
@@ -636,7 +639,7 @@ def _ages(part: _Rows, today: datetime.date | None, order: str | None) -> ByRow:
                 "Correct it, or name just one of the two columns in members.columns."
             ),
         )
-    return ages
+    return ages, table.parsed(headings["date_of_birth"], lambda text: born(text).toordinal())
 
 
 def _service(part: _Rows, ages: ByRow, earns: np.ndarray, today: datetime.date | None, order: str | None) -> ByRow:
