@@ -18,6 +18,7 @@ from cdcjax.membership.life_table import LIMITING_AGE
 from cdcjax.parameters import describe
 from cdcjax.reporting.assumptions import key_words, value_words
 from cdcjax.reporting.formats import listing, percent
+from cdcjax.reporting.view import settings_of
 from cdcjax.studies.valuation.basis import lives_of
 from cdcjax.studies.valuation.previous import Previous
 
@@ -101,7 +102,7 @@ def _in_words(key: str, was: Any, value: Any) -> tuple[str, str]:
 
 def _curves(last: Previous, setup: Setup, result: xr.Dataset) -> Iterator[Change]:
     """Give each curve at a few terms, or where it has moved most if it looks the same at those."""
-    sides = (last.result, last.setup), (result, setup)
+    sides = (last.result, settings_of(last.result)["economy"]), (result, describe(setup.economy))
     for name, label in _CURVES.items():
         terms: Sequence[int] = _SHOWN_TERMS
         if name in last.result and name in result:
@@ -111,14 +112,14 @@ def _curves(last: Previous, setup: Setup, result: xr.Dataset) -> Iterator[Change
             terms = terms if moved.sel(term=list(terms)).max() > 1e-4 else [int(moved.idxmax())]
         elif name not in last.result and name not in result:
             continue
-        was, now = (_curve_in_words(own.get(name), terms, side.economy) for own, side in sides)
+        was, now = (_curve_in_words(own.get(name), terms, economy) for own, economy in sides)
         yield f"{label}, over {listing(list(map(str, terms)))} years", was, now
 
 
-def _curve_in_words(curve: xr.DataArray | None, terms: Sequence[int], economy: Any) -> str:
+def _curve_in_words(curve: xr.DataArray | None, terms: Sequence[int], economy: dict[str, Any]) -> str:
     if curve is None:
         return "No curve"
-    files = listing([Path(name).name for name in np.atleast_1d(getattr(economy, "curve", None) or [])])
+    files = listing([Path(name).name for name in np.atleast_1d(economy.get("curve") or [])])
     return listing([percent(rate) for rate in curve.sel(term=list(terms)).values]) + f", from {files}" * bool(files)
 
 

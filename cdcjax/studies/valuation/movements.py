@@ -33,6 +33,8 @@ _EXITS = {DIED: "died", VANISHED: "vanished", "Transferred out": "transferred", 
 _DESTINATIONS = (*STATUSES, "died", "vanished", "transferred", "left", "no_id")
 _SLACK = 0.002
 """The share of a pension that rounding may explain, beside a pound."""
+_ROUNDED_RISE = 0.0005
+"""The most by which an increase moves when it is rounded to a tenth of a point."""
 _ACCRUAL_SLACK = 0.1
 """The share of a year's accrual that the timing of pay and the administrator's own table of rates may explain."""
 _USUAL_CASH = 0.25
@@ -207,7 +209,7 @@ def _unexplained_pensions(
     usual = _lower_quantile(ratios, 0.5)
     is_usual = is_checked & explains(usual)
     is_shared = is_usual.sum() > is_checked.sum() / 2 and is_usual.sum() >= FEWEST_PEOPLE
-    differs = is_shared and abs(usual / declared - 1) > _SLACK
+    differs = is_shared and abs(usual - declared) > _ROUNDED_RISE
     rise = usual if differs or cpi_increase is None else declared
     odd = is_checked & ~explains(rise) & ~explains(declared) & ~np.isnan(rise)
     amounts = {"least": rise * least[odd], "most": rise * most[odd]}

@@ -1,5 +1,6 @@
 """The part of a second valuation's page that is about its members, and about what has changed in its basis."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import xarray as xr
 from cdcjax.analysis.privacy import too_few
 from cdcjax.membership.records import STATUSES
 from cdcjax.reporting.blocks import Csv, Findings, Group, Notes, Summary, Table
-from cdcjax.reporting.formats import Number, listing, plain
+from cdcjax.reporting.formats import listing, percent, plain, pounds
 from cdcjax.reporting.variables import Variable, headings
 
 _STATUSES = {status: status.capitalize() for status in STATUSES} | {"no_id": "No id"}
@@ -50,7 +51,7 @@ VARIABLES = {
 
 
 def _lives(number: float) -> str:
-    return Number(number, digits=0 if np.isclose(number, round(number)) else 1).text() if number else "-"
+    return f"{number:,.1f}".removesuffix(".0") if number else "-"
 
 
 def _moves_table(result: xr.Dataset) -> pd.DataFrame:
@@ -90,22 +91,19 @@ def _deaths(result: xr.Dataset) -> dict[str, Any]:
 def _deaths_table(result: xr.Dataset) -> pd.DataFrame:
     """Trustees get pensions only in total, and not if few died or few did not."""
 
-    def row(actual: float, expected: float, unit: str = "plain", deviations: float = np.nan) -> list[str]:
-        ratio = Number(actual / expected if expected else np.nan, unit="percent", digits=0).text()
-        if unit == "pounds":
-            amounts = [Number(amount, unit=unit, digits=0).text() for amount in (actual, expected)]
-        else:
-            amounts = [str(_lives(actual)) if actual else "0", f"{expected:,.1f}"]
+    def row(actual: float, expected: float, deviations: float = np.nan, is_money: bool = False) -> list[str]:
+        ratio = percent(actual / expected, digits=0) if expected else "-"
+        amounts = map(pounds, (actual, expected)) if is_money else (plain(actual), f"{expected:,.1f}")
         return [*amounts, ratio, "-" if np.isnan(deviations) else f"{deviations:+.1f}"]
 
     lives = zip(STATUSES, result.actual_deaths.values[0], result.expected_deaths.values[0], strict=True)
     rows = {_STATUSES[status]: row(actual, expected) for status, actual, expected in lives if actual or expected}
-    totals = _deaths(result)
-    shown = {"lives": ("All lives", "plain"), "pensions": ("Their yearly pensions", "pounds")}
-    for measure, (label, unit) in list(shown.items())[: 2 - bool(too_few(result.fewest_with_pensions.values))]:
-        rows[label] = row(totals[measure]["actual"], totals[measure]["expected"], unit, totals[measure]["deviations"])
+    every, pensions = ([own[name] for name in ("actual", "expected", "deviations")] for own in _deaths(result).values())
+    rows["All lives"] = row(*every)
+    if not too_few(result.fewest_with_pensions.values):
+        rows["Their yearly pensions"] = row(*pensions, is_money=True)
     columns = ["Actual", "Expected", "Actual over expected", "Difference, in standard deviations"]
-    return pd.DataFrame(list(rows.values()), list(rows), columns, dtype=object)
+    return pd.DataFrame(list(rows.values()), list(rows), columns, dtype=object).map(str)
 
 
 def _deaths_finding(result: xr.Dataset) -> list[str]:
@@ -123,7 +121,7 @@ def _deaths_finding(result: xr.Dataset) -> list[str]:
 
 
 def _query_counts(result: xr.Dataset) -> dict[str, int]:
-    return pd.Series(result.get("query_reason", []), dtype=str).value_counts().to_dict()
+    return dict(Counter(np.asarray(result.get("query_reason", [])).tolist()).most_common())
 
 
 def _queries(result: xr.Dataset) -> pd.DataFrame:
