@@ -58,6 +58,7 @@ def second_file(last, rise=None):
     rows.loc["group", "count"] = 9
     rows.loc["retires", "pension"] *= 0.8
     rows.loc["early", "pension"] *= pd.read_csv("first/tables/factors.csv").set_index("age").retirement_factor[79]
+    rows.loc["widows", "date_of_birth"] = "1940-01-20"
     rows.loc["joins"] = rows.loc["A0"]
     return rows
 
@@ -118,8 +119,7 @@ def test_a_year_that_goes_by_the_rules(last):
     assert found["previous"] == {"date": "2025-03-31"} | {
         name: last[name] for name in ("assets", "required_amount", "indexation", "increase", "one_off")
     }
-    # A partner who takes over an id is a death and a new dependant, and the files say no more than that.
-    assert list(queries().index) == ["widows"]
+    assert moved["queries"] == {}
 
     paid = first_file().query("status == 'Pensioner'")
     chances = RATES[[PEOPLE[name][1] - AGES[0] for name in paid.index]] * 0.99**5
@@ -135,8 +135,8 @@ def test_a_year_that_goes_by_the_rules(last):
 
 @pytest.mark.slow
 def test_each_fault_is_queried_and_each_change_is_listed(last):
-    rows = second_file(last).drop(["P0", "widows"])
-    rows.loc["widows"] = rows.loc["dies"]
+    rows = second_file(last).drop("P0")
+    rows.loc["P6", "status"] = "Spouse"
     rows.loc["P1", "date_of_birth"] = rows.date_of_birth["P1"].replace("-15", "-16")
     rows.loc["P2", "sex"] = "F"
     rows.loc["P3", "status"] = "Deferred"
@@ -149,17 +149,17 @@ def test_each_fault_is_queried_and_each_change_is_listed(last):
     found = valued(rows, "second", f"{keys} excel=true", rates=np.append(0.9 * RATES[:-1], 1))
 
     by_reason = queries().groupby("query").groups.values()
-    expected = [["A1", "P4", "early", "retires"], ["P0"], ["P1"], ["P2"], ["P3"], ["ghost"], ["stranger"]]
+    expected = [["A1", "P4", "early", "retires"], ["P0"], ["P1"], ["P2"], ["P3"], ["P6"], ["ghost"], ["stranger"]]
     assert sorted(map(sorted, by_reason)) == expected
     assert queries().least_explained["P4"] == pytest.approx(second_file(last).pension["P4"], abs=0.01)
-    assert sum(found["movements"]["queries"].values()) == 10
+    assert sum(found["movements"]["queries"].values()) == 11
     assert found["movements"]["moves"]["pensioner"]["vanished"] == 1
     changes = {change["kind"]: (change["last_year"], change["this_year"]) for change in found["basis_changes"]}
     assert len(changes) == len(found["basis_changes"]) == 4
     assert (changes["terms"], changes["financial"]) == (("0%", "0.3%"), ("7.73%", "7%"))
     assert len(set(changes["mortality"])) == 2
-    sheets = pd.read_excel("second/totals.xlsx", None)
-    assert "stranger" not in Path("second/report.html").read_text("utf-8") + "".join(map(pd.DataFrame.to_csv, sheets.values()))
+    sheets = [sheet.to_csv() for sheet in pd.read_excel("second/totals.xlsx", None).values()]
+    assert not any("stranger" in text for text in (*sheets, Path("second/report.html").read_text("utf-8")))
 
 
 @pytest.mark.slow
@@ -167,7 +167,7 @@ def test_a_rise_that_everyone_shares_is_not_queried(last):
     rows = second_file(last, rise=1.08)
     rows.loc["P4", "pension"] *= 1.01
     found = valued(rows, "second")["movements"]
-    assert sorted(queries().index) == ["P4", "widows"]
+    assert sorted(queries().index) == ["P4"]
     assert found["usual_rise"] == pytest.approx(0.08, abs=1e-5)
     assert found["declared_rise"] < 0
 

@@ -25,7 +25,7 @@ from cdcjax.fund.collective import Fund
 from cdcjax.fund.contract import opening_conditions
 from cdcjax.membership.records import ACTIVE, DEFERRED, DEPENDANT, PENSIONER, STATUSES, sex_in
 from cdcjax.reporting.view import settings_of
-from cdcjax.studies.valuation.matching import DIED, NO_ID, VANISHED, Matched
+from cdcjax.studies.valuation.matching import DIED, NO_ID, VANISHED, Matched, matched
 from cdcjax.studies.valuation.previous import Previous
 
 _ORIGINS = (*STATUSES, "new", "no_id")
@@ -52,18 +52,20 @@ class _Kept(NamedTuple):
     new: Rows
 
 
-def movements(last: Previous, setup: Setup, pairs: Matched, cpi_increase: float | None) -> xr.Dataset:
+def movements(last: Previous, setup: Setup, cpi_increase: float | None) -> xr.Dataset:
     """Reconcile the two files, compare the deaths with those expected, and query what looks wrong.
 
     It is empty if no member can be followed by id.
     """
+    pairs = matched(last.setup.members, setup.members)
     if (pairs.reason == NO_ID).all():
         return xr.Dataset()
     before, after = (rows_of(own.members, own.population)[0] for own in (last.setup, setup))
     now = pairs.now[then := np.flatnonzero(pairs.now >= 0)]
     kept = _Kept(then, now, Rows._make(part[then] for part in before), Rows._make(part[now] for part in after))
     pensions, rises = _unexplained_pensions(last, kept, accrual_rates(last.setup)[then], cpi_increase)
-    queries = [*_lost_and_found(last, pairs, before, after), *_changed_records(pairs, kept), pensions]
+    pairs, renamed = _with_partners_found(pairs, before)
+    queries = [renamed, *_lost_and_found(last, pairs, before, after), *_changed_records(pairs, kept), pensions]
     moved = xr.DataArray(_moves(pairs, before, after), {"origin": list(_ORIGINS), "destination": list(_DESTINATIONS)})
     return xr.Dataset({"lives_moved": moved, **rises, **_deaths(last.setup, pairs, before), **_listed(queries, pairs)})
 
@@ -134,6 +136,21 @@ def _chance_of_gap(actual: float, expected: float, variance: float) -> float:
 
 def _query(words: str, then: Any, now: Any, was: Any, found: Any, **more: Any) -> pd.DataFrame:
     return pd.DataFrame({"then": then, "now": now, "reason": words, "was": was, "found": found, **more})
+
+
+def _with_partners_found(pairs: Matched, before: Rows) -> tuple[Matched, pd.DataFrame]:
+    """A member has died if a new dependant has their id. It is queried if the two seem to be one person."""
+    widowed = np.flatnonzero(pairs.is_widowed)
+    heirs = pd.Series(pairs.before.id).map(dict(zip(pairs.after.id[widowed], widowed, strict=True)))
+    then = np.flatnonzero(heirs.notna() & (pairs.reason == VANISHED))
+    now = heirs.to_numpy()[then].astype(int)
+    days_apart = abs(pairs.after.born[now] - pairs.before.born[then])
+    is_another = (days_apart > 0) | (pairs.after.age[now] != before.age[then] + 1)
+    was = np.array(STATUSES)[before.status[then]]
+    reason = pairs.reason.copy()
+    reason[then] = DIED
+    query = _query("A member has become a dependant, and is taken to have died", then, now, was, "dependant")
+    return pairs._replace(reason=reason), query[~is_another]
 
 
 def _lost_and_found(last: Previous, pairs: Matched, before: Rows, after: Rows) -> Iterator[pd.DataFrame]:
