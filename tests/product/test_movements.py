@@ -91,7 +91,7 @@ def first_folder(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder := tmp_path_factory.mktemp("movements"))
         blank.figures(patch.setattr)
-        valued(first_file(), "first", "members.assets=700000")
+        valued(first_file(), "first", "members.assets=660000")
     return folder / "first"
 
 

@@ -53,7 +53,7 @@ def changes_of_basis(last: Previous, setup: Setup, result: xr.Dataset, unused: S
         is_passed_over = _NOT_ASSUMPTIONS.covers(key) or (not is_term and any(rule.covers(key) for rule in unused))
         if (owner, key) in old and not is_passed_over and not _is_same(name, was := old[owner, key], value):
             kind = "terms" if is_term else "financial" if section == "economy" else "members"
-            found[kind].append((key_words(key) + f": {owner}" * bool(owner), *_in_words(key, was, value)))
+            found[kind].append((key_words(key) + f": {owner}" * bool(owner), *_in_words(key, was, value, owner)))
     for key, names in (("members.types", _types), ("members.employers", _employers)):
         before, now = names(last.setup), names(setup)
         added, dropped = ([name for name in one if name not in other] for one, other in ((now, before), (before, now)))
@@ -89,14 +89,14 @@ def _is_same(name: str, was: Any, value: Any) -> bool:
     return value == was or (name == "risky_shares" and bool(was) and value == was[1:])
 
 
-def _in_words(key: str, was: Any, value: Any) -> tuple[str, str]:
+def _in_words(key: str, was: Any, value: Any, owner: str) -> tuple[str, str]:
     """Both values as reports write them, or in full if they would then look alike."""
     if key == "economy.assets" and all(isinstance(own, Mapping) for own in (was, value)):
         was, value = (
             {name: terms for name, terms in one.items() if other.get(name) != terms}
             for one, other in ((was, value), (value, was))
         )
-    old, new = value_words(key, was), value_words(key, value)
+    old, new = ("As for the whole fund" if owner and own is None else value_words(key, own) for own in (was, value))
     return (old, new) if old != new else (str(was), str(value))
 
 

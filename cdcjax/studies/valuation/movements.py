@@ -221,12 +221,13 @@ def _unexplained_pensions(
 
     # The pensions that are known most closely show the rise best.
     has_pension = is_checked & (least > 0)
-    width = most[has_pension] / least[has_pension] + slack[has_pension]
-    ratios = (2 * new.pension[has_pension] / (least + most)[has_pension])[width <= _lower_quantile(width, 0.2)]
-    usual = _lower_quantile(ratios, 0.5)
+    middle = (least + most)[has_pension] / 2
+    doubt = most[has_pension] / middle - 1 + (slack[has_pension] - _SLACK)
+    least_doubt = _lower_quantile(doubt, 0.2)
+    usual = _lower_quantile((new.pension[has_pension] / middle)[doubt <= least_doubt], 0.5)
     is_usual = is_checked & explains(usual)
     is_shared = is_usual.sum() > is_checked.sum() / 2 and is_usual.sum() >= FEWEST_PEOPLE
-    differs = is_shared and abs(usual - declared) > _ROUNDED_RISE
+    differs = is_shared and abs(usual - declared) > _ROUNDED_RISE + least_doubt
     rise = usual if differs or cpi_increase is None else declared
     odd = is_checked & ~explains(rise) & ~explains(declared) & ~np.isnan(rise)
     amounts = {"least": rise * least[odd], "most": rise * most[odd]}
@@ -251,7 +252,7 @@ def _before_the_rise(last: xr.Dataset, kept: _Kept, rates: ByRow) -> tuple[ByRow
     _, _, old, new = kept
     pay = np.stack([rows.salary * (rows.status == ACTIVE) for rows in (old, new)])
     held = old.pension * float(last.bonus)
-    least = held + rates * pay.min(axis=0) * (old.works & new.works) * (1 - _ACCRUAL_SLACK)
+    least = held + np.where(old.works & new.works, rates * pay.min(axis=0), 0) * (1 - _ACCRUAL_SLACK)
     most = held + np.where(pay.any(axis=0), rates * pay.max(axis=0), 0) * (1 + _ACCRUAL_SLACK)
 
     retires = (old.status <= DEFERRED) & (new.status == PENSIONER)
@@ -277,7 +278,8 @@ def accrual_rates(setup: Setup) -> ByRow:
     # Anyone who works on past the retirement age has the rate of the last year before it.
     places = np.arange(fund.population.terms)
     by_age = np.array([np.take(own, places, mode="clip") for own in rates.by_age])
-    return by_age[rows.group, rows.place] * rates.multiple[rows.employer]
+    # A member who names no employer may rejoin any.
+    return by_age[rows.group, rows.place] * np.append(rates.multiple, rates.multiple.max())[rows.employer]
 
 
 def _first_rates(parts: tuple[Fund, Economy, EmployerPayroll]) -> AccrualRates:
