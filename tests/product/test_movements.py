@@ -192,5 +192,5 @@ def test_the_manual_goes_through_the_second_year():
     assert list(queries("2026")["query"].items()) == re.findall(r"^\| (M\d+) \| (.*?) \|", page, re.MULTILINE)
     found = summary("2026")
     assert {change["kind"] for change in found["basis_changes"]} == {"financial", "mortality"}
-    assert found["change"]["opening"] == pytest.approx(summary("2025")["indexation"])
+    assert found["previous"]["indexation"] == summary("2025")["indexation"]
     assert found["warnings"] == []

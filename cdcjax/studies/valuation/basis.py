@@ -166,7 +166,7 @@ def demographic_basis(setup: Setup, members: Ageing) -> xr.Dataset:
     """
     forces = setup.members.workforces
     types = forces[: len(members.population.types)]
-    lives = list(_lives(forces, has_partners=setup.scheme.has_dependants))
+    lives = list(lives_of(forces, has_partners=setup.scheme.has_dependants))
     youngest = min(force.first_age - max(force.partners.age_gap, 0) for force in forces)
     ages = np.arange(max(youngest, 0), LIMITING_AGE)
     years = np.arange(len(ages) if any(table.is_by_cohort for *_, table in lives) else 1)
@@ -203,7 +203,7 @@ def demographic_basis(setup: Setup, members: Ageing) -> xr.Dataset:
     return xr.Dataset(variables, labels)
 
 
-def _lives(forces: list[Workforce], *, has_partners: bool) -> Iterator[tuple[tuple[int, int], int, Mortality]]:
+def lives_of(forces: list[Workforce], *, has_partners: bool) -> Iterator[tuple[tuple[int, int], int, Mortality]]:
     """For each life table: the places of its type and of its life, that life's age at retirement, and the table."""
     for place, force in enumerate(forces):
         age = forces[force.type].retirement_age

@@ -33,8 +33,8 @@ _NOT_ASSUMPTIONS = Unused(
     ),
     "they are the year's facts, or are compared by what they give",
 )
-_TERMS = ("retirement_age", "closure_year", "retirement_factor", "joins", "leaves")
-_TERMS += ("contribution_rate", "employer_rate", "member_rate")
+_TERMS = {"retirement_age", "closure_year", "retirement_factor", "joins", "leaves"}
+_TERMS |= {"contribution_rate", "employer_rate", "member_rate"}
 """The settings of members and employers that are the scheme's terms, and not assumptions about them."""
 _COUNTDOWNS = ("closure_year", "joins", "leaves")
 _CURVES = {"spot_yield": "Real yields", "mean_cpi_growth": "Expected inflation"}
@@ -133,11 +133,11 @@ def _life_tables(last: Setup, setup: Setup) -> Iterator[Change]:
 
     old, new = tables(last), tables(setup)
     ages, years = np.indices((LIMITING_AGE, LIMITING_AGE))
-    seen = []
+    seen: list[np.ndarray] = []
     for name, life in sorted((key for key in new if key in old), key=lambda key: key[1]):
         (_, was), (age, table) = old[name, life], new[name, life]
         rates = np.stack([was.death_rates(ages, years + 1), table.death_rates(ages, years)])
-        if np.allclose(*rates, rtol=1e-9, atol=0) or any(np.array_equal(rates, other) for other in seen):
+        if np.allclose(rates[0], rates[1], rtol=1e-9, atol=0) or any(np.array_equal(rates, other) for other in seen):
             continue
         seen.append(rates)
         before, now = (

@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 
 from cdcjax.analysis.privacy import too_few
-from cdcjax.reporting.awards import ROUNDING
+from cdcjax.reporting.awards import ROUNDING, in_words
 from cdcjax.reporting.blocks import Csv, Findings, Group, Notes, Summary, Table
+from cdcjax.reporting.selections import unprefixed
 from cdcjax.reporting.variables import Variable
 from cdcjax.reporting.view import settings_of
 
@@ -21,6 +22,7 @@ _CATEGORIES = {
 }
 """The four statuses in their order, under the regulations' names, and then those who are counted apart."""
 _PAID = ["pensioner", "dependant"]
+_LAST_YEAR = "date assets required_amount indexation increase one_off"
 _PLANS = {
     "earlier": "Planned at earlier valuations",
     "after_gain": "The same, after this valuation's gain",
@@ -30,6 +32,9 @@ _PLANS = {
 VARIABLES = {
     "required_amount": Variable("Amount required (the liability)", "money"),
     "required_before_one_off": Variable("Amount required before the cut or bonus", "money"),
+    "previous_{}": Variable("{}, at the last valuation"),
+    "date": Variable("Date"),
+    "valuation": Variable("Valuation", words={"last": "Last year", "this": "This year"}),
     "benefits_in_payment": Variable("Benefits in payment, a year", "money"),
     "category": Variable("Kind of member", words=_CATEGORIES),
     "number": Variable("Number"),
@@ -46,6 +51,22 @@ def with_amounts(result: xr.Dataset) -> xr.Dataset:
     return result.assign(
         required_amount=result.liability.sum(), benefits_in_payment=result.pension.sel(status=_PAID).sum()
     )
+
+
+def of_last_year(last: xr.Dataset) -> xr.Dataset:
+    """What a valuation must repeat from the last one's result: its date, assets, amount required and adjustment."""
+    stated = _with_date(with_amounts(last))
+    return xr.Dataset({f"previous_{name}": stated[name].item() for name in _LAST_YEAR.split()})
+
+
+def _with_date(result: xr.Dataset) -> xr.Dataset:
+    return result.assign(date=settings_of(result)["members"].get("date") or "Not given")
+
+
+def _both_years(result: xr.Dataset) -> xr.Dataset:
+    years = (in_words(own[_LAST_YEAR.split()]) for own in (unprefixed(result, "previous_"), _with_date(result)))
+    table = xr.concat(list(years), "valuation").assign_coords(valuation=["last", "this"])
+    return table.assign(cut_or_bonus=table.one_off)
 
 
 def hides_benefits_in_payment(result: xr.Dataset) -> bool:
@@ -119,8 +140,8 @@ Ages are in completed years, and no average is given for fewer than five people.
 {% if "member_is_pension_credit" in result %}
 In other tables, pension credit members are among the deferred members or the pensioners, and are valued as those are.
 {% endif %}
-The regulations also ask for the actuary's certificate, for how the assumptions were derived, and for a comparison with
-any earlier valuation. This report does not give those.
+The regulations also ask for the actuary's certificate and for how the assumptions were derived, which this report does
+not give.{{ "" if "previous_assets" in result else " Nor does it compare this valuation with any earlier one." }}
 {% endif %}
 """
 _COUNTS = "number average_age"
@@ -134,6 +155,19 @@ HEAD_COUNTS = Group(
         Summary(_COUNTS, at="head_counts/{category}"),
     ],
     select=_head_counts,
+)
+LAST_YEAR = Group(
+    [
+        Table(
+            "The last valuation and this one",
+            "date assets required_amount yearly_increase increase cut_or_bonus",
+            rows="valuation",
+            transpose=True,
+            select=_both_years,
+        ),
+        Summary(_LAST_YEAR, at="previous", select=lambda result: unprefixed(result, "previous_")),
+    ],
+    when="previous_assets",
 )
 AWARD = [
     Findings(_ONE_OFF),

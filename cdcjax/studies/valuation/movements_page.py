@@ -91,7 +91,7 @@ def _deaths(result: xr.Dataset) -> dict[str, Any]:
 def _deaths_table(result: xr.Dataset) -> pd.DataFrame:
     """Trustees get pensions only in total, and not if few died or few did not."""
 
-    def row(actual: float, expected: float, deviations: float = np.nan, is_money: bool = False) -> list[str]:
+    def row(actual: float, expected: float, deviations: float = np.nan, *, is_money: bool = False) -> list[str]:
         ratio = percent(actual / expected, digits=0) if expected else "-"
         amounts = map(pounds, (actual, expected)) if is_money else (plain(actual), f"{expected:,.1f}")
         return [*amounts, ratio, "-" if np.isnan(deviations) else f"{deviations:+.1f}"]

@@ -14,7 +14,7 @@ from cdcjax.reporting.law import LAW
 from cdcjax.reporting.plots import Bars, Lines
 from cdcjax.reporting.selections import each, largest, unprefixed
 from cdcjax.reporting.variables import Variable
-from cdcjax.studies.valuation import basis_page, contents, findings, statements, working_book
+from cdcjax.studies.valuation import basis_page, contents, findings, movements_page, statements, working_book
 from cdcjax.studies.valuation.totals import (
     TOTALS,
     by_type_and_status,
@@ -62,6 +62,7 @@ def _spaced(name: str) -> str:
 _VARIABLES = {
     **basis_page.VARIABLES,
     **contents.VARIABLES,
+    **movements_page.VARIABLES,
     **statements.VARIABLES,
     **working_book.VARIABLES,
     # What the valuation declares.
@@ -436,11 +437,13 @@ PAGE = Page(
         Notes(findings.NOTES),
         *LAW,
         Table("The valuation", _HEADLINE, select=_headline),
+        contents.LAST_YEAR,
         *contents.AWARD,
         Summary(_SCALARS, lists=True),
         Group(_OTHER_CASES, when="move", select=_cases),
         Csv("sensitivities", _MOVED, readers="all", when="move", select=_moved),
         Summary(_MOVED, at="sensitivities/{assumption}/{direction}", when="move", select=_moved),
+        movements_page.BLOCKS,
         *_MEMBERS,
         Group(_CASH_FLOWS, when="move"),
         _TO_COME,

@@ -10,6 +10,7 @@
 | `contents.py` | What else the regulations require: head counts, benefits in payment, spread cuts and one-offs |
 | `working.py`, `working_book.py` | Chosen members' values and the assets, as a workbook of live formulas |
 | `statements.py` | A page for each member and each employer, from `statement.jinja` and `employer.jinja` |
+| `movements.py`, `basis_changes.py`, `movements_page.py` | Since last year: members, deaths, queries and the basis |
 | `totals.py`, `findings.py`, `page.py` | What trustees may see, the report's sentences, and its tables and charts |
 """
 
@@ -32,8 +33,11 @@ from cdcjax.engine.simulate import Model, evaluate
 from cdcjax.membership.population import Population
 from cdcjax.parameters import field_problems, flag, numbers, optional_text, rate, setting
 from cdcjax.studies.valuation.basis import asset_classes, demographic_basis, financial_basis
+from cdcjax.studies.valuation.basis_changes import changes_of_basis
+from cdcjax.studies.valuation.contents import of_last_year
 from cdcjax.studies.valuation.factors import factors
 from cdcjax.studies.valuation.members import statements, type_mix, with_file, with_totals
+from cdcjax.studies.valuation.movements import movements
 from cdcjax.studies.valuation.previous import Previous, as_read, mismatches, opened
 from cdcjax.studies.valuation.retiring import as_foreseen, ranges
 from cdcjax.studies.valuation.statements import FIELDS, read_template, with_facts
@@ -171,6 +175,10 @@ class ValuationStudy(Study):
             result.update(working_inputs(self.working, result, rows, found, fund, setup))
         if self.statements and file is not None:
             result = with_facts(result, rows, file, setup.members, payroll, self.last_year).assign_attrs(self.templates)
+        if last := self.last_year:
+            result.update(of_last_year(last.result))
+            result.update(movements(last, setup, self.cpi_increase))
+            result.update(changes_of_basis(last, setup, result, self.unused_settings(setup)))
         if self.ranges:
             result.update(ranges(setup, rows))
         return result.assign_attrs(as_read(setup), scenarios=scenario_count(setup) if self.ranges else 0)
