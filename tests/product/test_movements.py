@@ -172,6 +172,13 @@ def test_a_rise_that_everyone_shares_is_not_queried(last):
     assert found["declared_rise"] < 0
 
 
+@pytest.mark.slow
+def test_nobody_is_followed_without_ids(last):
+    found = valued(second_file(last), "second", "members.columns={id:[]}")
+    assert not {"movements", "deaths"} & set(found)
+    assert found["previous"]["assets"] == last["assets"]
+
+
 @pytest.mark.parametrize("actual", [0, 2, 9, 30])
 def test_the_chance_of_the_deaths(actual):
     chances = np.geomspace(0.001, 0.2, 100)
