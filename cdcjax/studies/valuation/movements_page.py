@@ -113,8 +113,8 @@ def _deaths_finding(result: xr.Dataset) -> list[str]:
     if chance < 0.1:
         odds = f"about one year in {1 / chance:.0f}" if chance > 0.001 else "under one year in a thousand"
         verdict = f"Chance alone would give a difference as large in {odds}."
-    died = f"{plain(lives['actual'])} member{'s' * (lives['actual'] != 1)} died in the year"
-    return [f"{died}, where the last valuation expected {lives['expected']:,.1f}. {verdict}"]
+    died = {0: "No member", 1: "One member"}.get(lives["actual"], f"{plain(lives['actual'])} members")
+    return [f"{died} died in the year, where the last valuation expected {lives['expected']:,.1f}. {verdict}"]
 
 
 # Queries.
@@ -152,7 +152,7 @@ def _changes_table(result: xr.Dataset) -> pd.DataFrame:
 def _unchanged(result: xr.Dataset) -> list[str]:
     changed = set(_changes(result).kind)
     same = [words for kind, words in _KINDS.items() if kind not in changed]
-    return [f"Nothing has changed since the last valuation in {listing(same)}."] if same else []
+    return [f"These are as at the last valuation: {listing(same)}."] if same else []
 
 
 _QUERIES = """
