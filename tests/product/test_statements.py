@@ -9,7 +9,7 @@ import pytest
 
 import cdcjax as api
 from cdcjax.studies.valuation.statements import FIELDS, file_names
-from command_line import cdcjax, refusal
+from command_line import AGES, cdcjax, refusal, summary
 from statement_scheme import NAME, RUN, write_scheme
 
 pytestmark = [pytest.mark.usefixtures("blank_figures"), pytest.mark.filterwarnings("ignore::UserWarning")]
@@ -155,3 +155,14 @@ def test_last_years_figures_are_each_members_own_and_ranges_are_the_tables():
         if member.years_to_retirement:
             for name in ("pension_low", "pension_middle", "pension_high"):
                 assert shown[name] == pytest.approx(getattr(member, name), abs=0.5)
+
+
+@pytest.mark.slow
+def test_a_file_with_only_ages_and_pensions_gets_statements_with_a_bonus():
+    Path("bare.csv").write_text("age,pension\n80,1000\n85,2000\n")
+    cdcjax(f"study=valuation study.statements=true {AGES} members.path=bare.csv members.assets=30000 out=run")
+    bonus = summary("run")["bonus"]
+    assert bonus > 1.1
+    assert [figures(page)["pension"] for page in pages("run").values()] == [round(1000 * bonus), round(2000 * bonus)]
+    assert Path("run/statements/row_2.html").is_file()
+    assert "£" not in Path("run/statements/employers/employer.html").read_text("utf-8")

@@ -14,6 +14,7 @@ from typing import Any
 import jinja2
 import jinja2.meta
 import jinja2.sandbox
+import jinja2.visitor
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -102,10 +103,10 @@ def _is_repeated(ids: np.ndarray) -> np.ndarray:
 
 
 def _pounds(amount: Any) -> str:
-    """This agrees with `formats.pounds`, which is too slow for millions of figures."""
     if amount is _UNKNOWN:
         return "not known"
-    return f"{'-' * (amount < 0)}£{abs(amount):,.{2 if 0 < abs(amount) < 100 else 0}f}"
+    whole = round(amount)
+    return f"£{whole:,}" if whole >= 0 else f"-£{-whole:,}"
 
 
 def _percent(rate: Any) -> str:
@@ -142,6 +143,19 @@ def read_template(key: str, path: str) -> str:
     if not used:
         raise SettingsError(f"{where} shows no field, such as {{{{ share | pounds }}}}. Start from a copy of ours.")
     return text
+
+
+class _WithConstants(jinja2.visitor.NodeTransformer):
+    """Writes into a template the facts that every page shares, so that Jinja formats them once and not for each."""
+
+    def __init__(self, facts: dict[str, Any], parsed: jinja2.nodes.Template) -> None:
+        assigned = {node.name for node in parsed.find_all(jinja2.nodes.Name) if node.ctx != "load"}
+        self.facts = {name: value for name, value in facts.items() if name not in assigned}
+
+    def visit_Name(self, node: jinja2.nodes.Name) -> jinja2.nodes.Expr:
+        if node.name not in self.facts:
+            return node
+        return jinja2.nodes.Const(self.facts[node.name], lineno=node.lineno, environment=_TEMPLATES)
 
 
 # The facts, under the templates' names. One that is NaN or empty is not known.
@@ -275,8 +289,10 @@ def _write_pages(kind: str, result: xr.Dataset, rows: pd.DataFrame, files: list[
     if (text := result.attrs.get(key)) is None:
         text = Path(__file__).with_name(f"{kind}.jinja").read_text("utf-8")
         (folder / f"{kind}.jinja").write_text(text, "utf-8")
-    template = _TEMPLATES.from_string(text)
-    shared = dict.fromkeys(FIELDS[key], _UNKNOWN) | _known(_of_scheme(result).items())
+    parsed, scheme = _TEMPLATES.parse(text), _known(_of_scheme(result).items())
+    template = _TEMPLATES.from_string(_WithConstants(scheme, parsed).visit(parsed))
+    template.globals = dict(template.globals)  # Jinja copies these for each page, and a plain dictionary is quicker.
+    shared = dict.fromkeys(FIELDS[key], _UNKNOWN) | scheme
     names = list(rows)
     for first in range(0, len(rows), _ROWS_AT_ONCE):
         some = slice(first, first + _ROWS_AT_ONCE)
