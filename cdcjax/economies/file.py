@@ -233,6 +233,9 @@ class Layout:
     real_returns: bool
     has_curve: bool
 
+    scenarios = 1
+    """A valuation that has kept only this has no scenarios to replay."""
+
     @property
     def options(self) -> dict[str, Any]:
         return {"real_returns": self.real_returns}

@@ -62,6 +62,8 @@ class Destination:
                 raise SettingsError(f"{out} cannot be written: {why}. Choose another folder.")
         if self.is_dated:
             return
+        if (self.folder / "results.nc").resolve() in (Path(path).resolve() for path in self.inputs):
+            raise SettingsError(f"{out} is study.previous, which is never overwritten. Choose another folder.")
         earlier = self._earlier()
         if earlier and not self.overwrite:
             raise SettingsError(f"{out} holds earlier results. Choose another folder, or add overwrite=true.")

@@ -175,7 +175,10 @@ AWARD = [
     Summary("required_amount required_before_one_off benefits_in_payment"),
     Summary(lambda result: {"spread_cuts": {}}),
     Group(
-        [Table("Cuts spread over years", _CUTS, rows="plan"), Summary(_CUTS, at="spread_cuts/{plan}", lists=True)],
+        [
+            Table("Cuts spread over years", _CUTS, rows="plan", when=lambda cuts: "given" not in cuts.attrs),
+            Summary(_CUTS, at="spread_cuts/{plan}", lists=True),
+        ],
         when=_has_spread_cuts,
         select=_spread_cuts,
     ),

@@ -15,18 +15,14 @@ import pandas as pd
 import xarray as xr
 from jaxtyping import Bool, Float, Int
 
-from cdcjax.analysis.by_employer import AccrualRates, EmployerPayroll, payroll_of
 from cdcjax.analysis.privacy import FEWEST_PEOPLE
 from cdcjax.analysis.rows import ByRow, Rows, rows_of
-from cdcjax.analysis.setup import Setup, build
-from cdcjax.economies.base import Economy
-from cdcjax.engine.simulate import evaluate
-from cdcjax.fund.collective import Fund
-from cdcjax.fund.contract import opening_conditions
+from cdcjax.analysis.setup import Setup
 from cdcjax.membership.records import ACTIVE, DEFERRED, DEPENDANT, PENSIONER, STATUSES, sex_in
 from cdcjax.reporting.view import settings_of
 from cdcjax.studies.valuation.matching import DIED, NO_ID, VANISHED, Matched, matched
 from cdcjax.studies.valuation.previous import Previous
+from cdcjax.studies.valuation.year import year_after
 
 _ORIGINS = (*STATUSES, "new", "no_id")
 _EXITS = {DIED: "died", VANISHED: "vanished", "Transferred out": "transferred", NO_ID: "no_id"}
@@ -63,7 +59,7 @@ def movements(last: Previous, setup: Setup, cpi_increase: float | None) -> xr.Da
     before, after = (rows_of(own.members, own.population)[0] for own in (last.setup, setup))
     now = pairs.now[then := np.flatnonzero(pairs.now >= 0)]
     kept = _Kept(then, now, Rows._make(part[then] for part in before), Rows._make(part[now] for part in after))
-    pensions, rises = _unexplained_pensions(last, kept, accrual_rates(last.setup)[then], cpi_increase)
+    pensions, rises = _unexplained_pensions(last, kept, year_after(last).accrual_rates[then], cpi_increase)
     pairs, renamed = _with_partners_found(pairs, before)
     queries = [renamed, *_lost_and_found(last, pairs, before, after), *_changed_records(pairs, kept), pensions]
     moved = xr.DataArray(_moves(pairs, before, after), {"origin": list(_ORIGINS), "destination": list(_DESTINATIONS)})
@@ -265,27 +261,6 @@ def _before_the_rise(last: xr.Dataset, kept: _Kept, rates: ByRow) -> tuple[ByRow
     cash = settings_of(last)["members"]["cash_share"]
     low *= 1 - max(cash, _USUAL_CASH) if cash else 1
     return least * np.where(retires, low, 1), most * np.where(retires, high, 1)
-
-
-def accrual_rates(setup: Setup) -> ByRow:
-    """The pension that each row earns in year 0 for a pound of pay. It is NaN where contributions go into pots."""
-    model = build(setup.having(precision="float64", sampling="random"))
-    fund = model.contract
-    rows, _ = rows_of(setup.members, fund.population)
-    if not fund.contributions.accrues:
-        return np.full(len(rows.age), np.nan)
-    rates = evaluate(_first_rates, (fund, model.economy, payroll_of(setup, fund, 1)))
-    # Anyone who works on past the retirement age has the rate of the last year before it.
-    places = np.arange(fund.population.terms)
-    by_age = np.array([np.take(own, places, mode="clip") for own in rates.by_age])
-    # A member who names no employer may rejoin any.
-    return by_age[rows.group, rows.place] * np.append(rates.multiple, rates.multiple.max())[rows.employer]
-
-
-def _first_rates(parts: tuple[Fund, Economy, EmployerPayroll]) -> AccrualRates:
-    fund, economy, payroll = parts
-    conditions = opening_conditions(fund, economy)[1]
-    return payroll.accrual_rates(fund, fund.start(conditions)[1], conditions.year)
 
 
 def _listed(queries: list[pd.DataFrame], pairs: Matched) -> dict[str, Any]:

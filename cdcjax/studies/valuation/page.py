@@ -14,7 +14,15 @@ from cdcjax.reporting.law import LAW
 from cdcjax.reporting.plots import Bars, Lines
 from cdcjax.reporting.selections import each, largest, unprefixed
 from cdcjax.reporting.variables import Variable
-from cdcjax.studies.valuation import basis_page, contents, findings, movements_page, statements, working_book
+from cdcjax.studies.valuation import (
+    basis_page,
+    change_page,
+    contents,
+    findings,
+    movements_page,
+    statements,
+    working_book,
+)
 from cdcjax.studies.valuation.totals import (
     TOTALS,
     by_type_and_status,
@@ -61,6 +69,7 @@ def _spaced(name: str) -> str:
 
 _VARIABLES = {
     **basis_page.VARIABLES,
+    **change_page.VARIABLES,
     **contents.VARIABLES,
     **movements_page.VARIABLES,
     **statements.VARIABLES,
@@ -438,6 +447,7 @@ PAGE = Page(
         *LAW,
         Table("The valuation", _HEADLINE, select=_headline),
         contents.LAST_YEAR,
+        change_page.BLOCKS,
         *contents.AWARD,
         Summary(_SCALARS, lists=True),
         Group(_OTHER_CASES, when="move", select=_cases),

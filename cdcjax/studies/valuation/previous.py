@@ -161,6 +161,9 @@ def mismatches(last: Previous, setup: Setup) -> Iterator[str]:
     if setup.members.start is None:
         yield f"{key} is compared with this year's members. Give their file as members.path."
         return
+    if setup.members.state or last.setup.members.state:
+        yield f"{key} follows the members of two files, and members.state holds more. Set it to null in both years."
+        return
     pairs = matched(last.setup.members, setup.members)
     before, now = last.date, _date(setup)
     kept = np.flatnonzero(pairs.now >= 0)

@@ -100,15 +100,19 @@ class _AsPlanned(SpreadCut):
         return award
 
 
-def as_foreseen(parts: tuple[Fund, Economy, EmployerPayroll, Award]) -> Retiring:
-    """The path on which everything earns what is expected today, and later valuations all repeat today's award."""
-    fund, economy, payroll, award = parts
-    fund = dataclasses.replace(
+def as_declared(fund: Fund, award: Award) -> Fund:
+    """The same fund, if its valuations all repeat this award."""
+    return dataclasses.replace(
         fund,
-        members=fund.members.as_expected(),
         indexation=_AsDeclared(**vars(fund.indexation), today=award),
         cuts=_AsPlanned(**vars(fund.cuts)) if isinstance(fund.cuts, SpreadCut) else fund.cuts,
     )
+
+
+def as_foreseen(parts: tuple[Fund, Economy, EmployerPayroll, Award]) -> Retiring:
+    """The path on which everything earns what is expected today, and later valuations all repeat today's award."""
+    fund, economy, payroll, award = parts
+    fund = as_declared(dataclasses.replace(fund, members=fund.members.as_expected()), award)
     years = max(group.working_years for group in fund.population.groups)
     return _retiring(fund, AsForeseen(economy), jnp.zeros((years, 0)), payroll)
 

@@ -10,6 +10,8 @@
 | `contents.py` | What else the regulations require: head counts, benefits in payment, spread cuts and one-offs |
 | `working.py`, `working_book.py` | Chosen members' values and the assets, as a workbook of live formulas |
 | `statements.py` | A page for each member and each employer, from `statement.jinja` and `employer.jinja` |
+| `previous.py`, `matching.py`, `year.py`, `carried.py` | Last year's valuation, its members, and what a year moves |
+| `change.py`, `change_page.py` | The analysis of change |
 | `movements.py`, `basis_changes.py`, `movements_page.py` | Since last year: members, deaths, queries and the basis |
 | `totals.py`, `findings.py`, `page.py` | What trustees may see, the report's sentences, and its tables and charts |
 """
@@ -22,6 +24,7 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
+from cdcjax._backends.jobs import using
 from cdcjax.analysis import needs, unused
 from cdcjax.analysis.by_employer import payroll_of
 from cdcjax.analysis.position import Changes, Opening, cash_flows, opening, position
@@ -34,6 +37,8 @@ from cdcjax.membership.population import Population
 from cdcjax.parameters import field_problems, flag, numbers, optional_text, rate, setting
 from cdcjax.studies.valuation.basis import asset_classes, demographic_basis, financial_basis
 from cdcjax.studies.valuation.basis_changes import changes_of_basis
+from cdcjax.studies.valuation.carried import Carrier, earlier_cuts
+from cdcjax.studies.valuation.change import analysis_of_change
 from cdcjax.studies.valuation.contents import of_last_year
 from cdcjax.studies.valuation.factors import factors
 from cdcjax.studies.valuation.members import statements, type_mix, with_file, with_totals
@@ -84,6 +89,8 @@ class ValuationStudy(Study):
     """The rise in CPI on which the year's increase was based. Null takes what the pensions imply."""
     last_year: Previous | None = dataclasses.field(default=None, repr=False)
     """`previous`, opened."""
+    carried: dict[str, str] = dataclasses.field(default_factory=dict, repr=False)
+    """The record of the settings that have moved on from it."""
     statements: bool = setting(False, flag, silent=True)
     """Whether to write [a page for each member and each employer](statements.md), under `statements/`."""
     statement_template: str | None = setting(None, optional_text, silent=True)
@@ -111,6 +118,8 @@ class ValuationStudy(Study):
 
     def unused_settings(self, setup: Setup) -> list[Unused]:
         rules = super().unused_settings(setup)
+        if self.last_year:  # It hands the earlier values on.
+            rules = [rule._replace(but=(*rule.but, "scheme.earlier_values")) for rule in rules]
         return [rule for rule in rules if rule not in _WITHOUT_SIMULATION] if self.ranges else rules
 
     def continued(self, setup: Setup) -> tuple[Self, Setup]:
@@ -120,8 +129,14 @@ class ValuationStudy(Study):
             return self, setup
         folder = Path(str(self.previous)).expanduser().absolute()
         folder = folder.parent if folder.name == "results.nc" else folder
-        last = opened(folder, setup)
-        return dataclasses.replace(self, previous=str(folder), last_year=last), setup
+        carrier = Carrier(opened(folder, setup))
+        study = dataclasses.replace(self, previous=str(folder), last_year=carrier.last)
+        setup = setup.having(members=carrier.members(setup.members))
+        if Study.problems(study, setup) or any(mismatches(carrier.last, setup)):
+            return study, setup
+        with using(setup.run.backend):
+            setup = setup.having(scheme=carrier.scheme(setup.scheme))
+        return dataclasses.replace(study, carried=carrier.attributes), setup
 
     def problems(self, setup: Setup) -> list[str]:
         found = super().problems(setup)
@@ -176,12 +191,14 @@ class ValuationStudy(Study):
         if self.statements and file is not None:
             result = with_facts(result, rows, file, setup.members, payroll, self.last_year).assign_attrs(self.templates)
         if last := self.last_year:
+            result.update(analysis_of_change(last, setup, float(today.assets), self.asset_return, self.cpi_increase))
+            result.update(earlier_cuts(last.result))
             result.update(of_last_year(last.result))
             result.update(movements(last, setup, self.cpi_increase))
             result.update(changes_of_basis(last, setup, result, self.unused_settings(setup)))
         if self.ranges:
             result.update(ranges(setup, rows))
-        return result.assign_attrs(as_read(setup), scenarios=scenario_count(setup) if self.ranges else 0)
+        return result.assign_attrs(as_read(setup) | self.carried, scenarios=scenario_count(setup) if self.ranges else 0)
 
 
 def _sensitivities(setup: Setup, model: Model, today: Opening, mix_volatilities: np.ndarray) -> xr.Dataset:
