@@ -92,7 +92,9 @@ class Destination:
             moves = [(folder / name, aside / name) for name in leaving]
             moves += [(draft / name, folder / name) for name in sorted(names, key=SUMMARY.__eq__)]
             within = {
-                aside / path for name in set(map(os.path.dirname, leaving)) for path in (name, *Path(name).parents)
+                aside / path
+                for name in set(map(os.path.dirname, leaving))
+                for path in (Path(name), *Path(name).parents)
             }
             with contextlib.ExitStack() as undo:
                 for path in (aside, *sorted(within), *(folder / name for name in _FOLDERS)):
