@@ -20,6 +20,7 @@ __all__ = [
     "FlatScheme",
     "FundState",
     "Market",
+    "MarketPricedScheme",
     "MemberType",
     "Members",
     "Mortality",

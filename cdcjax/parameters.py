@@ -159,7 +159,7 @@ def _register(cls: Any) -> None:
     def child(holder: Any, name: str) -> Any:
         """JAX sorts a plain dictionary's keys. A setting keeps its own order, which counts for asset classes."""
         value = getattr(holder, name)
-        is_setting = isinstance(value, Mapping) and "check" in cls.__dataclass_fields__[name].metadata
+        is_setting = "check" in cls.__dataclass_fields__[name].metadata and isinstance(value, Mapping)
         return collections.OrderedDict(value) if is_setting else value
 
     def flatten(holder: Any) -> tuple[list[tuple[Any, Any]], tuple]:

@@ -25,6 +25,7 @@ from cdcjax.schemes import (
     DCAnnuity,
     DynamicScheme,
     FlatScheme,
+    MarketPricedScheme,
     MultiEmployer,
     PooledAnnuity,
     RetirementOnly,

@@ -39,6 +39,7 @@ from cdcjax.schemes import (
     CollectiveDrawdown,
     CollectiveScheme,
     FlatScheme,
+    MarketPricedScheme,
     Scheme,
 )
 from cdcjax.schemes.base import MIXES
@@ -46,7 +47,7 @@ from cdcjax.schemes.base import MIXES
 AGE = "retirement_age"
 _LIKE_TERMS = "target", "dependant_share", "asset_charge", "contribution_charge"
 
-NAMED_DESIGNS = PAPER_DESIGNS | {CollectiveDrawdown.name: CollectiveDrawdown}
+NAMED_DESIGNS = PAPER_DESIGNS | {kind.name: kind for kind in (CollectiveDrawdown, MarketPricedScheme)}
 
 Simulator = Callable[[Sequence[Setup]], list[xr.Dataset]]
 
@@ -97,15 +98,15 @@ def rivals(setup: Setup, kinds: Mapping[str, type[Scheme]] = PAPER_DESIGNS) -> d
         terms.update(contribution_rate=contribution_rate, accrual_rate=None)
         return kind(**terms)
 
-    own_kind = next((kind for kind in type(chosen).__mro__ if kind in kinds.values()), None)
+    own_kind = next((kind for kind in type(chosen).__mro__ if kind in NAMED_DESIGNS.values()), None)
     designs = {name: chosen if kind is own_kind else rival(kind) for name, kind in kinds.items()}
-    designs |= {} if own_kind else {chosen.name: chosen}
+    designs |= {} if own_kind in kinds.values() else {chosen.name: chosen}
     population = setup.members.population()
     return {name: scheme for name, scheme in designs.items() if not scheme.membership_problems(population)}
 
 
 def named_rivals(setup: Setup) -> dict[str, Scheme]:
-    """The same for a study whose `study.schemes` may name collective drawdown too."""
+    """The same for a study whose `study.schemes` may name designs beyond the paper's."""
     return rivals(setup, NAMED_DESIGNS)
 
 

@@ -183,6 +183,13 @@ GRADIENTS = need(
     lambda setup: setup.members.deaths != "random",
     "study={study} needs gradients, which whole lives do not have. Use members.deaths=expected, or a sweep.",
 )
+FORMULA_PRICES = need(
+    "Prices from a formula",
+    "`market_priced`",
+    lambda setup: not setup.scheme.has_market_prices,
+    "study={study} searches by gradients, and scheme={scheme} would have to solve its prices again for every term at "
+    "every step. Optimise scheme=dynamic, or compare terms in a sweep of study=welfare.",
+)
 MARKET_PRICES = Need(
     "Market prices",
     "Every economy but `black_scholes` and `uk_curve`",

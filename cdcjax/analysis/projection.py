@@ -13,13 +13,15 @@ from cdcjax._backends.batches import run_job, run_once
 from cdcjax._backends.jobs import Job, chosen
 from cdcjax._backends.scenarios_last import over_last_axis
 from cdcjax.analysis.outcomes import Pensions, each_outcome
-from cdcjax.analysis.setup import Run, Setup, as_floats, solve
+from cdcjax.analysis.price_solver import with_prices
+from cdcjax.analysis.setup import Inputs, Run, Setup, as_floats, solve
+from cdcjax.analysis.traced_prices import traced_prices
 from cdcjax.economies.base import Economy
 from cdcjax.engine.sampling import Shocks, scenario_shocks
 from cdcjax.errors import SettingsError, refuse
 from cdcjax.fund.contract import Contract
+from cdcjax.fund.market_prices import PriceTable
 from cdcjax.membership.members import Members
-from cdcjax.membership.population import Population
 from cdcjax.parameters import field_problems
 from cdcjax.schemes import FlatScheme, Scheme
 
@@ -101,6 +103,7 @@ def project(
 
     `shocks` holds one scenario or, which is faster than `vmap`, many along a first axis that the results then share.
     Every number in `scheme` and `economy` can be traced and differentiated, through the solved contribution rate too.
+    A `MarketPricedScheme` solves its prices again for each number that is differentiated, so their response counts.
     Traced values cannot be checked, and traced code cannot raise: look at `converged` in the result.
     With `cash_flows`, the result also has `liabilities`, `contributions` and `pensions` by year, and if members have
     options, `transfers` and `cash`.
@@ -124,7 +127,8 @@ def project(
             "a first axis of scenarios. draw_shocks makes them."
         )
     given = given.astype(jnp.result_type(given, 0.0))
-    parts = as_floats((scheme, setup.economy.detach()[0], population), given.dtype)
+    inputs = Inputs(scheme, setup.economy.detach()[0], population)
+    parts = as_floats((inputs, traced_prices(inputs, solver) if scheme.has_market_prices else None), given.dtype)
     many = given[None] if given.ndim == 2 else given
     is_traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((parts, many, generation)))
     run = _traced if is_traced or not chosen().wants_lanes or not len(many) else _on_lanes
@@ -132,8 +136,10 @@ def project(
     return jax.tree.map(lambda leaf: leaf[0], found) if given.ndim == 2 else found
 
 
-def _solved(solver: str, precision: np.dtype, parts: tuple[Scheme, Economy, Population]) -> tuple[Contract, Economy]:
-    return as_floats(solve(*parts, solver), precision)
+def _solved(solver: str, precision: np.dtype, parts: tuple[Inputs, PriceTable | None]) -> tuple[Contract, Economy]:
+    inputs, prices = parts
+    contract, economy = solve(*inputs, solver)
+    return as_floats((contract if prices is None else with_prices(contract, prices), economy), precision)
 
 
 def _one_scenario(cash_flows: bool, arguments: tuple[Contract, Economy, Array], _: Any, shocks: Shocks) -> Projection:

@@ -187,6 +187,12 @@ def _scheme_terms(fund: Fund, setup: Setup, midyear: _Midyear, year: int) -> dic
         terms["earlier_values"] = values[1 - PERIOD :]
     if midyear.planned:
         terms["planned_cuts"] = [0.0 if factor > 1 - _ROUNDING else 1 - float(factor) for factor in midyear.planned]
+    if setup.scheme.has_market_prices:
+        warnings.warn(
+            "The restart solves its market prices afresh, on scenarios from that year, so it departs from this run by "
+            "the error of their fit.",
+            stacklevel=2,
+        )
     if isinstance(fund.strategy, Schedule):
         terms["risky_shares"] = np.clip(fund.strategy.shares[year:], 0, 1).tolist()
     return terms

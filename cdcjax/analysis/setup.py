@@ -1,10 +1,12 @@
 """All that a study is given (`Setup`), and the model that `build` makes of it, which is ready to run."""
 
+import contextlib
+import contextvars
 import dataclasses
 import functools
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -15,6 +17,7 @@ import numpy as np
 from cdcjax._backends.batches import run_once
 from cdcjax._backends.devices import use_every_core
 from cdcjax._backends.jobs import BACKENDS
+from cdcjax.analysis.price_solver import Solution, pricing_economy, solved_prices, with_prices
 from cdcjax.economies.base import Economy, Scalar, ShockSource
 from cdcjax.economies.black_scholes import BlackScholes, ConstantEconomy
 from cdcjax.economies.curve_file import CURVE_KEYS, CurveFileEconomy, with_its_curve
@@ -34,6 +37,7 @@ from cdcjax.own_code import with_floats
 from cdcjax.parameters import (
     choice,
     comparable,
+    describe,
     field_problems,
     flag,
     optional_text,
@@ -59,6 +63,7 @@ _HIGH_CONTRIBUTION = 0.5
 _FAR_FROM_TARGET = 4
 _PARTNERS_YEARS = 50
 """The most by which dependants can lengthen a run."""
+_record_prices = contextvars.ContextVar[Callable[[Scheme, Solution], None]]("record_prices", default=lambda *_: None)
 
 
 @section("")
@@ -235,20 +240,56 @@ def _with_curve_read(economy: Economy, valuation_date: Any) -> Economy:
 
 
 def build(setup: Setup) -> Model:
-    """Solve a checked setup's rates in float64, then round to the run's precision."""
+    """Solve a checked setup's rates and any market prices in float64, then round to the run's precision."""
+    inputs = inputs_of(setup)
+    contract = _with_rates(setup, inputs)
+    if setup.scheme.has_market_prices:
+        solution = market_prices_of(inputs, setup.run.solver)
+        _record_prices.get()(setup.scheme, solution)
+        contract = with_prices(contract, solution.table)
+    economy = prepared(inputs.economy, inputs.population.terms)
+    return model_of(setup, *as_floats((contract, economy), setup.run.precision))
+
+
+def _with_rates(setup: Setup, inputs: "Inputs") -> Any:
+    """The contract, but for any market prices, with warnings of rates or assets that look like slips."""
     use_every_core()
-    economy, _ = setup.economy.detach()
-    population = setup.population
-    run = setup.run
-    inputs = as_floats((setup.scheme, economy, population), "float64")
-    contract, funding = run_once(_contract, inputs, run.solver)
+    contract, funding = run_once(_contract, tuple(inputs), setup.run.solver)
     if funding is not None:
         _check_assets(float(funding), setup.members)
     if isinstance(contract, IndividualAccounts):
         contract = contract.trimmed()
     if setup.scheme.contribution_rate is None:
         _check_solved_rate(float(contract.contribution_rate))
-    return model_of(setup, *as_floats((contract, prepared(economy, population.terms)), run.precision))
+    return contract
+
+
+def market_prices_of(inputs: "Inputs", solver: str, rounds: int | None = None) -> Solution:
+    """Those of a market-priced scheme. `rounds` is as for `solved_prices`."""
+    scheme, economy, population = as_floats(inputs._replace(economy=pricing_economy(inputs.economy)), "float64")
+    fund = run_once(_contract, (scheme, economy, population), solver)[0]
+    fund, economy = as_floats((fund, prepared(economy, population.terms)), "float64")
+    return solved_prices(fund, economy, rounds)
+
+
+@contextlib.contextmanager
+def recording_prices(schemes: Mapping[str, Scheme]) -> Iterator[dict[str, Solution]]:
+    """Keep the first market prices that `build` uses in this block for each of these schemes, by its label.
+
+    A scheme with no label, or one that the study makes itself, goes by its name.
+    """
+    found: dict[str, Solution] = {}
+
+    def record(scheme: Scheme, solution: Solution) -> None:
+        alike = [label for label, own in schemes.items() if own.has_market_prices and describe(own) == describe(scheme)]
+        label = next((label for label in alike if label not in found), "") or scheme.name
+        found.setdefault(label, solution)
+
+    token = _record_prices.set(record)
+    try:
+        yield found
+    finally:
+        _record_prices.reset(token)
 
 
 def model_of(setup: Setup, contract: Any, economy: Economy) -> Model:
@@ -260,7 +301,7 @@ def model_of(setup: Setup, contract: Any, economy: Economy) -> Model:
 def check_opening_assets(setup: Setup) -> None:
     """For a study that solves its own contracts, and so would miss the warning that `build` gives."""
     if setup.members.assets is not None:
-        build(setup)
+        _with_rates(setup, inputs_of(setup))
 
 
 def _funding_level(contract: Contract, economy: Economy) -> Scalar | None:
@@ -324,7 +365,7 @@ def inputs_of(setup: Setup) -> Inputs:
 
 
 def solve(scheme: Scheme, economy: Economy, population: Population, solver: str) -> tuple[Contract, Economy]:
-    """What `build` does, for traced settings."""
+    """What `build` does, for traced settings. A market-priced contract has yet to be given its prices."""
     return scheme.contract(economy, population, solver), economy.prepared(population.terms)
 
 
@@ -342,7 +383,7 @@ _sobol = functools.lru_cache(maxsize=1)(SobolShocks)
 
 def contribution_rate_of(setup: Setup) -> float:
     """The scheme's own, as given or as solved, in float64 whatever the run's precision."""
-    contract = build(setup.having(precision="float64")).contract
+    contract = _with_rates(setup, inputs_of(setup))
     return float(getattr(contract, "usual_rate", contract.contribution_rate))
 
 

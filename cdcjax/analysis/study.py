@@ -17,7 +17,9 @@ from cdcjax.analysis.config import default_config, to_config
 from cdcjax.analysis.left_out import within_file
 from cdcjax.analysis.needs import Need
 from cdcjax.analysis.own_classes import blaming_rules, own_fields
-from cdcjax.analysis.setup import ECONOMIES, Setup
+from cdcjax.analysis.price_solver import borrows_prices
+from cdcjax.analysis.setup import ECONOMIES, Setup, recording_prices
+from cdcjax.analysis.summary import stack
 from cdcjax.analysis.unused import GENERATION, SWITCHED_OFF, Unused, unused_attributes
 from cdcjax.economies.base import Economy
 from cdcjax.economies.black_scholes import is_black_scholes
@@ -108,8 +110,12 @@ class Study:
             progress.shown(self.name, wanted=setup.run.progress),
             using(setup.run.backend) as backend,
             blaming_rules(self.variants(setup)),
+            recording_prices(self.schemes_by_label(setup.scheme)) as prices,
         ):
             result = self._computed(setup)
+        if prices:
+            result = result.merge(stack({label: own.saved() for label, own in prices.items()}, "price_design"))
+            result.attrs["borrows_prices"] = int(borrows_prices(setup.economy))
         defaults = default_config(self.settings(setup), self, type(setup.scheme), type(setup.economy))
         usual = ECONOMIES[defaults["economy"]["name"]]
         is_implied = usual is not self.default_economy and isinstance(setup.economy, usual)

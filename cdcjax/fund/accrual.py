@@ -285,7 +285,7 @@ class Accruing(Contributions):
         return () if self.review is None else self.review.start(population)
 
     def offered(self, terms: Terms, ledger: Ledger, payrolls: ByWorkingAge, fund: FundState) -> Terms:
-        fresh = functools.partial(self.rule.rates, terms.basis, fund, payrolls)
+        fresh = functools.partial(self.rule.rates, terms.dealing_basis, fund, payrolls)
 
         def while_open() -> tuple[ByWorkingAge, Any]:
             if self.review is None:

@@ -158,6 +158,8 @@ class Fund:
             increase=valued.increase,
             cohorts=valued.ledger.cohorts,
             contribution_rate=self.contribution_rate * (1 - self.charges.on_contributions),
+            salary=conditions.salary,
+            planned=award.planned,
             reviewed_rates=valued.reviewed_rates,
         )
         seen = self._seen_by_rules(valued, terms, conditions)

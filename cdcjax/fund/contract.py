@@ -8,7 +8,7 @@ from jaxtyping import Array, Bool, Float
 
 from cdcjax._backends.kernels import over_last_ages, total
 from cdcjax.economies.base import Market, Outlook, Scalar
-from cdcjax.fund.benefits import ByWorkingAge, Cohorts
+from cdcjax.fund.benefits import ByTerm, ByWorkingAge, Cohorts
 from cdcjax.fund.valuation import Basis
 from cdcjax.membership.population import Population, Year
 from cdcjax.parameters import pytree
@@ -138,12 +138,25 @@ class Terms(NamedTuple):
     cohorts: Cohorts | None
     contribution_rate: Scalar
     """After any charge."""
+    salary: Scalar
+    """The index of pay."""
+    planned: tuple[Scalar, ...]
+    """The factors of any cuts that are planned for the next two years."""
     accrual_rates: ByWorkingAge = ()
     """The pension earned per unit of salary, by age. Retirement-only CDC has none."""
     conversion_rates: tuple[Scalar, ...] = ()
     """In retirement-only CDC, the pension that one unit of a maturing pot bought."""
     reviewed_rates: Any = ()
     """The accrual rates that the last review set, if they are held between reviews."""
+    price_ratios: ByTerm | None = None
+    """If the fund deals at market prices: by term, the market's price of a pension over the valuation's."""
+    situation: tuple[Scalar, ...] = ()
+    """What those ratios were worked out from."""
+
+    @property
+    def dealing_basis(self) -> Basis:
+        """The basis on which pension is bought and given up, which is usually the valuation's."""
+        return self.basis if self.price_ratios is None else self.basis.along(self.price_ratios)
 
     @property
     def prices(self) -> ByWorkingAge:

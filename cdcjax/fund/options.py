@@ -1,7 +1,7 @@
 """Members' options: a transfer out before retirement, cash at retirement, and retirement at another age.
 
 Transfers and cash are paid after the year's increase, from year 1 on. They are paid at the value of the pension that
-is given up, so they leave h as it was, unless the scheme has a fixed commutation factor.
+is given up, so they leave h as it was, unless the scheme has a fixed commutation factor or deals at market prices.
 """
 
 import dataclasses
@@ -38,7 +38,8 @@ class Transfers:
         tables = terms.basis.tables
         changes = []
         paid = []
-        for table, rates, benefits, prices in zip(tables, self.rates, ledger.benefits, terms.prices, strict=True):
+        by_group = terms.dealing_basis.prices(terms.indexation_factor)
+        for table, rates, benefits, prices in zip(tables, self.rates, ledger.benefits, by_group, strict=True):
             leaving = jnp.where(terms.year > 0, rates, 0) * (benefits[0] * table.alive)[: table.working]
             changes.append(table.bought(-leaving))
             paid.append(jnp.pad(leaving * prices, (0, table.count - table.working)))
@@ -63,7 +64,7 @@ class Cash:
         retiring = range(table.working, table.working + 1)
         unit = table.without_partners(jnp.ones_like(table.alive))
         # The first payment would have been made today.
-        return 1 + terms.basis.annuity(group, terms.indexation_factor, retiring, unit)[0]
+        return 1 + terms.dealing_basis.annuity(group, terms.indexation_factor, retiring, unit)[0]
 
     def taken(self, ledger: Ledger, terms: Terms) -> tuple[Ledger, Payments]:
         share = jnp.where(terms.year > 0, self.share, 0)

@@ -73,6 +73,7 @@ _BROUGHT_IN = {  # Settings that matter once another is given, even at their def
 _PRICED = (
     "dynamic",
     "calibrated",
+    "market_priced",
     "multi_employer",
     "retirement_only",
     "dc_annuity",

@@ -441,7 +441,7 @@ class Page:
                 main=self.main,
                 sweep=tuple(split(self.sweep)),
             )
-            for block in (*self.blocks, _LEFT_OVER):
+            for block in (*self.blocks, _LEFT_OVER, _SOLVED_PRICES):
                 block.add_to(view, result)
         if title := settings_of(result).get("title"):
             view.title = f"{title}. {view.title}"
@@ -495,3 +495,39 @@ _LEFT_OVER = Group(
     select=_with_left_over,
 )
 """Every page says what a design's rules leave in the fund once the last pension has been paid."""
+
+
+def _settling(result: xr.Dataset) -> dict[str, Any]:
+    moves = result.price_settling.to_pandas()
+    rounds = {label: {"moves": own.dropna().tolist()} for label, own in moves.iterrows()}
+    return {"market_prices": {"from_black_scholes": bool(result.borrows_prices), "designs": rounds}}
+
+
+_SOLVED_PRICES = Group(
+    [
+        Notes(
+            """
+            {% set moves = result.price_settling.dropna("price_round") %}
+            The market prices{% if result.price_design.item() != "market_priced" %} of
+            “{{ result.price_design.item() }}”{% endif %} settled in round {{ moves.size }}, which moved them by
+            {{ moves[-1].item() | percent(3) }}.
+            """,
+            per="price_design",
+        ),
+        Notes("""
+            {% if result.borrows_prices %}
+            This economy has no market prices. So pension is sold at the valuation's price, adjusted as it would be in
+            Black-Scholes with the same long-term views.
+            {% endif %}
+
+            {% if result.study == "valuation" %}
+            Transfer values and cash are shown as shares of the assets on the valuation's basis. In simulations this
+            scheme pays them at market prices.
+            {% endif %}
+            """),
+        Csv("pension_prices", "pension_price", dropna=True),
+        Summary(_settling),
+    ],
+    when="price_settling",
+)
+"""Every page says how the prices of a market-priced scheme were solved."""

@@ -109,6 +109,19 @@ SHARED = {
     "certainty_equivalent": Variable("Certainty equivalent", "percent"),
     # Prices.
     "profit": Variable("Value over contribution, less 1", "percent"),
+    # Those that a market-priced scheme solved. docs/market-priced.md says how to read them.
+    "price_design": Variable("Design whose market prices were solved"),
+    "price_year": Variable("Year of the price"),
+    "price_age": Variable("Age of the buyer", "years"),
+    "price_term": Variable("Years until the payment", "years"),
+    "price_variable": Variable("Variable that prices follow"),
+    "price_feature": Variable("Feature of the scaled variables"),
+    "price_round": Variable("Round of solving prices"),
+    "pension_price": Variable("Median price of a pension of 1 a year"),
+    "price_coefficient": Variable("Coefficient of the log of the market price over the valuation's"),
+    "price_centre": Variable("Value of a variable at 0 on its scale"),
+    "price_reach": Variable("Change in a variable from 0 to 1 on its scale"),
+    "price_settling": Variable("Movement of market prices in the round", "percent"),
 }
 
 

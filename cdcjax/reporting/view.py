@@ -29,6 +29,7 @@ DESIGNS = _Titles(
         "dynamic": "Dynamic accrual",
         "age_based": "Age-based accrual",
         "calibrated": "Calibrated accrual",
+        "market_priced": "Market-priced accrual",
         "dc_annuity": "DC + annuity",
         "pooled_annuity": "Pooled annuity",
         "royal_mail": "Royal Mail",

@@ -4,7 +4,7 @@ from cdcjax.schemes.base import PAPER_ACCRUAL_RATE, Scheme
 from cdcjax.schemes.collective import AccruingScheme, CollectiveScheme
 from cdcjax.schemes.comparators import DCAnnuity, PooledAnnuity
 from cdcjax.schemes.drawdown import CollectiveDrawdown
-from cdcjax.schemes.dynamic import CalibratedScheme, DynamicScheme
+from cdcjax.schemes.dynamic import CalibratedScheme, DynamicScheme, MarketPricedScheme
 from cdcjax.schemes.flat import AgeBasedScheme, FlatScheme
 from cdcjax.schemes.presets import MultiEmployer, RoyalMail
 from cdcjax.schemes.retirement_only import RetirementOnly
@@ -12,7 +12,9 @@ from cdcjax.schemes.retirement_only import RetirementOnly
 PAPER_DESIGNS: dict[str, type[Scheme]] = {
     kind.name: kind for kind in (FlatScheme, DynamicScheme, AgeBasedScheme, CalibratedScheme, DCAnnuity, PooledAnnuity)
 }
-SCHEMES = PAPER_DESIGNS | {kind.name: kind for kind in (RoyalMail, MultiEmployer, RetirementOnly, CollectiveDrawdown)}
+SCHEMES = PAPER_DESIGNS | {
+    kind.name: kind for kind in (RoyalMail, MultiEmployer, RetirementOnly, CollectiveDrawdown, MarketPricedScheme)
+}
 
 __all__ = [
     "PAPER_ACCRUAL_RATE",
@@ -26,6 +28,7 @@ __all__ = [
     "DCAnnuity",
     "DynamicScheme",
     "FlatScheme",
+    "MarketPricedScheme",
     "MultiEmployer",
     "PooledAnnuity",
     "RetirementOnly",

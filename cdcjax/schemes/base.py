@@ -124,6 +124,8 @@ class Scheme(Traceable):
     """Whether the pension earned is set in advance, whatever is paid in."""
     has_priced_accrual: ClassVar[bool] = False
     """Whether each contribution buys pension at that year's price, so that accrual rates move."""
+    has_market_prices: ClassVar[bool] = False
+    """Whether that price is the market's, which `build` must solve before the contract can run."""
     follows_glide_path: ClassVar[bool] = True
     """Whether its risky shares come from the taper's settings, and not from a policy of its own."""
     is_preset: ClassVar[bool] = False

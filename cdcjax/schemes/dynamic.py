@@ -3,8 +3,9 @@
 import jax.numpy as jnp
 
 from cdcjax.economies.base import Economy, Scalar
-from cdcjax.fund.accrual import SURFACE_SHAPE, Accrual, CalibratedAccrual, Contributions, DynamicAccrual
+from cdcjax.fund.accrual import SURFACE_SHAPE, Accrual, Accruing, CalibratedAccrual, Contributions, DynamicAccrual
 from cdcjax.fund.investment import Schedule, Strategy
+from cdcjax.fund.market_prices import AtMarketPrices
 from cdcjax.fund.steady_state import SteadyState
 from cdcjax.membership.population import Population
 from cdcjax.parameters import array, choice, comparable, number, numbers, optional, parameters, rate, setting
@@ -72,6 +73,45 @@ class DynamicScheme(AccruingScheme):
             shares = jnp.pad(jnp.asarray(self.risky_shares), (0, population.years), "edge")[: population.years]
         strategy = Schedule(shares, steady.lifestyle.mixes)
         return contribution_rate, self._accruing(population, self._accrual(population)), strategy
+
+
+@parameters
+class MarketPricedScheme(DynamicScheme):
+    """A dynamic scheme in which each contribution buys pension at its market value in that same fund.
+
+    So no member gains or loses by a contribution, whatever their age and whatever the state of the fund. The yearly
+    increase is found as in any other collective scheme. The prices are solved before a run, which takes a few seconds.
+    An economy that has no market prices uses those of `BlackScholes`. docs/market-priced.md has the method.
+
+    >>> import cdcjax
+    >>> cdcjax.MarketPricedScheme(cap=0.02).problems(cdcjax.BlackScholes())
+    []
+    """
+
+    name = "market_priced"
+    has_market_prices = True
+
+    def problems(self, economy: Economy) -> list[str]:
+        found = super().problems(economy)
+        if "increase" in self.own_rules:
+            found.append(
+                "Market prices rest on the members owning all the assets, which an increase rule of your own need not "
+                "give them. Subclass DynamicScheme."
+            )
+        return found
+
+    def membership_problems(self, population: Population) -> list[str]:
+        found = super().membership_problems(population)
+        if self.commutation_factor is not None and population.cash_share is not None:
+            found.append(
+                f"scheme={self.name} pays cash at the market price of the pension that is given up, and a fixed factor "
+                "would make its prices unfair. Leave scheme.commutation_factor null."
+            )
+        return found
+
+    def _accruing(self, population: Population, rule: Accrual) -> Accruing:
+        years = population.years if population.has_options else population.closure_year
+        return AtMarketPrices(**vars(super()._accruing(population, rule)), table=None, priced_years=years)
 
 
 @parameters

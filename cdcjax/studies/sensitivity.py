@@ -11,6 +11,7 @@ for every cohort in every scenario. So the few settings that move those tables t
 
 The mean of those derivatives is the derivative of the mean pension, so long as no scenario jumps as a setting moves.
 The built-in rules and economies never do. A user's own may, and are checked by differences.
+A market-priced scheme has differences alone, as its prices must be solved again.
 """
 
 import dataclasses
@@ -24,6 +25,7 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Array, Bool, Float, Int
 
+from cdcjax import progress
 from cdcjax._backends.batches import run_once
 from cdcjax.analysis import needs, unused
 from cdcjax.analysis.left_out import NO_SERVICE, lacks_service
@@ -131,12 +133,15 @@ class Sensitivity(Study):
         (contract, economy), changes, rate_slopes = run_once(_solved, (inputs, moves, zeros), setup.run.solver)
         rate = Estimate.alone(np.append(contract.contribution_rate, rate_slopes), 0)
 
-        pension, to_check = _mean_pension(setup, contract, economy, changes)
         checks: dict[str, Any] = {}
-        if lacks_service(setup)[:, setup.run.generation].any():
-            pension = pension * np.nan
-        elif origin(setup.scheme) or origin(setup.economy):
-            pension, checks = _checked(setup, list(moving), pension, to_check[1:])
+        is_known = not lacks_service(setup)[:, setup.run.generation].any()
+        if setup.scheme.has_market_prices:
+            pension, checks = _with_new_prices(setup, list(moving))
+        else:
+            pension, to_check = _mean_pension(setup, contract, economy, changes)
+            if is_known and (origin(setup.scheme) or origin(setup.economy)):
+                pension, checks = _checked(setup, list(moving), pension, to_check[1:])
+        pension = pension if is_known else pension * np.nan
 
         both = stack_estimates([rate, pension])
         variables = {
@@ -359,6 +364,20 @@ def _checked(
     return stack_estimates(checked), listed | {"difference_scenarios": slopes.shape[1]}
 
 
+def _with_new_prices(setup: Setup, settings: list[Setting]) -> tuple[Estimate, dict[str, Any]]:
+    """The same for a market-priced scheme, by differences alone, since autodiff would hold its prices fixed."""
+    generation = setup.run.generation
+    years = years_to_follow(setup.members.population(), generation)
+    found = [simulate(build(setup), lifetime_replacement, np.int32(generation), years=years, save=Mean())]
+    count = min(scenario_count(setup), max(_FEWEST_CHECKED, scenario_count(setup) // 10))
+    with progress.stage("setting", len(settings)) as count_off:
+        for setting in settings:
+            found.append(mean_of(_differences(setup, setting, count), setup.sampling))
+            count_off(1)
+    failed = [setting.key for setting, slope in zip(settings, found[1:], strict=True) if np.isnan(slope.value)]
+    return stack_estimates(found), {"not_measured": " ".join(failed), "difference_scenarios": count}
+
+
 def _differences(setup: Setup, setting: Setting, count: int) -> Float[np.ndarray, " scenarios"]:
     """The slope of the pension in the first `count` scenarios, by a difference of second order. NaN if a run fails."""
     value = setting.value
@@ -470,6 +489,11 @@ include it.
 {% if result.attrs.get("by_differences") %}
 Derivatives miss jumps in your rules or economy. So the pension's slope is a difference between runs of
 {{ result.difference_scenarios | plain(0) }} scenarios for {{ result.by_differences.split() | listing }}.
+{% endif %}
+
+{% if "price_settling" in result %}
+The market prices are solved again too. So each of the pension's slopes is a difference between runs of
+{{ result.difference_scenarios | plain(0) }} scenarios, a quarter of the usual step either way.
 {% endif %}
 
 {% if result.attrs.get("not_measured") %}

@@ -108,7 +108,7 @@ class Optimise(Study):
     """The most gradient steps. A further point of the trade-off has a third as many."""
 
     name = "design"
-    needs = (needs.CONTRIBUTORS, needs.GRADIENTS, needs.RANDOM_SAMPLING, needs.ONE_EMPLOYER)
+    needs = (needs.CONTRIBUTORS, needs.GRADIENTS, needs.RANDOM_SAMPLING, needs.ONE_EMPLOYER, needs.FORMULA_PRICES)
     unused = (unused.GENERATION, unused.PATHS, unused.VIABILITY_TERMS, unused.CHARGE_IN_THE_RATE)
 
     def problems(self, setup: Setup) -> list[str]:

@@ -95,7 +95,7 @@ _FAIR_PRICES = [
 
         Only their shape across ages is fitted. Ages typically differ from their scenario's average by
         {{ designed.spread }}, against {{ start.spread }}, which is {{ gain | gap("lower", "higher") }}. Prices can
-        still be too high or too low for everyone.
+        still be too high or too low for everyone. scheme=market_priced solves their level too, in every year.
         """),
     Table(
         "How far prices are out, as a root mean square",
