@@ -50,7 +50,7 @@ import pandas as pd
 import xarray as xr
 
 from cdcjax.reporting.charts import Drawing
-from cdcjax.reporting.formats import UNRELIABLE, Number
+from cdcjax.reporting.formats import UNRELIABLE, Number, quoted
 from cdcjax.reporting.plots import Bars, Plot, Select, within
 from cdcjax.reporting.selections import each
 from cdcjax.reporting.sentences import paragraphs, words
@@ -497,23 +497,25 @@ _LEFT_OVER = Group(
 """Every page says what a design's rules leave in the fund once the last pension has been paid."""
 
 
-def _settling(result: xr.Dataset) -> dict[str, Any]:
-    moves = result.price_settling.to_pandas()
-    rounds = {label: {"moves": own.dropna().tolist()} for label, own in moves.iterrows()}
-    return {"market_prices": {"from_black_scholes": bool(result.borrows_prices), "designs": rounds}}
+def _moves_by_design(result: xr.Dataset) -> dict[str, list[float]]:
+    return {str(label): moves.dropna().tolist() for label, moves in result.price_settling.to_pandas().iterrows()}
+
+
+def _settling_words(result: xr.Dataset) -> list[str]:
+    return [
+        f"The market prices{'' if label == 'market_priced' else f' of {quoted(label)}'} settled in round {len(moves)}, "
+        f"which moved them by {moves[-1]:.3%}."
+        for label, moves in _moves_by_design(result).items()
+    ]
+
+
+def _settling_summary(result: xr.Dataset) -> dict[str, Any]:
+    return {"market_prices": {"from_black_scholes": bool(result.borrows_prices), "moves": _moves_by_design(result)}}
 
 
 _SOLVED_PRICES = Group(
     [
-        Notes(
-            """
-            {% set moves = result.price_settling.dropna("price_round") %}
-            The market prices{% if result.price_design.item() != "market_priced" %} of
-            “{{ result.price_design.item() }}”{% endif %} settled in round {{ moves.size }}, which moved them by
-            {{ moves[-1].item() | percent(3) }}.
-            """,
-            per="price_design",
-        ),
+        Notes(_settling_words),
         Notes("""
             {% if result.borrows_prices %}
             This economy has no market prices. So pension is sold at the valuation's price, adjusted as it would be in
@@ -526,7 +528,7 @@ _SOLVED_PRICES = Group(
             {% endif %}
             """),
         Csv("pension_prices", "pension_price", dropna=True),
-        Summary(_settling),
+        Summary(_settling_summary),
     ],
     when="price_settling",
 )
