@@ -209,9 +209,9 @@ class Economy(Traceable):
     your yield curve, and with `risk_prices` too its pensions have market prices. docs/python.md has examples.
     """
 
-    stock_growth: float = setting(0.0773, rate(-0.1, 0.25), "Median stock return, a year", source="Table 1", main=True)
+    stock_growth: float = setting(0.0773, rate(-0.1, 0.25), "Median equity return, a year", source="Table 1", main=True)
     """The median yearly total return on the stock, before inflation is taken off."""
-    stock_volatility: float = setting(0.153, rate(0, 0.6), "Volatility of stock returns", source="3.2", main=True)
+    stock_volatility: float = setting(0.153, rate(0, 0.6), "Volatility of equities", source="3.2", main=True)
     """The standard deviation of the stock's yearly log return."""
     bond_growth: float = setting(
         0.0436, rate(-0.1, 0.25), "Return on index-linked bonds, a year", source="Table 1", main=True
@@ -221,7 +221,7 @@ class Economy(Traceable):
     """The long-term median yearly growth of consumer prices."""
     wage_growth: float = setting(0.0383, rate(-0.1, 0.25), "Pay growth, a year", source="Table 1", main=True)
     """The long-term median yearly growth of nominal pay."""
-    stock_surprise: float = setting(0.0, rate(-0.1, 0.1), "Stock growth over what the fund expects", source="8")
+    stock_surprise: float = setting(0.0, rate(-0.1, 0.1), "Equity growth over what the fund expects", source="8")
     """How much faster the stock really grows each year than the fund believes. The fund never learns it."""
     central_estimate: str = setting(
         "mean", choice("mean", "median"), "Returns that valuations use", unit="option", source="4.2", static=True

@@ -60,7 +60,7 @@ class ScenarioFileKeys:
     """Keeps the rows with these values, as in `{basis: central}`."""
     returns: Any = setting(
         None,
-        label="Form of the scenario file's stock returns",
+        label="Form of the scenario file's equity returns",
         unit="option",
         allows="`simple`, `log`, `cumulative`",
         null="Simple",
@@ -68,7 +68,7 @@ class ScenarioFileKeys:
     """What the returns of the stock and of any other asset classes are. Null is simple, unless the file says otherwise,
     which is an error."""
     real_returns: Any = setting(
-        None, label="The scenario file's stock returns are after inflation", allows="true, false", null="No"
+        None, label="The scenario file's equity returns are after inflation", allows="true, false", null="No"
     )
     """Whether those returns are after inflation. Null is false, unless the file says otherwise."""
     scenarios_in: Any = setting(None, allows="`rows`, `columns`")

@@ -132,7 +132,7 @@ class UKCurve(UKVar):
     growth_margin: float | None = setting(
         None,
         rate(-0.05, 0.15, optional=True),
-        "Stock's expected return over bonds, a year",
+        "Expected return of equities over bonds, a year",
         null="From the long-term views",
         main=True,
     )

@@ -235,8 +235,9 @@ def _list_files(folder: Path) -> None:
 
 def _findings(result: xr.Dataset, view: View) -> pd.DataFrame:
     cautions = [f"Warning: {warning}" for warning in json.loads(result.attrs.get("warnings", "[]"))]
-    terms = Glossary(view.terms).first_used_in(" ".join(view.findings))
-    return pd.DataFrame({view.title: [*view.findings, *cautions, *map(": ".join, terms.items())]}, dtype=object)
+    findings = [*map(str, view.key_figures), *view.findings]
+    terms = Glossary(view.terms).first_used_in(" ".join(findings))
+    return pd.DataFrame({view.title: [*findings, *cautions, *map(": ".join, terms.items())]}, dtype=object)
 
 
 def _listed(result: xr.Dataset) -> pd.DataFrame:

@@ -48,10 +48,10 @@ def _breaches(result: xr.Dataset) -> Iterator[str]:
 _NOTES = """
 {% if settings.scheme.multi_employer and settings.scheme.cap is none %}
 With no cap, the scheme's rules are taken to name a margin over CPI that is never reached. If they name none, the law
-makes any increase over CPI + 2% a one-off, as scheme.cap=0.02 does.
+makes any increase over CPI + 2% a one-off. scheme.cap=0.02 models that.
 {% elif not settings.scheme.multi_employer and settings.scheme.cap is not none %}
 In a single-employer scheme, a cap with bonuses above it is the paper's device and not the law's. Regulation 17 of
-SI 2022/255 costs an increase as if it were given every year, as scheme.cap=null does.
+SI 2022/255 costs an increase as if it were given every year. scheme.cap=null models that.
 {% endif %}
 
 In law, a transfer value starts from the member's share of the assets on the day that it is calculated, on the trustees'

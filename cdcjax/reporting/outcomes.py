@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cdcjax.reporting.blocks import Chart, Csv, Findings, Notes, Summary, Table
+from cdcjax.reporting.blocks import Chart, Csv, Findings, Group, KeyFigure, Notes, Summary, Table
 from cdcjax.reporting.plots import Fan, Lines
 from cdcjax.reporting.selections import of_types
 from cdcjax.reporting.variables import has_values
@@ -108,20 +108,26 @@ def has_like_types(result: xr.Dataset) -> bool:
 
 
 _ONE_DESIGN = """
-For contributions of {{ contribution_rate }} of pay{{ on_average }}, {{ members }} get a median pension of
-{{ median_pension }} of their last salary{{ basis }}. That is an average over retirement, after inflation.
-{% if low_pension is known %}
-In one scenario in ten it is under about {{ low_pension }}, and in another it is over about {{ high_pension }}.
-{% endif %}
+A pension is an average over retirement, after inflation. In one scenario in ten, that of {{ members }} is under about
+{{ low_pension }} of their last salary{{ basis }}, and in another it is over about {{ high_pension }}.
 
 Scaled to a full career, the median would be {{ full_career_pension }}.
 
-The chance of at least one cut within {{ horizon }} years is {{ cut_chance }}.
 {% if cut_chance %}
-Where there are cuts, they total {{ cut_depth }} on average.
+Where there are cuts within {{ horizon }} years, they total {{ cut_depth }} on average.
 {% endif %}
-The chance that pensions keep up with inflation over that time is {{ keep_up_chance }}.
 """
+OF_LAST_SALARY = "Of last salary{{ basis }}, for {{ members }}."
+_COUNTED = "From {{ 1 | year }} to {{ result.last_counted_year | year }}."
+_KEY_FIGURES = [
+    KeyFigure("Median pension", "median_pension", OF_LAST_SALARY),
+    KeyFigure("Chance of a cut", "cut_chance", "At least one, within {{ horizon }} years."),
+    KeyFigure("Chance of keeping up with inflation", "keep_up_chance", "Over the next {{ horizon }} years."),
+    KeyFigure("Contributions", "contribution_rate", "Of pay{{ on_average }}.", when="replacement"),
+    KeyFigure("Mean pension", "mean_pension", OF_LAST_SALARY),
+    KeyFigure("Years with a cut", "cut_frequency", _COUNTED),
+    KeyFigure("Years with a bonus", "bonus_frequency", _COUNTED),
+]
 _BY_TYPE = """
 {% if result.sizes.type > 1 %}
 By type of member, the median pension{{ basis }}{{ "," if basis else "" }} is
@@ -131,7 +137,7 @@ By type of member, the median pension{{ basis }}{{ "," if basis else "" }} is
 {% endif %}
 """
 ONE_DESIGN = [
-    Findings(_ONE_DESIGN, select=headline, per="scheme"),
+    Group([*_KEY_FIGURES, Findings(_ONE_DESIGN)], select=headline, per="scheme"),
     Findings(_BY_TYPE, when=has_like_types, per="scheme"),
 ]
 RUN_OFF = Findings(
@@ -208,7 +214,7 @@ FULL_CAREER = "Share of last salary, for a full career"
 """The axis of a chart by generation, which may be on another basis than the findings beside it."""
 GENERATIONS = Chart(
     "lifetime_replacement",
-    "Pensions by generation",
+    "Pensions by year of retirement",
     [
         Lines("median_by_generation", y=FULL_CAREER, title="Median pension"),
         Lines("mean_by_generation", y=FULL_CAREER, title="Mean pension"),
@@ -230,9 +236,9 @@ MORE_CHARTS = [
     Chart(
         "indexation",
         "Increases that the fund can afford",
-        Fan("indexation", per="scheme"),
-        caption="The increase over CPI, h, that each year's valuation can afford for life.",
-        reading="Cuts take over once pensions are frozen in pounds, and bonuses once h is at its cap.",
+        Fan("indexation", per="scheme", y="Yearly increase over CPI"),
+        caption="The increase over CPI that each year's valuation can afford for life.",
+        reading="Cuts take over once pensions are frozen in pounds, and bonuses once the increase is at its cap.",
         same_scale=True,
         near_term=True,
     ),
@@ -249,7 +255,7 @@ MORE_CHARTS = [
         "risky_share",
         "Investment in growth assets",
         Fan("risky_share", per="scheme"),
-        caption="The fund's share in its growth mix, by year. That is stock, and the rest is in bonds, unless the "
+        caption="The fund's share in its growth mix, by year. That is equities, and the rest is in bonds, unless the "
         "assumptions list other mixes.",
         reading="The higher the share, the more the fund moves with the markets.",
         same_scale=True,

@@ -15,6 +15,7 @@ import yaml
 from cdcjax.errors import PERSONAL
 from cdcjax.reporting.charts import Picture
 from cdcjax.reporting.formats import aligned
+from cdcjax.reporting.plain import Report, for_trustees
 from cdcjax.reporting.terms import Glossary
 from cdcjax.reporting.view import View
 
@@ -57,10 +58,11 @@ def as_html(
     """Fill in page.html. `links` gives the address to which a table's row leads, by the row's name."""
     if settings.get("study", {}).get("working"):  # These are members' ids, and a report names nobody.
         settings = settings | {"study": settings["study"] | {"working": "See config.yaml"}}
+    warnings = [text.partition(PERSONAL)[0] for text in warnings]
+    report = for_trustees(view, warnings, settings) if view.key_figures else Report(view, warnings, [])
     return _TEMPLATES.get_template("page.html").render(
-        view=view,
+        **report._asdict(),
         pictures=pictures,
-        warnings=[text.partition(PERSONAL)[0] for text in warnings],
         assumptions=assumptions,
         settings=yaml.safe_dump(settings, sort_keys=False, allow_unicode=True),
         footer=footer,

@@ -25,13 +25,10 @@ def scale_of(result: xr.Dataset, name: str, label: str = "", *, log: bool = Fals
     if values.dtype.kind in "OU":
         return Scale(names=headings(result, name))
     first = first_year(result)
-    if name in ("year", "generation") and first is not None and values.max() < FIRST_CALENDAR_YEAR:
-        # Generation 0 retires in year 1.
-        return (
-            Scale("Year", "whole", offset=first)
-            if name == "year"
-            else Scale("Year of retirement", "whole", False, first + 1)
-        )
+    if name == "generation" and values.max() < FIRST_CALENDAR_YEAR:
+        return Scale("Year of retirement", "whole", offset=(first or 0) + 1)  # Generation 0 retires in year 1.
+    if name == "year" and first is not None and values.max() < FIRST_CALENDAR_YEAR:
+        return Scale("Year", "whole", offset=first)
     unit = unit_of(result, name)
     label += ", in year-0 salaries" * (unit == "salaries") + " (log scale)" * log
     is_whole = values.dtype.kind in "iu" and unit in ("plain", "years") and not log

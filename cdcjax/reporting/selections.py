@@ -46,6 +46,13 @@ def largest(result: xr.Dataset, name: str, most: int) -> xr.Dataset:
     return result.isel({dimension: np.sort(np.argsort(-result[name].values, kind="stable")[:most])})
 
 
+def leaders_and_last(result: xr.Dataset, name: str, most: int) -> xr.Dataset:
+    """Put the labels of a variable's one dimension in its order, from the highest. Of too many, the last stays too."""
+    (dimension,) = result[name].dims
+    order = np.argsort(-result[name].values, kind="stable")[: int(result[name].count())]
+    return result.isel({dimension: [*order[: most - 1], *order[most - 1 :][-1:]]})
+
+
 def evenly(result: xr.Dataset, dimension: str, most: int) -> xr.Dataset:
     """Keep a few evenly spaced labels of a dimension, from its first to its last."""
     last = result.sizes[dimension] - 1

@@ -9,7 +9,7 @@ TERMS = {
     "Median": "The middle outcome. Half of the scenarios are higher, and half lower.",
     "Worst in ten": "The level that one scenario in ten falls below. Another one in ten is over the best in ten.",
     "Points": "Percentage points. From 30% to 32% is 2 points.",
-    "Generation": "The members who retire in the same year. Generation 0 works its last year as the run starts.",
+    "Generation": "The members who retire in the same year.",
     "Replacement": "A pension as a share of the member's last salary, after inflation. The lifetime figure is its "
     "average over retirement, weighted by the chance of being alive.",
     "As earned": "For the years that the member pays in, which are not those of a full career.",

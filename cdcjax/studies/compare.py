@@ -31,10 +31,10 @@ from cdcjax.engine.statistics import Estimate, Mean, Paths, Sample, collect, mea
 from cdcjax.reporting import outcomes
 from cdcjax.reporting.assumptions import key_words, value_words
 from cdcjax.reporting.awards import cut_or_bonus, in_words
-from cdcjax.reporting.blocks import Chart, Csv, Findings, Group, Notes, Page, Summary, Table
+from cdcjax.reporting.blocks import Chart, Csv, Findings, Group, KeyFigure, Notes, Page, Summary, Table
 from cdcjax.reporting.formats import Z95, Number, is_clear, listing, percent, points
 from cdcjax.reporting.plots import Lines
-from cdcjax.reporting.selections import each, of_types, ranked
+from cdcjax.reporting.selections import each, leaders_and_last, of_types, ranked
 from cdcjax.reporting.variables import Variable, has_usual_designs, has_values, in_sentence, numbers
 from cdcjax.reporting.view import settings_of, year_name
 
@@ -231,6 +231,17 @@ def _rivals(result: xr.Dataset) -> xr.Dataset:
     return rivals.sel(scheme=[order[0].scheme.item(), order[-1].scheme.item()]) if order[1:] else rivals
 
 
+def _featured(result: xr.Dataset) -> xr.Dataset:
+    """Select the designs that open the report: all of a few, or else those that pay the most and the least."""
+    result = outcomes.headline(result)
+    is_ranked = _is_ranked(result) and has_values(result, "median_pension")
+    return leaders_and_last(result, "median_pension", _MOST_NAMED) if is_ranked else result
+
+
+def _has_two(result: xr.Dataset) -> bool:
+    return result.sizes["scheme"] == 2
+
+
 def _by_design(result: xr.Dataset, name: str, hedge: str = "") -> str | float:
     """Say what a figure is, as in "is 4% under X and 5% under Y". Of many designs, only the two ends are named."""
     parts = [part for part in ranked(result, name, rising=True) if has_values(part, name)]
@@ -345,14 +356,15 @@ _RANKING = """
 {% set order = result | ranked("median_pension") %}
 {% set is_paired = "lead_median_pension" in result %}
 {% macro against(part, higher) %}{{ part.sel(rival=higher.scheme).lead_median_pension | gap }}{% endmacro %}
-{{ order[0] | named("scheme") }} pays the most to {{ members }}: a median pension of {{ order[0].median_pension }} of
-their last salary{{ basis }}, averaged over retirement and after inflation.
-{{ order[1] | named("scheme") }} is next, with {{ order[1].median_pension }}
-{%- if is_paired %}, which is {{ against(order[1], order[0]) }}{% endif %}.
+{% if order[1].median_pension is known %}
+{{ order[0] | named("scheme") }} pays the most to {{ members }}, by their median pension{{ basis }}, averaged over
+retirement and after inflation. {{ order[1] | named("scheme") }} is next
+{%- if is_paired %}, and is {{ against(order[1], order[0]) }}{% endif %}.
 {% if order[2:] %}
-{{ order[-1] | named("scheme") }} pays the least, {{ order[-1].median_pension }}.
+{{ order[-1] | named("scheme") }} pays the least.
 {% if is_paired %}
 Against {{ order[-2] | named("scheme") }}, that is {{ against(order[-1], order[-2]) }}.
+{% endif %}
 {% endif %}
 {% endif %}
 """
@@ -399,7 +411,7 @@ A design that expects higher returns can declare more today, before it has earne
 {% endif %}
 """
 _PENSIONS = """
-Under the base, {{ base }}, those members get a median pension of {{ result.isel(scheme=0).median_pension }} of their
+Under the base, {{ base }}, {{ members }} get a median pension of {{ result.isel(scheme=0).median_pension }} of their
 last salary{{ basis }}, averaged over retirement and after inflation.
 {% for part in rivals(result) | each("scheme") %}
 Under {{ part | named("scheme") }} it is {{ part.median_pension }}, which is {{ part.difference_median_pension | gap }}.
@@ -414,7 +426,8 @@ Every generation gets the same pension under {{ name }} as under {{ base }}.
 {% else %}
 {% set gain = clearly_positive(result, "net_better_off_by_generation") %}
 {% set loss = clearly_positive(result, "net_better_off_by_generation", -1) %}
-Their chance of being better off under {{ name }} than under {{ base }} is {{ chosen.better_off_by_generation }}.
+For {{ members }}, the chance of being better off under {{ name }} than under {{ base }} is
+{{ chosen.better_off_by_generation }}.
 {% if gain.any() %}
 A gain is likelier than a loss for {{ retiring(result, gain) }}.
 {% endif %}
@@ -433,16 +446,18 @@ On average, today's pensioners are not clearly paid more or less under {{ name }
 {% endif %}
 Their chance of being better off is {{ pensioners_better_off }}.
 """
-_RISK_AND_COST = """
+_WORST = """
 In the worst scenario in ten, the pension of {{ members }}{{ basis }}{{ "," if basis else "" }}
 {{ by_design(result, "low_pension", "about ") }}.
-
+"""
+_CUTS = """
 The chance of at least one cut within {{ horizon }} years {{ by_design(result, "cut_chance") }}.
 {% set pots = result | each("scheme") | rejectattr("cut_chance", "known") | map("named", "scheme") | list %}
 {% if pots %}
 Under {{ pots | listing }} no cuts are declared, as each member bears the risk of their own pot.
 {% endif %}
-
+"""
+_COST = """
 {% if "replacement" in result %}
 As a share of pay{{ on_average }}, the contribution {{ by_design(result, "contribution_rate") }}.
 {% endif %}
@@ -488,7 +503,7 @@ def _gain_panels(whose: str) -> list[Lines]:
 
 _AGAINST_BASE = [
     Findings(_VERDICTS, when="median_pension", select=lambda result: outcomes.headline(_rivals(result))),
-    Findings(_PENSIONS),
+    Notes(_PENSIONS),
     Findings(_WHO_GAINS, select=_rivals, per="scheme"),
     Table("Differences from {{ base }}, in points", _DIFFERENCES, rows="scheme", select=outcomes.headline),
     Table(
@@ -519,6 +534,33 @@ _AGAINST_BASE = [
         when=lambda result: result.sizes.get("type", 0) > 1,
         select=of_types,
     ),
+]
+_UNDER = "{{ result | heading('scheme') }}: "
+_PENSION_LINE = (
+    outcomes.OF_LAST_SALARY
+    + """
+{% if difference_median_pension is known and settings.study.designs %}
+Against {{ base }}, that is {{ difference_median_pension | gap }}.
+{% endif %}
+"""
+)
+_KEY_FIGURES = [
+    KeyFigure(_UNDER + "median pension", "median_pension", _PENSION_LINE, per="scheme"),
+    Group(
+        [
+            KeyFigure(_UNDER + "chance of a cut", "cut_chance", "Within {{ horizon }} years.", per="scheme"),
+            KeyFigure(_UNDER + "contributions", "contribution_rate", "Of pay{{ on_average }}.", per="scheme"),
+        ],
+        when=lambda result: _has_two(result) or not has_values(result, "median_pension"),
+    ),
+]
+_SEVERAL = [
+    Group(_KEY_FIGURES, select=_featured),
+    Notes(_WORST, select=outcomes.headline),
+    Findings(_CUTS, when=lambda result: not _has_two(result), select=outcomes.headline),
+    Notes(_CUTS, when=_has_two, select=outcomes.headline),
+    Findings(_COST, when=lambda result: np.ptp(result.contribution_rate.values) > 1e-6, select=outcomes.headline),
+    Notes(_COST, when=lambda result: np.ptp(result.contribution_rate.values) <= 1e-6, select=outcomes.headline),
 ]
 _GAIN_FILES = [
     Csv(
@@ -573,8 +615,8 @@ PAGE = Page(
         *outcomes.RESULTS,
         outcomes.GENERATIONS,
         Group(_AGAINST_BASE, when=_has_base),
-        Findings(_OPENING_FINDING, when="opening_indexation", select=_opening_words),
-        Findings(_RISK_AND_COST, when=lambda result: result.sizes["scheme"] > 1, select=outcomes.headline),
+        Notes(_OPENING_FINDING, when="opening_indexation", select=_opening_words),
+        Group(_SEVERAL, when=lambda result: result.sizes["scheme"] > 1),
         Group(outcomes.ONE_DESIGN, when=lambda result: result.sizes["scheme"] == 1),
         outcomes.LEFT_OUT,
         *outcomes.DETAILS,

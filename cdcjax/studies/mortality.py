@@ -10,7 +10,7 @@ from cdcjax.analysis.setup import Setup
 from cdcjax.analysis.study import Study
 from cdcjax.analysis.summary import by_type
 from cdcjax.membership.life_table import life_table
-from cdcjax.reporting.blocks import Chart, Csv, Findings, Group, Notes, Page, Summary, Table
+from cdcjax.reporting.blocks import Chart, Csv, Findings, Group, KeyFigure, Notes, Page, Summary, Table
 from cdcjax.reporting.plots import Lines
 from cdcjax.reporting.selections import of_types
 from cdcjax.reporting.variables import Variable
@@ -71,8 +71,12 @@ def _table(mortality: Any, retirement_age: Any) -> xr.Dataset:
 def _by_table(result: xr.Dataset) -> xr.Dataset:
     """Arrange the tables along `type`, and add what the page quotes of each."""
     tables = of_types(result) if "type" in result.dims else result.expand_dims(type=["All members"])
+    first_qx = tables.qx.sel(age=tables.retirement_age).drop_vars("age")
     return tables.assign(
-        first_qx=tables.qx.sel(age=tables.retirement_age).drop_vars("age"),
+        first_qx=first_qx,
+        first_chance=first_qx,
+        years_today=tables.life_expectancy,
+        years_later=tables.get("cohort_life_expectancy_in_20_years", np.nan * tables.life_expectancy),
         last_age=tables.age.where(tables.qx.notnull()).max("age"),
         given_qx=tables.qx.where(tables.extended == 0),
         extended_qx=tables.qx.where(tables.extended == 1),
@@ -80,14 +84,8 @@ def _by_table(result: xr.Dataset) -> xr.Dataset:
 
 
 _FINDINGS = """
-{{ type }}: one who retires now, aged {{ retirement_age }}, can expect to live {{ life_expectancy | plain(1) }} more
-years. Their chance of dying within a year is {{ first_qx | percent }}.
-"""
-_LATER = """
-{% if cohort_life_expectancy_in_20_years != cohort_life_expectancy %}
-{{ type }}: one who retires at that age in 20 years can expect to live
-{{ cohort_life_expectancy_in_20_years | plain(1) }} more years.
-{% endif %}
+{{ type }}: for one who retires now, aged {{ retirement_age }}, the chance of dying within a year is
+{{ first_qx | percent }}.
 """
 _NOTE = """
 {% if not settings.members.early_deaths %}
@@ -102,9 +100,24 @@ _RATES = Lines(
     log=True,
     styles={"extended_qx": {"marker": ".", "markersize": 3, "linewidth": 0.6}},
 )
+_EXPECTED = "Life expectancy at age {{ retirement_age }}."
 _TABLES = [
-    Findings(_FINDINGS, per="type"),
-    Findings(_LATER, per="type"),
+    KeyFigure("{{ type }}: retiring today", "years_today", _EXPECTED, per="type"),
+    KeyFigure(
+        "{{ type }}: retiring in 20 years",
+        "years_later",
+        _EXPECTED,
+        when=lambda tables: tables.type.size <= 2,
+        per="type",
+    ),
+    KeyFigure(
+        "Chance of dying in a year",
+        "first_chance",
+        "At age {{ retirement_age }}.",
+        when=lambda tables: tables.type.size == 1,
+        per="type",
+    ),
+    Findings(_FINDINGS, when=lambda tables: tables.type.size > 1, per="type"),
     Table("Life tables", "table retirement_age first_qx life_expectancy last_age", rows="type"),
     Table("Cohort life expectancy at retirement", f"basis {_COHORTS}", rows="type"),
     Chart(
@@ -128,6 +141,8 @@ PAGE = Page(
         "cohort_life_expectancy_in_20_years": Variable("Retiring in 20 years", "years", 2),
         "retirement_age": Variable("Retirement age", "years"),
         "first_qx": Variable("q at retirement", digits=6),
+        "first_chance": Variable("Chance of dying in the first year of retirement", "percent"),
+        **dict.fromkeys(["years_today", "years_later"], Variable("Life expectancy", "years", words="{:.1f} years")),
         "last_age": Variable("Last age", "years"),
         "given_{}": Variable("{}"),
     },

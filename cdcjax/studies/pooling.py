@@ -29,10 +29,10 @@ from cdcjax.membership.members import Members
 from cdcjax.membership.mortality import as_mortality
 from cdcjax.membership.population import Heads, Population
 from cdcjax.parameters import numbers, optional, pytree, rate, setting, several, whole
-from cdcjax.reporting.blocks import Chart, Csv, Findings, Notes, Page, Summary, Table
+from cdcjax.reporting.blocks import Chart, Csv, Findings, Group, KeyFigure, Notes, Page, Summary, Table
 from cdcjax.reporting.formats import Z95, Number
 from cdcjax.reporting.plots import Lines
-from cdcjax.reporting.variables import Variable
+from cdcjax.reporting.variables import Variable, has_values
 
 SOURCES = {"markets": "Markets", "longevity": "Systematic longevity", "chance_deaths": "Chance deaths"}
 _MANY_ENTRANTS = 1e6
@@ -47,7 +47,7 @@ class Pooling(Study):
 
     sizes: tuple[int, ...] = setting((100, 300, 1000, 3000, 10_000, 30_000, 100_000), several(whole(10, 100_000_000)))
     """The sizes of fund to run, as numbers of living members."""
-    years: tuple[int, int] | None = setting(None, optional(numbers(whole(1, 400), 2, 2)), unit="years")
+    years: tuple[int, int] | None = setting(None, optional(numbers(whole(1, 400), 2, 2)), "Years covered", unit="years")
     """The first and last year measured. Null is the second half of the open years, or with a membership file 1 to
     20."""
     variance_share: float = setting(0.01, rate(1e-6, 0.5), unit="")
@@ -270,6 +270,11 @@ def _with_verdict(result: xr.Dataset) -> xr.Dataset:
     )
 
 
+def _own_fund(result: xr.Dataset) -> xr.Dataset:
+    """Select the fund's own size, or the smallest if it has none."""
+    return result.sel(members=int(result.own_members)) if has_values(result, "own_members") else result.isel(members=0)
+
+
 def _may_be_under(figure: Number, limit: float) -> bool:
     return figure - Z95 * figure.error < limit
 
@@ -305,17 +310,6 @@ At {{ too_small }} the sample is too small to tell, so more scenarios may give a
 No smaller size was tried.
 {% endif %}
 
-{% set fund = result.sel(members=own_members) if own_members is known else result.isel(members=0) %}
-{{ "At this fund's own size of" if own_members is known else "With" }} {{ fund | named("members") }},
-{% if fund.total_spread %}
-{% set markets, longevity, chance = fund | each("source") %}
-{{ fund.pensioners }} of them pensioners, markets are {{ markets.variance_share }} of the variance of yearly increases,
-systematic longevity {{ longevity.variance_share }} and chance deaths {{ chance.variance_share }}. A year's chance of a
-cut is {{ fund.total_cut_chance }}.
-{% else %}
-the yearly increase never varies.
-{% endif %}
-
 {% set longevity = result.isel(members=0).sel(source="longevity") %}
 Systematic longevity does not shrink with size.
 {% if longevity_risk == 1 %}As fitted,{% else %}At {{ longevity_risk }} times its fitted size,{% endif %} it moves a
@@ -324,6 +318,28 @@ of a cut.
 
 These figures cover {{ result.first_year | year }} to {{ result.last_year | year }}.
 """
+_OWN_FUND = """
+{{ "At this fund's own size of" if own_members is known else "With" }} {{ result | named("members") }},
+{% if total_spread %}
+{% set markets, longevity, chance = result | each("source") %}
+{{ pensioners }} of them pensioners, markets are {{ markets.variance_share }} of the variance of yearly increases,
+systematic longevity {{ longevity.variance_share }} and chance deaths {{ chance.variance_share }}.
+{% else %}
+the yearly increase never varies.
+{% endif %}
+"""
+_AT_SIZE = "with {{ result | named('members') }}."
+_KEY_FIGURES = [
+    KeyFigure("A year's chance of a cut", "total_cut_chance", "From all causes, " + _AT_SIZE),
+    KeyFigure(
+        "Risk from {{ result | heading('source') | lower }}",
+        "variance_share",
+        "Of the variance of yearly increases, " + _AT_SIZE,
+        select=lambda result: result.sel(source=["chance_deaths", "markets", "longevity"]),
+        per="source",
+    ),
+    KeyFigure("Pensioners", "pensioners", "In a fund " + _AT_SIZE),
+]
 _NOTES = """
 An increase is a year's change in pensions over CPI, with any cut or bonus. A source's part is what it adds to those
 before it, on the same scenarios, so it can be negative. Sizes count living members, working or retired, and are the
@@ -357,6 +373,8 @@ PAGE = Page(
     prepare=_with_verdict,
     helpers=[_may_be_under],
     blocks=[
+        KeyFigure("Members needed", "large_enough", "From this size, the luck of who dies stops mattering."),
+        Group([*_KEY_FIGURES, Notes(_OWN_FUND)], select=_own_fund),
         Findings(_FINDINGS),
         Table(
             "Shares of the variance of yearly increases",

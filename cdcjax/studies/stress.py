@@ -53,10 +53,10 @@ from cdcjax.parameters import (
 from cdcjax.readers.histories import HistoryKeys, read_back_test
 from cdcjax.readers.scenarios import RETURNS
 from cdcjax.readers.where import where_problems
-from cdcjax.reporting.blocks import Chart, Csv, Findings, Group, Notes, Page, Summary, Table, frame
+from cdcjax.reporting.blocks import Chart, Csv, Findings, Group, KeyFigure, Notes, Page, Summary, Table, frame
 from cdcjax.reporting.formats import percent
 from cdcjax.reporting.plots import Lines
-from cdcjax.reporting.selections import stacked
+from cdcjax.reporting.selections import lowest, stacked
 from cdcjax.reporting.variables import Variable
 from cdcjax.reporting.view import has_pounds, settings_of, year_name
 from cdcjax.schemes import DCAnnuity
@@ -74,16 +74,16 @@ BROAD_CRASH = "broad_crash"
 """The crash in which every asset class falls, whatever its correlation. It is standard where there are classes."""
 _WORDS = {
     BASE: ("Base", "Everything earns its central estimate, starting from today's market."),
-    "crash": ("Crash", "Stock falls by 30%, and does not bounce back."),
-    BROAD_CRASH: ("Broad crash", "Stock falls by 30%, and every other class by as many standard deviations."),
-    "lost_decade": ("Lost decade", "Stock returns nothing for ten years."),
-    "inflation": ("Burst of inflation", "CPI rises by 8%, 10% and 6%. Pay and stock do not keep up."),
+    "crash": ("Crash", "Equities fall by 30%, and do not bounce back."),
+    BROAD_CRASH: ("Broad crash", "Equities fall by 30%, and every other class by as many standard deviations."),
+    "lost_decade": ("Lost decade", "Equities return nothing for ten years."),
+    "inflation": ("Burst of inflation", "CPI rises by 8%, 10% and 6%. Pay and equities do not keep up."),
     "low_yields": ("Fall in yields", "The real yield falls by 1 point, for good."),
     "longer_lives": ("Longer lives", "The odds of dying fall by 20% at every age, for good."),
 }
 _WORDS_WITH_CURVE = _WORDS | {
-    "inflation": ("Burst of inflation", "CPI rises by 8%, 10% and 6%. Stock keeps its real return, but pay lags."),
-    "low_yields": ("Fall in yields", "Real yields fall by 1 point at every term, and so do later returns on stock."),
+    "inflation": ("Burst of inflation", "CPI rises by 8%, 10% and 6%. Equities keep their real return, but pay lags."),
+    "low_yields": ("Fall in yields", "Real yields fall by 1 point at every term, and so do later equity returns."),
     "flatter_curve": ("Flatter curve", "Real yields fall by half a point from 30 years on, and rise under 10 years."),
 }
 _WORST_RETURN = -0.99
@@ -171,11 +171,11 @@ class Stress(Study):
     in_percent: bool | None = setting(None, optional(flag), "The history's rates are in per cent", null="As headed")
     """Whether the back-test's rates that state no unit are in per cent."""
     returns: str | None = setting(
-        None, optional(choice(*RETURNS)), "Form of the history's stock returns", unit="option", null="Simple"
+        None, optional(choice(*RETURNS)), "Form of the history's equity returns", unit="option", null="Simple"
     )
     """What the back-test's stock returns are. Null is simple, unless the file says otherwise, which is an error."""
     real_returns: bool | None = setting(
-        None, optional(flag), "The history's stock returns are after inflation", null="No"
+        None, optional(flag), "The history's equity returns are after inflation", null="No"
     )
     """Whether they are after inflation. Null is false, with the same exception."""
     read: dict[str, Stated] = dataclasses.field(default_factory=dict, repr=False)
@@ -617,6 +617,11 @@ def _without_base(result: xr.Dataset) -> xr.Dataset:
     return result.drop_isel(stress=0)
 
 
+def _worst(name: str) -> Callable[[xr.Dataset], xr.Dataset]:
+    """Select the first year of the stress, and any age, at which a variable is lowest."""
+    return lambda result: lowest(_without_base(result).isel(year=0), name)
+
+
 def _few_years(result: xr.Dataset) -> xr.Dataset:
     return result.isel(year=[ahead for ahead in (0, 1, 2, 5, 10) if ahead < result.sizes["year"]])
 
@@ -649,11 +654,6 @@ def _by_year(result: xr.Dataset) -> pd.DataFrame:
     return rows if rows.history_year.notna().any() else rows.drop(columns="history_year")
 
 
-def _change(increase: float) -> str:
-    size = round(increase, 4)
-    return f"{'fall' if size < 0 else 'rise'} by {percent(abs(size))}" if size else "stay level"
-
-
 def _loss(change: float) -> str:
     size = percent(abs(change), digits=1)
     return "lose nothing" if abs(change) < _NOTHING else f"{'lose' if change < 0 else 'gain'} {size}"
@@ -670,13 +670,6 @@ _FINDINGS = """
 {% if (opening_bonus - 1) | abs > 1e-9 %}
 Today's assets already call for a {{ "bonus" if opening_bonus > 1 else "cut" }} of
 {{ (opening_bonus - 1) | abs | percent }}, in {{ 0 | year }}. The figures here come on top of it.
-{% endif %}
-
-{% set base = paths[0].isel(year=0) %}
-{% set worst = result.isel(year=0).drop_isel(stress=0) | lowest("increase") %}
-{% if base.increase is known %}
-With no stress, pensions {{ change(base.increase) }} in {{ when }}, before inflation. Under
-{{ worst | named("stress") }}{{ ", the worst stress for that year," if paths[2:] }} they {{ change(worst.increase) }}.
 {% endif %}
 
 {% if paths | selectattr("total_cut") | list %}
@@ -697,20 +690,21 @@ Under {{ path | named("stress") }}, inflation of {{ deepest.cpi_growth }} in {{ 
 to pay for it. So the cut comes from the rule for the floor, and it leaves the fund able to pay higher increases later.
 
 {% endfor %}
-{% set following = ", with the other asset classes following it by their correlations" * ("asset_return" in result) %}
 {% if base_cuts %}
 Pensions are cut in {{ when }} even with no stress.
-{% elif cut_return is known %}
-{{ "A fall in stock of more than" if cut_return < 0 else "Any stock return under" }} {{ cut_return | abs }} in
-{{ when }} would force a cut that year{{ following }}.
-{% elif base_cuts is known %}
-Even a fall of 99% in stock would not force a cut in {{ when }}{{ following }}.
+{% elif base_cuts is known and cut_return is not known %}
+Even a fall of 99% in equities would not force a cut in {{ when }}
+{{- ", with the other asset classes following them by their correlations" * ("asset_return" in result) }}.
 {% endif %}
 {% if broad_cut_return is known %}
-If every class fell by as many standard deviations as the stock, it would take
-{{ "a fall in stock of more than" if broad_cut_return < 0 else "a stock return under" }} {{ broad_cut_return | abs }}.
+If every class fell by as many standard deviations as equities, a cut in {{ when }} would take
+{{ "a fall in equities of more than" if broad_cut_return < 0 else "an equity return under" }}
+{{ broad_cut_return | abs }}.
 {% endif %}
-
+"""
+_BY_AGE = """
+{% set when = result.year[0] | year %}
+{% set paths = result | each("stress") %}
 {% for member in result.drop_isel(stress=0) | each("age") %}
 {% set hardest = member | lowest("lifetime_change") %}
 {% if hardest.lifetime_change < -0.0005 %}
@@ -727,13 +721,13 @@ For a member aged {{ member.age }} in {{ when }}, no stress lowers real pension 
 """
 _NOTES = """
 Each stress starts in {{ result.year[0] | year }}. Ages are those of that year
-{%- if result.member_type %}, for members of type {{ result.member_type }}{% endif %}. Over retirement is an average,
-weighted by the chance of being alive in the base.
+{%- if result.member_type %}, for members of type {{ result.member_type | quoted }}{% endif %}. Over retirement is an
+average, weighted by the chance of being alive in the base.
 
 {% if "asset_return" in result %}
-Where a stress states the stock's return and not another class's, that class moves from its central estimate as its
-correlation with the stock and its volatility lead one to expect. A class that has no correlation with the stock does
-not move.
+Where a stress states the return on equities and not another class's, that class moves from its central estimate as its
+correlation with equities and its volatility lead one to expect. A class that has no correlation with them does not
+move.
 {% endif %}
 
 {% if dc_pension is known %}
@@ -760,12 +754,45 @@ _CHANGES = {
 }
 _BACK_TEST = ("stock_return", "cpi_growth", "increase", "real_increase", "cut")
 _PLAIN_BASE = {label: {"color": "black", "linewidth": 1} for label in (BASE, "Base")}
+_FOR_AGE = "After inflation, for members aged {{ age }} in {{ year | year }}, under {{ result | named('stress') }}."
+_KEY_FIGURES = [
+    KeyFigure(
+        "Change in pensions with no stress",
+        "increase",
+        "In {{ year | year }}, before inflation.",
+        select=lambda result: result.isel(stress=0, year=0),
+    ),
+    KeyFigure(
+        "Change under the worst stress",
+        "increase",
+        "In {{ year | year }}, before inflation, under {{ result | named('stress') }}.",
+        select=_worst("increase"),
+    ),
+    KeyFigure(
+        "Worst change in pension over retirement",
+        "lifetime_change",
+        _FOR_AGE,
+        when="lifetime_change",
+        select=_worst("lifetime_change"),
+    ),
+    KeyFigure(
+        "Equity return that forces a cut",
+        "cut_return",
+        "Or any lower, in {{ result.year[0] | year }}"
+        "{{ ', with the other classes following by their correlations' if 'asset_return' in result }}.",
+    ),
+    KeyFigure(
+        "Worst change in a first pension", "first_change", _FOR_AGE, when="first_change", select=_worst("first_change")
+    ),
+]
 _REPORT = [
+    *_KEY_FIGURES,
     Findings(_FINDINGS),
+    Notes(_BY_AGE),
     Table("The stresses", "description", rows="stress"),
     Table(
         "Returns in {{ year | year }}",
-        {"stock_return": "Stock", "asset_return": ""},
+        {"stock_return": "Equities", "asset_return": ""},
         rows="stress",
         when="asset_return",
         select=lambda result: result.isel(year=0),
@@ -837,8 +864,8 @@ PAGE = Page(
         "floor_cut": Variable("Cut in a year in which low inflation raises the floor", "percent", 1),
         "buying_power": Variable("Real pension, over that before the stress", "percent"),
         "opening_bonus": Variable("One-off factor θ in year 0"),
-        "cut_return": Variable("Highest stock return that forces a cut", "percent", 1),
-        "broad_cut_return": Variable("Highest stock return that forces a cut in a broad crash", "percent", 1),
+        "cut_return": Variable("Highest equity return that forces a cut", "percent", 1),
+        "broad_cut_return": Variable("Highest equity return that forces a cut in a broad crash", "percent", 1),
         "base_cuts": Variable("Whether the base has a cut in the first year"),
         "age_then": Variable("Age", "years"),
         "pension": Variable("Real pension, over the first in the base", "percent"),
@@ -849,7 +876,7 @@ PAGE = Page(
         "dc_{}": Variable("{}, with a DC pot"),
     },
     prepare=_prepared,
-    helpers=[_change, _loss, _dated, has_pounds],
+    helpers=[_loss, _dated, has_pounds],
     blocks=[
         Group(_REPORT, select=_with_titles),
         Csv("by_year", _by_year),

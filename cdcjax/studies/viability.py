@@ -26,7 +26,7 @@ from cdcjax.errors import refuse
 from cdcjax.fund.collective import Fund
 from cdcjax.membership.employers import MOST_NAMED
 from cdcjax.parameters import rate, setting
-from cdcjax.reporting.blocks import Chart, Csv, Findings, Notes, Page, Summary, Table
+from cdcjax.reporting.blocks import Chart, Csv, Findings, KeyFigure, Notes, Page, Summary, Table
 from cdcjax.reporting.formats import listing, percent
 from cdcjax.reporting.law import LAW, LOWEST_CAP, capped_charge
 from cdcjax.reporting.outcomes import LEFT_OUT
@@ -232,6 +232,16 @@ def _in_words(result: xr.Dataset) -> xr.Dataset:
     )
 
 
+def _with_score(result: xr.Dataset) -> xr.Dataset:
+    return result.assign(score=f"{int((result.passed == 1).sum())} of {int(result.passed.count())}")
+
+
+def _failures_first(result: xr.Dataset) -> xr.Dataset:
+    """Select the tests that were made and that measure a rate."""
+    made = result.dropna("test", subset=["passed"]).drop_sel(test="one_section", errors="ignore")
+    return made.sortby("passed")
+
+
 def _failing(test: xr.Dataset) -> list[str]:
     """The employers that fail one of today's tests, from the worst."""
     if "employer_margin" not in test:
@@ -249,12 +259,9 @@ def _with_flags(result: xr.Dataset) -> xr.Dataset:
 
 
 _TODAY = """
-{% set failures = (passed == 0).sum() %}
-Today the scheme {{ "fails %d" % failures if failures else "passes all" }} of the {{ passed.count() }} tests that were
-made.
 {% if result.sel(test="gateway_1").passed is not known %}
-Gateway 1 is not tested. Accrual is priced at scheme.target, so the increase that it can afford is that target whatever
-the contributions and returns. The chance of keeping up with CPI is in study=simulate.
+Gateway 1 is not tested. Accrual is priced at the target increase, so the increase that it can afford is that target
+whatever the contributions and returns. The chance of keeping up with CPI is in study=simulate.
 {% endif %}
 
 {% for part in result | each("test") if part.passed == 0 and part.test not in ["cap_on_increases", "charge_cap"] %}
@@ -272,7 +279,7 @@ It fails {{ part | named("test") }}{{ ", for " if failing(part) }}{{ failing(par
 _LATER = """
 If its terms never change, the chance of failing
 {{ result | each("live_test") | map("named", "live_test") | join(" or ") }} at some later valuation is
-{% call(part) listed(result.sel(year=year.isin([10, year.max()])) | each("year")) %}
+{% call(part) listed(result.tail(year=1) | each("year")) %}
 {{ part.any_failure_by }} by {{ part | named("year") }}
 {% endcall %}.
 {% if settings.scheme.multi_employer and settings.scheme.get("review_years", 1) > 1 %}
@@ -286,19 +293,19 @@ These checks are a modelling aid, not a viability certificate. The gateway tests
 Accrual is priced at today's increase, so gateway 1 follows that increase, which the assets set.
 {% endif %}
 
-The central estimate of stock returns is their {{ settings.economy.central_estimate }}. The regulations do not say
+The central estimate of equity returns is their {{ settings.economy.central_estimate }}. The regulations do not say
 whether it is a mean or a median.
 
 {% if "employer" in result.dims %}
 A test's value and limit are those of the employer that is nearest to failing, or furthest past. tables/employers.csv
 has every employer that contributes today. One that joins later counts in the chances of failing. Members pay the whole
-contribution where neither their employer nor the scheme gives a member_rate.
+contribution where neither their employer nor the scheme states their part.
 {% elif settings.scheme.member_rate is none %}
 Members are taken to pay the whole contribution. Set scheme.member_rate to their own part.
 {% endif %}
 
 Salary sacrifice counts as members' own money (SI 2022/255 regulation 11(6) and (7); SI 2025/1313 regulation 34(6) and
-(7)), so a member_rate must include it, though the employer pays it over.
+(7)), so their own rate must include it, though the employer pays it over.
 
 {% if settings.scheme.multi_employer %}
 Regulation 40(5) of SI 2025/1313 asks that accrual is worth the contributions made into the scheme. It states no
@@ -308,7 +315,7 @@ equivalence before charges does not. Both value one year's accrual at returns af
 Equivalence may hold for each member or for each employer, so the smaller gap counts. After charges it is
 {{ member_gap }} by member and {{ employer_gap }} by employer.
 {% if "employer" not in result.dims and settings.scheme.get("equivalence") != "employer" %}
-With no members.employers, each type of member stands for an employer.
+With no employers listed, each type of member stands for an employer.
 {% endif %}
 {% endif %}
 """
@@ -328,6 +335,7 @@ PAGE = Page(
         "member_gap": Variable("Largest gap for a member", "percent"),
         "employer_gap": Variable("Largest gap for an employer", "percent"),
         "employer_{}": Variable("{}, by employer"),
+        "score": Variable("Tests passed"),
         "verdict": Variable("Result"),
         "measure": Variable("Measure"),
         "limit": Variable("Limit"),
@@ -335,6 +343,21 @@ PAGE = Page(
     prepare=_in_words,
     helpers=[_failing],
     blocks=[
+        KeyFigure("Tests passed today", "score", "Of the legal tests that could be made.", select=_with_score),
+        KeyFigure(
+            "Chance of failing by {{ year | year }}",
+            "any_failure_by",
+            "At some later valuation, if the scheme's terms never change.",
+            when="any_failure_by",
+            select=lambda result: result.sel(year=10, method="nearest"),
+        ),
+        KeyFigure(
+            "{{ result | heading('test') }}: {{ 'passed' if passed else 'failed' }}",
+            "value",
+            "{{ measure }}. The limit: {{ limit | lower }}.",
+            select=_failures_first,
+            per="test",
+        ),
         Findings(_TODAY),
         Notes(_NOTES),
         *LAW,
@@ -363,7 +386,7 @@ PAGE = Page(
         Csv("by_year", "failure_probability any_failure_by"),
         Csv("employers", "employer_value employer_margin", dropna=True),
         Summary("passed value margin", at="tests/{test}", select=_with_flags),
-        Summary("failure_probability contribution_rate member_rate member_gap employer_gap"),
+        Summary("failure_probability any_failure_by contribution_rate member_rate member_gap employer_gap"),
         Summary(_failing_employers, at="failing_employers", when="employer"),
     ],
     sweep="margin failure_probability",

@@ -26,13 +26,13 @@ from cdcjax.engine.simulate import Model
 from cdcjax.engine.statistics import Estimate, Jackknife, Paths, Several, median_of, stack_estimates
 from cdcjax.membership.population import Population
 from cdcjax.parameters import number, setting, several
-from cdcjax.reporting.blocks import Chart, Csv, Findings, Group, Notes, Page, Summary, Table
+from cdcjax.reporting.blocks import Chart, Csv, Findings, Group, KeyFigure, Notes, Page, Summary, Table
 from cdcjax.reporting.charts import Panel
 from cdcjax.reporting.formats import listing
 from cdcjax.reporting.plots import Lines
-from cdcjax.reporting.selections import each, of_types
+from cdcjax.reporting.selections import each, leaders_and_last, of_types
 from cdcjax.reporting.variables import Variable, has_values, headings
-from cdcjax.reporting.view import settings_of
+from cdcjax.reporting.view import DESIGNS, settings_of
 
 _AXES = "risk_aversion", "generation"
 _USUAL_AVERSION = 3
@@ -64,7 +64,7 @@ class Welfare(OfDesigns):
         datasets = map(self._dataset, setups.values(), saved, equivalents, rates)
         result = stack(dict(zip(setups, datasets, strict=True)), "scheme")
         result = result.assign(_pairs(result, equivalents, is_scalable=not first.population.has_opening))
-        _warn_of_few_scenarios(result)
+        _warn_of_few_scenarios(result, str if self.designs else DESIGNS.__getitem__)
         if any(has_unseen_falls(setup, max(self.risk_aversions)) for setup in setups.values()):
             warnings.warn(
                 "Where yields move, a shared fund has rare and very deep falls, which a sample can miss. So at a risk "
@@ -191,11 +191,11 @@ def _pairs(result: xr.Dataset, designs: Sequence[_Equivalents], *, is_scalable: 
     return xr.Dataset(found, {"rival": result.scheme.values})
 
 
-def _warn_of_few_scenarios(result: xr.Dataset) -> None:
+def _warn_of_few_scenarios(result: xr.Dataset, title: Callable[[str], str]) -> None:
     places = []
     for part in each(result, "risk_aversion"):
         if (is_few := part.rests_on_few == 1).any():
-            designs = listing(part.scheme.values[is_few.any("generation").values].tolist())
+            designs = listing(list(map(title, part.scheme.values[is_few.any("generation").values].tolist())))
             count = int(is_few.any("scheme").sum())
             places.append(f"at risk aversion {part.risk_aversion:g} for {designs}, in {count} of the generations")
     if places:
@@ -298,15 +298,14 @@ _RANKING = """
 {% set designs = usual(result) %}
 {% set order = designs | ranked("certainty_equivalent") %}
 {% set best, worst = order[0], order[-1] %}
-At a risk aversion of {{ best.risk_aversion }}, the pension under {{ best | named("scheme") }} is worth a certain
-{{ best.certainty_equivalent }} of last salary to {{ members }}.
 {% if order[1:] %}
 {% set lead = best.sel(rival=order[1].scheme).lead_certainty_equivalent %}
-That is the most of any design. {{ order[1] | named("scheme") }} is next, with {{ order[1].certainty_equivalent }}.
+At a risk aversion of {{ best.risk_aversion }}, {{ best | named("scheme") }} is worth the most to {{ members }}, and
+{{ order[1] | named("scheme") }} is next.
 {% if lead.error is known %}On the same scenarios, the first is {{ lead | gap }}.
 {% elif best.certainty_equivalent_se is not known %}The first may be too high, so this order is not established.
 {% endif %}
-{% if order[2:] %}{{ worst | named("scheme") }} is worth the least, {{ worst.certainty_equivalent }}.{% endif %}
+{% if order[2:] %}{{ worst | named("scheme") }} is worth the least.{% endif %}
 
 
 {% if contribution_rate.max() - contribution_rate.min() > 1e-6 %}
@@ -365,7 +364,28 @@ generation that others subsidise.
 """
 _MAIN = "certainty_equivalent fair_bound share_of_bound"
 _PAIRED = "lead_certainty_equivalent equivalent_contribution"
+_UNDER = "{{ result | heading('scheme') }}: "
+_KEY_FIGURES = [
+    KeyFigure(
+        _UNDER + "worth for certain",
+        "certainty_equivalent",
+        "Of last salary, to {{ members }} with a risk aversion of {{ risk_aversion }}.",
+        per="scheme",
+    ),
+    Group(
+        [
+            KeyFigure(_UNDER + "median pension", "median_lifetime_replacement", "Of last salary.", per="scheme"),
+            KeyFigure(_UNDER + "contributions", "contribution_rate", "Of pay.", per="scheme"),
+        ],
+        when=lambda result: result.sizes["scheme"] <= 2,
+    ),
+]
 _OF_THE_CHOSEN_GENERATION = [
+    Group(
+        _KEY_FIGURES,
+        when="certainty_equivalent",
+        select=lambda result: leaders_and_last(_usual(result), "certainty_equivalent", 4),
+    ),
     Findings(_RANKING, when="certainty_equivalent"),
     Findings(_NO_FIGURES, when=lambda result: not has_values(result, "certainty_equivalent")),
     Table("Certainty equivalent", "certainty_equivalent median_lifetime_replacement", rows="scheme"),
@@ -388,7 +408,7 @@ _OF_THE_CHOSEN_GENERATION = [
         select=lambda result: result.sortby("risk_aversion"),
     ),
     Csv("differences", _PAIRED),
-    Summary(f"{_MAIN} {_PAIRED} rests_on_few contribution_rate"),
+    Summary(f"{_MAIN} {_PAIRED} rests_on_few contribution_rate median_lifetime_replacement"),
 ]
 PAGE = Page(
     "Which design is best, allowing for risk?",
@@ -412,7 +432,7 @@ PAGE = Page(
         Notes('Generations left out: {{ lacks_service.any("scheme").sum() }}. ' + NO_SERVICE, when="lacks_service"),
         Chart(
             "by_generation",
-            "Worth by generation",
+            "Worth by year of retirement",
             Lines("certainty_equivalent", per="risk_aversion"),
             caption="Each generation's certainty equivalent, scaled to a full career.",
             same_scale=True,

@@ -85,7 +85,7 @@ def test_the_ranking_is_judged_by_the_paired_error(released, error, is_close):
 
 def test_a_result_with_no_paired_error_makes_no_call(released):
     text = findings(released)
-    assert "41.5% ± 0.5" in text
+    assert str(view_of(released).key_figures[0].value) == "41.5% ± 0.5"
     assert "points" not in text and "clearly" not in text
 
 

@@ -64,7 +64,7 @@ def test_a_dynamic_funds_rates_by_year_give_its_assets_and_depend_on_closure(run
     result = run(75_000, kind=cdcjax.DynamicScheme)
     discounts = np.cumprod(np.append(1, 1 / (1 + cdcjax.tables(result)["discount_rates"].discount_rate)))
     assert result.cash_flow.sum("status").values @ discounts == pytest.approx(75_000, rel=1e-9)
-    assert "depend on members.closure_year" in words(result)
+    assert "members.closure_year" in words(result)
 
 
 def test_an_increase_says_when_it_first_applies(run):

@@ -113,8 +113,9 @@ def test_a_multi_employer_cap_is_at_least_two_per_cent(new, cap, passed):
     scheme = cdcjax.FlatScheme(contribution_rate=cost(), member_rate=0, multi_employer=True, cap=cap)
     result = cdcjax.run("viability", scheme, ECONOMY, new, progress=False)
     assert result.passed.sel(test="cap_on_increases") == passed
-    findings = " ".join(view_of(result).findings)
-    assert ("passes all" in findings, "is not allowed" in findings) == (passed, not passed)
+    view = view_of(result)
+    passes, made = view.key_figures[0].value.split(" of ")
+    assert (passes == made, "is not allowed" in " ".join(view.findings)) == (passed, not passed)
 
 
 def test_equivalence_is_shown_before_charges_and_after(new):

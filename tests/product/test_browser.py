@@ -64,7 +64,7 @@ def test_compare(tab):
     assert f"Against “{LABEL}”, “{LONG}” has" in text_of(tab, "run")
     rows = pd.read_csv("run/tables/by_generation.csv").set_index(["scheme", "generation"])
     place, values = pointed(tab)
-    generation = int(place.removeprefix("Generation "))
+    generation = int(place.split()[-1]) - 1
     assert generation > 0
     row = rows.loc[LABEL, generation]
     assert values[LABEL] == percent(row.median_by_generation, row.median_by_generation_se)
@@ -73,7 +73,7 @@ def test_compare(tab):
     tab.press("Home", 36)
     tab.press("ArrowRight", 39)
     (place, values), row = readout(tab), rows.loc[LABEL, 1]
-    assert (place, values[LABEL]) == ("Generation 1", percent(row.median_by_generation, row.median_by_generation_se))
+    assert (place.split()[-1], values[LABEL]) == ("2", percent(row.median_by_generation, row.median_by_generation_se))
     assert tab.complaints == []
 
 
@@ -92,7 +92,7 @@ def test_valuation(tab):
 def test_stress(tab):
     stresses = json.dumps({LABEL: {"stock_return": [-0.3]}})
     cdcjax(["study=stress", *AGES.split(), "study.year=9", "study.ages=[78]", f"study.stresses={stresses}", "out=run"])
-    assert f"Under “{LABEL}”" in text_of(tab, "run")
+    assert f"under “{LABEL}”" in text_of(tab, "run")
     place, values = pointed(tab)
     rows = pd.read_csv("run/tables/by_year.csv", index_col=["stress", "year"])
     assert values[LABEL] == percent(rows.increase[LABEL, int(place.removeprefix("Year "))])
@@ -119,8 +119,8 @@ def test_the_main_figure_is_beside_the_findings_or_straight_after_them(tab):
     tab.open("run/report.html", width=1280)
     findings, figure, panels, _ = boxes()
     assert figure["left"] >= findings["right"]
-    assert panels["bottom"] <= 800 and panels["width"] > 400
-    assert pointed(tab)[0].startswith("Generation")
+    assert panels["height"] <= 800 and panels["width"] > 400
+    assert pointed(tab)[0].startswith("Year of retirement")
     names = tab.value("[...document.querySelectorAll('figure')].map(figure => figure.id)")
     assert names[0] == "lifetime_replacement"
     assert sorted(names) == sorted(path.stem for path in Path("run/figures").iterdir())

@@ -65,7 +65,7 @@ def test_a_difference_within_its_error_is_too_close_to_call(capsys):
     for errors_from_zero, is_close in ((1.9, True), (2.0, False)):
         view = view_of(result.assign({f"{name}_se": abs(result[name]) / errors_from_zero}))
         cell = view.headlines["Differences from “a”, in points"].loc["b", "Median pension"]
-        assert ["too close to call" in text for text in (view.findings[1], cell)] == [is_close] * 2
+        assert ["too close to call" in text for text in (view.key_figures[1].line, cell)] == [is_close] * 2
         assert ("“b” has no clear change in the median pension" in view.findings[0]) == is_close
 
 

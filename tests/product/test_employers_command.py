@@ -137,7 +137,7 @@ def test_findings_claim_no_more_than_the_employers_allow():
         return html.unescape(Path("run/report.html").read_text("utf-8"))
 
     rates = "members.employers={a:{contribution_rate:0.05,leaves:1},b:{contribution_rate:0.2,joins:1}}"
-    assert "5.00% of pay, on average over employers" in report(f"study=simulate {rates}")
+    assert re.search(r"5.00%</strong>\s*<p>Of pay, on average over employers", report(f"study=simulate {rates}"))
     later = report("study=employers precision=float32 members.employers={a:{joins:3},b:{joins:5,leaves:7}}")
     assert "Nobody contributes today" in later
     assert "basis, over the next 10 years and before charges, no employer has a clear gain or loss" in later

@@ -31,7 +31,7 @@ def test_the_worst_in_ten_is_on_the_basis_of_the_median():
     np.testing.assert_allclose(result.lifetime_replacement_earned[0], np.quantile(earned, result.decile), rtol=1e-12)
     view = view_of(result)
     worst = percent(np.quantile(earned, 0.1), digits=0)
-    assert f"{worst} under" in " ".join(view.findings)
+    assert f"{worst} under" in " ".join(view.notes)
     assert pensions_table(view).loc["ours", "Worst in ten"] == worst
     assert pensions_table(view).loc["ours", "Median"].figure.value == pytest.approx(100 * np.median(earned))
 

@@ -52,7 +52,7 @@ def test_a_part_career_is_shown_as_earned_beside_the_scaled_figure(capsys):
     )
     scaled = summary("a")["median_lifetime_replacement"]
     for text in (text_of("a"), capsys.readouterr().out):
-        assert f"2028 get a median pension of {scaled / 2:.2%} of their last salary, as earned." in text
+        assert re.search(rf"Median pension:? {scaled / 2:.2%}\.? Of last salary, as earned, .* retire in 2028", text)
         assert f"Scaled to a full career, the median would be {scaled:.2%}." in text
     pensions = next(iter(view_of(api.load("a")).headlines.values())).iloc[0]
     assert [pensions["Median"], pensions["Median, scaled to a full career"]] == [f"{scaled / 2:.2%}", f"{scaled:.2%}"]
@@ -64,11 +64,11 @@ def test_a_report_opens_with_findings_and_marks_changed_assumptions():
     cdcjax(f"study=simulate economy=black_scholes {SMALL} scheme.cap=0.02 out=run")
     text, result = text_of("run"), summary("run")
     median = formats.percent(result["median_lifetime_replacement"], result["median_lifetime_replacement_se"])
-    order = [text.index(words) for words in (f"median pension of {median}", "How to read", "Contents", "Design Flat")]
+    order = [text.index(words) for words in (f"Median pension {median}", "How to read", "Contents", "Design Flat")]
     assert order == sorted(order)
     assert "Cap on yearly increases over inflation 2% (default: 5%)" in text
     assert "Inflation, a year 2% Pay growth" in text
-    assert text.count("h: The yearly increase over inflation") == 1
+    assert text.count("Median: The middle outcome") == 1
     assert text.count("How to read it.") == len(list(Path("run/figures").iterdir()))
 
 
@@ -99,7 +99,7 @@ def test_tables_are_the_folders_and_the_workbook_holds_them_as_numbers():
         tables, book = api.tables(api.load(folder)), openpyxl.load_workbook(f"{folder}/results.xlsx")
         assert {path.stem for path in Path(folder, "tables").iterdir()} == set(tables)
         assert book.sheetnames == ["findings", *tables, "settings"]
-        assert book["findings"]["A2"].value in text_of(folder)
+        assert re.split("[:.] ", book["findings"]["A2"].value)[0] in text_of(folder)
         for name, table in tables.items():
             sheet = book[name]
             headings, *rows = sheet.values

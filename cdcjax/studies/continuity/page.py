@@ -7,8 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from cdcjax.analysis.privacy import too_few
-from cdcjax.reporting.awards import cut_or_bonus, in_words
-from cdcjax.reporting.blocks import Chart, Csv, Findings, Group, Notes, Page, Summary, Table
+from cdcjax.reporting.awards import ROUNDING, cut_or_bonus, in_words
+from cdcjax.reporting.blocks import Chart, Csv, Findings, Group, KeyFigure, Notes, Page, Summary, Table
 from cdcjax.reporting.formats import percent, pounds
 from cdcjax.reporting.law import capped_charge
 from cdcjax.reporting.plots import Lines
@@ -75,6 +75,7 @@ _VARIABLES = {
     # These are derived for the page.
     "charge_cap": Variable("Legal cap on the yearly charge on assets", "percent"),
     "yearly_increase": Variable("Yearly increase"),
+    "award": Variable("Any cut or bonus, or else the yearly increase"),
     "outcome": Variable("Result of the valuation"),
     "cut_or_bonus": Variable("Cut or bonus today", "percent", words=cut_or_bonus),
     "breaks_even": Variable("Breaks even"),
@@ -108,7 +109,20 @@ def _for_trustees(result: xr.Dataset) -> xr.Dataset:
         result = result.assign({name: (result[name] / unit).round() * unit for name in money})
     parts = [in_words(part[_DECLARED.split()]) for part in each(result, "course")]
     texts = {name: ("course", [part[name].item() for part in parts]) for name in ("yearly_increase", "outcome")}
-    return result.assign(texts | {"cut_or_bonus": result.one_off})
+    awards = [
+        part.yearly_increase.item() if abs(part.one_off) < ROUNDING else cut_or_bonus(float(part.one_off))
+        for part in parts
+    ]
+    return result.assign(texts | {"cut_or_bonus": result.one_off, "award": ("course", awards)})
+
+
+def _course(name: str, figure: KeyFigure) -> Group:
+    """A key figure of one course, if the result has that course."""
+    return Group([figure], when=lambda result: name in result.course, select=lambda result: result.sel(course=name))
+
+
+def _lacks_key_figure(result: xr.Dataset) -> xr.DataArray:
+    return (result.course == "employer_leaves") | (result.assets == 0)
 
 
 def _going_on(result: xr.Dataset) -> xr.Dataset:
@@ -219,8 +233,8 @@ For the sponsor never to be out of pocket, the open scheme would have to charge 
 {% endif %}
 """
 _NO_COSTS = """
-In {{ 0 | year }} the charges bring in {{ result.sel(course="open").first_year_charges }}. No running costs were given,
-so the report cannot say whether that is enough. Give scheme.costs, with its keys fixed and per_member.
+No running costs were given, so the report cannot say whether the charges are enough.
+Give scheme.costs, with its keys fixed and per_member.
 """
 _NOTES = """
 This is a modelling aid for a continuity strategy, and not the strategy itself. Money is in {{ money_unit }}.
@@ -230,7 +244,7 @@ The scheme has no second employer that would go on contributing, so its employer
 {% else %}
 When {{ leaving_employer | quoted }} leaves, its members keep their pensions as deferred members.
 {% if settings.members.entrants and settings.members.path %}
-The other employers then take all of members.entrants.
+The other employers then take all of the new entrants.
 {% endif %}
 {% endif %}
 
@@ -265,21 +279,48 @@ An annuity starts at the member's retirement age and has the scheme's partner's 
 {{ settings.study.annuity_charge | percent(0) }} more than the index-linked bonds that match it, on the valuation's life
 tables, and is not an insurer's quotation. tables/wind_up.csv has each member's share and annuity.
 
-The report and totals.xlsx leave out ages with fewer than five members, and round the charges. The other files
-have every figure, and are confidential.
+This report leaves out ages with fewer than five members, and rounds the charges. So does totals.xlsx, but the other
+files have every figure and are confidential.
 {% endif %}
 """
 _ACCOUNT = {"charges": "Charges", "charges_low": "", "charges_high": "", "costs": "Costs"}
 _RANGE = {"color": "grey", "linestyle": ":", "linewidth": 1}
 _STYLES: Any = {"charges_low": _RANGE, "charges_high": _RANGE | {"linestyle": "-."}}
 _STYLES["costs"] = {"color": "black", "linestyle": "--"}
+_AWARD = """
+{% if award == yearly_increase %}The yearly increase.{% else %}In all, {{ outcome }}.{% endif %}
+
+
+{% set last = result.dropna("horizon", subset=["cut_chance"]) %}
+{% if last.horizon.size and one_off > -1e-9 %}
+The chance of a cut by {{ last.horizon[-1] | year }} is {{ last.isel(horizon=-1).cut_chance }}.
+{% endif %}
+"""
+_KEY_FIGURES = [
+    _course("open", KeyFigure("If the scheme stays open", "award", _AWARD)),
+    _course("closed", KeyFigure("If it closes today", "award", _AWARD)),
+    _course(
+        "wound_up",
+        KeyFigure("If it winds up", "annuity_over_pension", "Of today's pensions, as annuities that follow CPI."),
+    ),
+    _course(
+        "open",
+        KeyFigure(
+            "Most that the sponsor must fund", "largest_shortfall", "By {{ year.max() | year }}, if it stays open."
+        ),
+    ),
+    _course("open", KeyFigure("Charges in {{ 0 | year }}", "first_year_charges", "If the scheme stays open.")),
+    _course("open", KeyFigure("Assets", "assets", "Today.")),
+]
 _REPORT = [
-    Findings(_FOR_MEMBERS),
+    *_KEY_FIGURES,
+    Findings(_FOR_MEMBERS, select=lambda result: result.isel(course=_lacks_key_figure(result).values)),
+    Notes(_FOR_MEMBERS, select=lambda result: result.isel(course=~_lacks_key_figure(result).values)),
     Findings(_FOR_THE_SPONSOR, when="costs", select=_going_on),
     Findings(_NO_COSTS, when=lambda result: "costs" not in result),
     Notes(_NOTES),
     Table(
-        "The four courses",
+        "The courses side by side",
         {"assets": "Assets", "yearly_increase": "", "cut_or_bonus": "", "cut_chance": "Chance of a cut"},
         rows="course",
         transpose=True,

@@ -71,7 +71,7 @@ class Continuity(Study):
 
     employer: str | None = setting(None, optional_text, "Employer that leaves", null="The largest")
     """The employer that [leaves today](continuity.md). Null is the one that pays the most in contributions."""
-    years: int = setting(25, whole(1, _LAST_YEAR), "Years ahead", unit="years", main=True)
+    years: int = setting(25, whole(1, _LAST_YEAR), "Years covered", unit="years")
     """How many years ahead the charges, the costs and the pensions are followed."""
     annuity_charge: float = setting(
         DCAnnuity().annuity_charge, rate(0, 0.9), "Annuity's price over a fair one", source="5.3", main=True

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cdcjax.reporting.blocks import Chart, Csv, Findings, Group, Notes, Page, Summary, Table
-from cdcjax.reporting.formats import quoted
+from cdcjax.reporting.blocks import Chart, Csv, Findings, Group, KeyFigure, Notes, Page, Summary, Table
+from cdcjax.reporting.formats import is_clear, quoted
 from cdcjax.reporting.plots import Bars, Lines
-from cdcjax.reporting.selections import largest, stacked
-from cdcjax.reporting.variables import Variable, about
+from cdcjax.reporting.selections import highest, largest, lowest, stacked
+from cdcjax.reporting.variables import Variable, about, numbers
 from cdcjax.reporting.view import settings_of, year_name
 
 _MOST_ROWS = 20
@@ -65,6 +65,7 @@ _VARIABLES = {
     # These are derived for the page.
     "fails": Variable("Result", words={0: "Pass", 1: "FAIL"}),
     "share_of_{}": Variable("{}, as a share of contributions", "percent", 1),
+    "score": Variable("Employers that pass"),
     "transfer": Variable("Gain from other members", "money"),
     "one_in": Variable("Accrual", words="1/{:.1f}"),
     "pension_per_100_of_pay": Variable("Pension for each £100 of pay", "pounds"),
@@ -123,6 +124,27 @@ def _as_shown(result: xr.Dataset) -> xr.Dataset:
     return result.assign({f"share_of_{name}": result[name] / paid for name in shares})
 
 
+def _with_score(result: xr.Dataset) -> xr.Dataset:
+    return result.assign(score=f"{int((result.fails == 0).sum())} of {int(result.fails.count())}")
+
+
+def _end(label: str, sign: int) -> Group:
+    """The key figure of the employer that clearly gains the most for its size, or with a sign of -1 loses the most."""
+
+    def is_shown(part: xr.Dataset) -> bool:
+        (transfer,) = numbers(part, "transfer")
+        return sign * transfer > 0 and is_clear(transfer, transfer.error)
+
+    line = (
+        "For {{ result | named('employer') }}, {{ share_of_transfer | abs | exact }} of its contributions over "
+        "{{ span }}, {{ basis | lower }}."
+    )
+    return Group(
+        [KeyFigure(label, "transfer", line, when=is_shown)],
+        select=lambda result: (highest if sign > 0 else lowest)(result.isel(basis=-1), "share_of_transfer"),
+    )
+
+
 def _accrual_table(result: xr.Dataset) -> pd.DataFrame:
     """Give a row for each employer and age, and for each type and retirement age only if the rates differ by it."""
     columns = result[["accrual_rates", "group_type", "group_retirement_age", "contribution_rate"]]
@@ -172,8 +194,6 @@ Today, the value of the pension earned and the contributions after charges diffe
 {% call(part) listed(result.assign(size=gap | abs) | ranked("size", fails.sum() | int), 5) %}
 {{ part | named("employer") }} ({{ part.gap }})
 {% endcall %}.
-{% else %}
-Today, the pension that each employer's members earn is worth its contributions after charges, to within {{ limit }}.
 {% endif %}
 {% if settings.scheme.review_years > 1 %}
 While rates are held for {{ settings.scheme.review_years }} years, the chance that some employer's gap goes over that
@@ -199,8 +219,8 @@ Charges come on top of that. At market prices, over the life of those pensions, 
 {{ [low | string, high | string] | unique | join(" to ") }} of an employer's contributions.
 {% endif %}
 
-The valuation's basis counts the extra return that stock is expected to earn, and market prices take off the cost of
-its risk. So pension that is fair on the first can still move value between young and old workforces.
+The valuation's basis counts the extra return that equities are expected to earn, and market prices take off the cost of
+their risk. So pension that is fair on the first can still move value between young and old workforces.
 """
 _WHAT_IF = """
 With {{ happening }}, a pension that is held from today is
@@ -230,8 +250,8 @@ The tables and charts here have only the largest employers. tables/employers.csv
 {% endif %}
 
 {% if size.isnull().any() %}
-The report and totals.xlsx leave out an employer's money if it would reveal the pay or pension of fewer than five
-people, alone or taken from a total. The other files have every figure, and are confidential.
+This report leaves out an employer's money if it would reveal the pay or pension of fewer than five people, alone or
+taken from a total. So does totals.xlsx, but the other files have every figure and are confidential.
 {% endif %}
 
 {% if settings.scheme.pricing == "unisex" and settings.scheme.get("equivalence") == "member" and group_type.size > 1 %}
@@ -283,10 +303,38 @@ _ACCRUAL = [
         reading="A level line is one rate for all ages.",
     ),
 ]
+_KEY_FIGURES = [
+    KeyFigure(
+        "Employers that pass equivalence",
+        "score",
+        "Their members' new pension is worth the contributions after charges, to within "
+        "{{ settings.study.tolerance | percent }}.",
+        when="fails",
+        select=_with_score,
+    ),
+    _end("Largest gain for its size", 1),
+    _end("Largest loss for its size", -1),
+    KeyFigure(
+        "Change in pensions by {{ year | year }}",
+        "pension_change",
+        "With {{ happening }}, in the median scenario.",
+        when="event",
+        select=lambda result: result.isel(year=-1),
+    ),
+    KeyFigure("Yearly increase over CPI", "indexation", "At today's valuation."),
+    KeyFigure(
+        "Largest gap",
+        "gap",
+        "Between new pension and contributions after charges, for {{ result | named('employer') }}.",
+        select=lambda result: highest(result.assign(size=abs(result.gap)), "size"),
+    ),
+]
 _REPORT = [
+    *_KEY_FIGURES,
     Findings(_EQUIVALENCE),
-    Findings(_WHO_PAYS, per="basis"),
-    Findings(_AT_MARKET, when="market_gain", select=lambda result: result.isel(basis=-1)),
+    Findings(_WHO_PAYS, select=lambda result: result.isel(basis=0)),
+    Notes(_WHO_PAYS, select=lambda result: result.isel(basis=slice(1, None)), per="basis"),
+    Notes(_AT_MARKET, when="market_gain", select=lambda result: result.isel(basis=-1)),
     Findings(_WHAT_IF, when="event", select=lambda result: result.isel(year=-1)),
     Group(_ACCRUAL, when="gap", select=_sample_rates),
     Group(_LARGEST_EMPLOYERS, select=lambda result: largest(result, "size", _MOST_ROWS)),

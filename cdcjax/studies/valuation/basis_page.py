@@ -11,7 +11,7 @@ import xarray as xr
 from cdcjax.reporting.assumptions import key_words, value_words
 from cdcjax.reporting.awards import ROUNDING
 from cdcjax.reporting.blocks import Chart, Csv, Group, Notes, Sheet, Summary, Table
-from cdcjax.reporting.formats import listing
+from cdcjax.reporting.formats import listing, quoted
 from cdcjax.reporting.plots import Lines, Select
 from cdcjax.reporting.selections import each, unprefixed
 from cdcjax.reporting.variables import Variable, headings
@@ -35,7 +35,7 @@ VARIABLES = {
     "expected_bond_return": Variable("First year's return on the matching mix, after charges", "percent"),
     "cpi_growth": Variable("Inflation in the year just ended", "percent"),
     "long_term_cpi_growth": Variable("Long-term inflation", "percent"),
-    "growth_margin": Variable("Margin of stock over bonds", "percent"),
+    "growth_margin": Variable("Margin of equities over bonds", "percent"),
     "term": Variable("Term, in years", "years", words=lambda term: f"{term} year{'s' * (term > 1)}"),
     "spot_yield": Variable("Real yield", "percent"),
     "mean_cpi_growth": Variable("Inflation", "percent"),
@@ -71,12 +71,11 @@ VARIABLES = {
 
 def _prepared(result: xr.Dataset) -> xr.Dataset:
     economy = settings_of(result)["economy"]
-    rows = economy.get("asset_correlations", {}).items()
-    pairs = [f"{value:g} for {one} with {other}" for one, row in rows for other, value in row.items()]
-    result = result.assign(correlations=listing(pairs))
+    pairs = economy.get("asset_correlations")
+    result = result.assign(correlations=value_words("economy.asset_correlations", pairs) if pairs else "")
     if "spot_yield" not in result:
         return result
-    files = listing([Path(name).name for name in np.atleast_1d(economy.get("curve") or [])])
+    files = listing([quoted(Path(name).name) for name in np.atleast_1d(economy.get("curve") or [])])
     date = f" for {economy['curve_date']}" if economy.get("curve_date") else ""
     return result.assign(
         nominal_yield=(1 + result.spot_yield) * (1 + result.mean_cpi_growth) - 1,
@@ -205,11 +204,11 @@ The return on bonds is the forward rate on {{ curve_source }}. Inflation is from
 otherwise the model's projection. The increase over CPI depends only on the real yields.
 {% elif settings.economy.name == "file" %}
 The scenario file starts in year 1, so none of its returns or yields is in this valuation. Today's yield and inflation
-are economy.start_real_yield and economy.start_cpi_growth, or else the long-term rates, as in study=simulate.
+are as stated, or else the long-term rates. The keys are economy.start_real_yield and economy.start_cpi_growth.
 {% endif %}
 {% if scheme.get("risky_shares", "by age") is none %}
 The strategy is planned by year, for a fund that closes after {{ settings.members.closure_year }} years. So the discount
-rates and the results depend on members.closure_year. To set the plan yourself, give scheme.risky_shares.
+rates and the results depend on when it closes. That is members.closure_year, and scheme.risky_shares sets the plan.
 {% elif "planned_risky_share" in result and "age" in planned_risky_share.dims %}
 Each pension is discounted on the glide path, by the member's age at the start of each year. The path is straight
 between the ages shown and level outside them, and moves with any retirement age of a member's own. The rates by year

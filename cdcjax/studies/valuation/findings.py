@@ -1,25 +1,63 @@
-"""A valuation's findings and small print, as templates. They hold totals only."""
+"""A valuation's key figures, findings and small print. They hold totals only."""
 
+from cdcjax.reporting.awards import in_words
+from cdcjax.reporting.blocks import KeyFigure
+from cdcjax.reporting.selections import unprefixed
+from cdcjax.reporting.view import settings_of
+
+_INCREASE = """
+{% if is_frozen %}
+Until a later valuation can afford an increase.
+{% else %}
+From {{ 1 | year }}. That is {{ increase }} a year with inflation at its long-term rate.
+{% endif %}
+"""
+_ONE_OFF = """
+{% if is_spread %}To every pension, in instalments.
+{% elif one_off | abs > 1e-9 %}To every pension, in {{ 0 | year }}.
+{% else %}No one-off change is needed.
+{% endif %}
+"""
+_TARGET = """
+Increases of {{ over_cpi(settings.scheme.target) }} would cost {{ (assets - cost_at_target) | abs | pounds }}
+{{ "less" if assets >= cost_at_target else "more" }} than the assets.
+"""
+KEY_FIGURES = [
+    KeyFigure(
+        "Last year's increase",
+        "yearly_increase",
+        "At the last valuation{% if one_off | abs > 1e-9 %}, which gave {{ outcome }}{% endif %}.",
+        when="previous_indexation",
+        select=lambda result: in_words(unprefixed(result, "previous_")),
+    ),
+    KeyFigure(
+        "{{ \"This year's\" if previous_indexation is known else 'Yearly' }} increase", "yearly_increase", _INCREASE
+    ),
+    KeyFigure(
+        "Cut or bonus", "cut_or_bonus", _ONE_OFF, select=lambda result: result.assign(cut_or_bonus=result.one_off)
+    ),
+    KeyFigure("Assets", "assets", "For {{ count.sum() }} members."),
+    KeyFigure(
+        "Cost of the target", "cost_at_target", _TARGET, when=lambda result: settings_of(result)["members"]["assets"]
+    ),
+]
 AWARD = """
 {% set rate = over_cpi(indexation) %}
 {% if not assets %}
 The fund's {{ count.sum() }} members have earned no pension yet, so it has no assets and nothing to balance. Their
 statements assume the target, {{ rate }} a year.
 
-To value a scheme that has been running, give members.path and members.assets.
+To value a scheme that has been running, give its members and its assets. The keys are members.path and members.assets.
 {% elif settings.members.assets is none %}
 Increases at the target of {{ rate }} a year for the {{ count.sum() }} members need assets of {{ assets }}.
 
 No assets were given, so the fund is taken to have just that. Give members.assets to find its increase.
 {% elif one_off > -1e-9 %}
-The assets of {{ assets }} pay for increases of {{ rate }} a year for life, or {{ increase }} with inflation at its
-long-term rate.
+The assets pay for that increase every year for life, and each year's valuation sets it again.
 {% if one_off > 1e-9 %}
-That is the cap, and they also pay for a bonus of {{ one_off | percent }} now.
+It is at the cap, so they also pay for the bonus.
 {% endif %}
-
-The increase first applies in {{ 1 | year }}, as the file's pensions are taken to include the one for {{ 0 | year }}.
-Each year's valuation sets it again.
+It first applies in {{ 1 | year }}, as today's pensions are taken to include the one for {{ 0 | year }}.
 {% else %}
 The assets of {{ assets }} cannot
 {{ "pay the least increase that the rules allow, %s a year" % rate if increase > 1e-9 else "hold pensions level" }}.
@@ -45,23 +83,25 @@ counts on that.
 {% else %}
 Apart from that, pensions are frozen in pounds until a later valuation can afford an increase.
 {% if increase < -1e-9 %}
-The paper's formula for a freeze leaves a fall of {{ increase | abs }} a year, which scheme.exact_floor=true removes.
+The paper's formula for a freeze leaves a fall of {{ increase | abs }} a year. scheme.exact_floor=true removes it.
 {% endif %}
 {% endif %}
 {% endif %}
-
+"""
+COST_OF_TARGET = """
 {% if settings.members.assets %}
 Increases at the target of {{ over_cpi(settings.scheme.target) }} would cost {{ cost_at_target }}, which is
 {{ (assets - cost_at_target) | abs | pounds }} {{ "less" if assets >= cost_at_target else "more" }} than the assets.
 {% endif %}
 """
-OTHER_CASES = """
+ON_MEDIAN = """
 {% set median = result.isel(case=-1) %}
 {% if median.case == "on_median" and median.outcome != result.isel(case=0).outcome %}
 This counts on mean returns, which are more than the assets earn in the median scenario. So the median increase in later
 years is lower. On median returns, the result would be {{ median.outcome }}.
 {% endif %}
-
+"""
+OTHER_CASES = """
 With assets 10% lower, the result would be {{ result.sel(case="assets_down").outcome }}. With returns 0.5 points lower
 it would be {{ result.sel(case="returns_down").outcome }}, and with lives a year longer,
 {{ result.sel(case="life_expectancy_up").outcome }}.
@@ -80,7 +120,8 @@ Of the file's {{ read }} rows, {{ valued }} {{ "is" if valued == 1 else "are" }}
 Every row of the file is valued: {{ valued }} in all.
 {% endif %}
 {% if with_queries %}
-Check the {{ with_queries }} in tables/queries.csv before you rely on the result.
+There are queries on {{ with_queries }} of them, to be checked before you rely on the result. tables/queries.csv lists
+them.
 {% endif %}
 """
 NOTES = """
@@ -111,8 +152,8 @@ members under their retirement age. The contributions and pensions of {{ 0 | yea
 {% endif %}
 
 {% if "status_is_merged" in result %}
-The report and totals.xlsx merge or leave out any total that would reveal the pay or pension of fewer than five people,
-and round the cash flows by year. The other files have every figure, and are confidential.
+This report merges or leaves out any total that would reveal the pay or pension of fewer than five people, and rounds
+the cash flows by year. So does totals.xlsx, but the other files have every figure and are confidential.
 {% endif %}
 
 {% if scheme.dependant_share %}

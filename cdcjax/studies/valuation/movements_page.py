@@ -179,7 +179,7 @@ none before a pension starts" }}. A difference of over two standard deviations a
 {% endif %}
 """
 _FOLLOWED = [
-    Findings(_deaths_finding),
+    Notes(_deaths_finding),
     Findings(_QUERIES),
     Table("Members' movements in the year", _moves_table),
     Table("Deaths in the year", _deaths_table),

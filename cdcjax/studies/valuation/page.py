@@ -180,7 +180,10 @@ def _cases(result: xr.Dataset) -> xr.Dataset:
     for name in ("indexation", "one_off"):
         if abs(change := table[name] - result[name]).max() > ROUNDING:
             table[f"change_in_{name}"] = change.where(table.case != "as_valued")
-    return table.assign(cut_or_bonus=table.one_off)
+    # Beside last year's valuation, what did change comes before what might.
+    return table.assign(
+        {"cut_or_bonus": table.one_off} | ({"is_compared": True} if "previous_assets" in result else {})
+    )
 
 
 def _moved(result: xr.Dataset) -> xr.Dataset:
@@ -200,7 +203,9 @@ _HEADLINE = {
     "contributions": "Contributions in {{ 0 | year }}",
 }
 _OTHER_CASES = [
-    Findings(findings.OTHER_CASES),
+    Findings(findings.ON_MEDIAN),
+    Findings(findings.OTHER_CASES, when=lambda cases: "is_compared" not in cases),
+    Notes(findings.OTHER_CASES, when="is_compared"),
     Table("If the assumptions were different", "yearly_increase increase cut_or_bonus", rows="case"),
     Chart(
         "sensitivities",
@@ -330,7 +335,8 @@ _MEMBERS = [
     Group(_EMPLOYERS, when="employer"),
 ]
 _FILE = [
-    Findings(findings.DATA, select=_row_counts),
+    Findings(findings.DATA, when="queried", select=_row_counts),
+    Notes(findings.DATA, when=lambda result: "queried" not in result, select=_row_counts),
     Table("The membership file", _reconciliation),
     Csv("queries", _queries, when="queried"),
     Summary(_data, at="data"),
@@ -424,7 +430,7 @@ def _round_factors(result: xr.Dataset) -> xr.Dataset:
 
 _FACTORS = "transfer_factor cash_factor retirement_factor"
 _CURVE_MOVES = [
-    Findings(findings.KEY_TERMS),
+    Notes(findings.KEY_TERMS),
     Table(
         "If part of the curve were 0.1 of a point higher",
         _KEY_TERMS,
@@ -442,7 +448,9 @@ PAGE = Page(
     prepare=_prepared,
     helpers=[over_cpi],
     blocks=[
+        *findings.KEY_FIGURES,
         Findings(findings.AWARD),
+        Notes(findings.COST_OF_TARGET, when="previous_assets"),
         Notes(findings.NOTES),
         *LAW,
         Table("The valuation", _HEADLINE, select=_headline),
@@ -461,7 +469,7 @@ PAGE = Page(
         Csv("curve_sensitivities", _KEY_TERMS, readers="all"),
         Summary(_KEY_TERMS),
         Group(_CURVE_MOVES, when="key_term", select=_key_terms),
-        Findings(_shares, when="move"),
+        Notes(_shares, when="move"),
         Table(
             "Factors for members' options", _FACTORS, rows="type factor_age", when="cash_factor", select=_round_factors
         ),
