@@ -3,6 +3,7 @@ study: {name: valuation}
 scheme:
   name: flat
   contribution_rate: 0.11
+  member_rate: 0.03
   cap: null
   exact_floor: true
   cut_years: 3

@@ -193,11 +193,12 @@ def test_the_manual_goes_through_the_second_year():
     for name in re.findall(r"`(\w+\.(?:csv|yaml))`", page.partition("##")[0]):
         shutil.copy(ROOT / "examples" / name, ".")
     for command in re.findall(r"^cdcjax (.*)", page, re.MULTILINE):
-        cdcjax(command.replace("'", ""))
+        cdcjax(command.replace("'", "") + " scenarios=100")
     for path in re.findall(r"`(\w+/[\w./]*)`", page):
         assert Path(path).exists()
     assert list(queries("2026")["query"].items()) == re.findall(r"^\| (M\d+) \| (.*?) \|", page, re.MULTILINE)
     found = summary("2026")
     assert {change["kind"] for change in found["basis_changes"]} == {"financial", "mortality"}
-    assert found["previous"]["indexation"] == summary("2025")["indexation"]
+    assert found["change"]["opening"] == pytest.approx(summary("2025")["indexation"])
+    assert len(summary("viability")["settings"]["scheme"]["earlier_values"]) == 1
     assert found["warnings"] == []
