@@ -37,7 +37,9 @@ _FAULTS = (
     (("invest",), "lost more than the whole of a fund or a pot. Borrow less, or sell less short"),
     (("increase",), "gave an h of -1 or less, a bonus of 0 or less, or NaN. balance() gives NaN for an amount under 0"),
     (("accrue", "profile"), "gave an accrual rate that is negative or not finite"),
+    (("share_pots",), "left a pot under 0 or NaN, or gave the pots more than generations.reserve holds"),
     (("pay_out",), "gave a pension that is negative, NaN or more than the pot. Hold it between 0 and pots.value"),
+    (("top_up_pensions",), "left a pension under 0 or NaN, or spent more than generations.reserve holds"),
     (("increase",), "paid out more than the fund had, while pensions were still owed. Let it cut sooner"),
     (("invest",), "gave a share that is not finite, or weights with bonds among them that do not add to 1"),
 )
@@ -171,15 +173,16 @@ def _faults(is_priced: bool, contract: Contract, economy: Economy, scenario: Sce
         is_not_finite = ~jnp.isfinite(position.risky_share)
         found: list[Any]
         if report.award is None or report.terms is None:
-            own = report.faults or {"invest": no, "pay_out": no}
-            found = [own["invest"] & ~is_not_finite, no, no, own["pay_out"], no, own["invest"]]
+            own = report.faults or {}
+            found = [own.get(rules[0], no) for rules, _ in _FAULTS]
+            found[0] &= ~is_not_finite
         else:
             rates = jnp.concatenate([jnp.zeros(1), *report.terms.accrual_rates])
             found = [
                 is_bankrupt(report.flows.net, position._replace(assets=position.assets - report.flows.net)),
                 ~is_possible(report.award.indexation_factor, report.award.adjustment),
                 ~(jnp.isfinite(rates) & (rates >= 0)).all(),
-                no,
+                *(no, no, no),
                 is_bankrupt(report.flows.net, position),
                 is_not_finite,
             ]

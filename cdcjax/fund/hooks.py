@@ -16,6 +16,7 @@ from cdcjax.fund.benefits import ByAge, ByWorkingAge
 from cdcjax.fund.contract import Award, BalanceSheet, Conditions
 from cdcjax.fund.indexation import SOLVERS, Indexation, Problem, balancing_award
 from cdcjax.fund.mixes import WEIGHTS_TOLERANCE, Holding
+from cdcjax.fund.sharing import ByGeneration, Generations
 from cdcjax.fund.valuation import Basis
 from cdcjax.membership.population import Year
 from cdcjax.own_code import as_state, called, settled, shaped, widened
@@ -84,7 +85,7 @@ class Pots(NamedTuple):
 
 @pytree
 class Hooks:
-    """A user's `invest` and `pay_out`, and the state that all their rules carry from year to year.
+    """A user's rules for investing, paying out and sharing, and the state that all their rules carry between years.
 
     Each method is given what the design would do by itself, and returns that if the scheme has no rules of its own.
     """
@@ -115,6 +116,25 @@ class Hooks:
             return usual
         rule = self.scheme.pay_out
         return shaped(rule, called(rule, pots, usual), usual, "the pensions")
+
+    @property
+    def has_reserve(self) -> bool:
+        """Whether the scheme has a rule that moves money between pots and a reserve."""
+        return self.scheme is not None and not {"share_pots", "top_up_pensions"}.isdisjoint(self.scheme.own_rules)
+
+    def share_pots(self, generations: Generations) -> tuple[ByGeneration, ByGeneration]:
+        rule = self.scheme.share_pots
+        kept = called(rule, generations)
+        if not (isinstance(kept, tuple | list) and len(kept) == 2):
+            raise SettingsError(
+                f"{rule.__qualname__} must return (savings, contributions): what each generation keeps of each."
+            )
+        like = generations.savings
+        return shaped(rule, kept[0], like, "the savings"), shaped(rule, kept[1], like, "the contributions")
+
+    def top_up_pensions(self, generations: Generations, pensions: ByGeneration) -> ByGeneration:
+        rule = self.scheme.top_up_pensions
+        return shaped(rule, called(rule, generations, pensions), pensions, "the top-ups")
 
     def initial_state(self, like: Scalar) -> Any:
         """The state before year 0, in the precision of `like`."""

@@ -21,6 +21,7 @@ from cdcjax.fund.contract import BalanceSheet, CashFlows, Charges, Conditions, R
 from cdcjax.fund.hooks import Hooks, Pots
 from cdcjax.fund.mixes import Holding, StockAndBonds, risky_share_of
 from cdcjax.fund.mortality import Ageing, ExpectedMortality
+from cdcjax.fund.sharing import ByGeneration, Generations, Reserve
 from cdcjax.fund.valuation import Discounting, annuity
 from cdcjax.membership.population import Population
 from cdcjax.parameters import pytree
@@ -159,6 +160,8 @@ class Accounts(NamedTuple):
     by_group: tuple[Account, ...]
     census: Ledger
     """Who is alive, as the benefits that they would hold if each generation had joined with a pension of 1."""
+    reserve: Reserve | None
+    """Only where rules share money between generations."""
 
 
 @pytree
@@ -168,6 +171,7 @@ class IndividualAccounts:
     The pots follow their glide path and their payout, unless a policy or a user's rules choose otherwise. Those see
     the pot of the member whom replacement ratios follow. The share of it that they pay out, and the share that they
     hold in each asset, then apply to all of that member's generation. So money cannot be made or lost by a rule.
+    Nor can it by those that move money between generations, which do so through the reserve of `sharing.py`.
     """
 
     contribution_rate: Scalar
@@ -212,7 +216,11 @@ class IndividualAccounts:
             for mix, table in zip(self.mixes, tables, strict=True)
         )
         census = ledger._replace(benefits=tuple(map(_as_expected, tables)), payments=None)
-        return self._year(Accounts(accounts, census), tables, conditions)
+        reserve = None
+        if self.hooks.has_reserve:
+            nobody = jnp.concatenate([account.savings.own for account in accounts])
+            reserve = Reserve(value=nothing, deflator=conditions.deflator, followed=nobody)
+        return self._year(Accounts(accounts, census, reserve), tables, conditions)
 
     def step(self, state: Accounts, conditions: Conditions) -> tuple[Accounts, Report]:
         tables, cohorts = self.members.year_passes(state.census.cohorts, conditions)
@@ -233,19 +241,30 @@ class IndividualAccounts:
         net_rate = self.contribution_rate * (1 - self.charges.on_contributions) * salary
         payrolls = self.members.payrolls(state.census.cohorts, year)
         expected = self.members.tables(year) if self.members.is_uncertain else tables
-        accounts, paid, is_overdrawn, is_unpayable = [], [], [], []
+        places = range(len(groups))
+        living = state.census.benefits
+        due = [table.pensions(own) for table, own in zip(tables, living, strict=True)]
+        grown, own_pay, accounts = [], [], []
         for place, last in enumerate(state.by_group):
-            group, table, living = groups[place], tables[place], state.census.benefits[place]
-            grown = self.mixes[place].grown(last.savings, expected[place], conditions, last.holding)
-            own_pay = group.own_pay(year) * table.factors.totals(living).members[: table.working]
-            savings = _paid_into(grown, payrolls[place], own_pay, net_rate)
-            account, is_too_much = self._drawn(place, last._replace(savings=savings), table, living, conditions)
-            account = self._invested(place, account, table, living, conditions)
-            accounts.append(account)
-            paid.append(account.pensions[0] * table.pensions(living))
-            is_overdrawn.append(~(savings.own >= 0).all() | ~jnp.isfinite(risky_share_of(account.holding)).all())
-            is_unpayable.append(is_too_much)
+            table = tables[place]
+            grown.append(self.mixes[place].grown(last.savings, expected[place], conditions, last.holding))
+            own_pay.append(groups[place].own_pay(year) * table.factors.totals(living[place]).members[: table.working])
+            accounts.append(last._replace(savings=_paid_into(grown[place], payrolls[place], own_pay[place], net_rate)))
+        is_overdrawn = [~(account.savings.own >= 0).all() for account in accounts]
 
+        reserve, faults = state.reserve, {}
+        if reserve is not None:
+            paid_in = [_paid_into(self.mixes[at].empty(), payrolls[at], own_pay[at], net_rate) for at in places]
+            reserve, seen = self._generations(state, reserve, grown, paid_in, due, expected, conditions)
+            reserve, seen, accounts, faults["share_pots"] = self._shared(reserve, seen, accounts, grown, paid_in)
+        drawn = [self._drawn(at, accounts[at], tables[at], living[at], conditions) for at in places]
+        accounts = [account for account, _ in drawn]
+        if reserve is not None:
+            reserve, accounts, faults["top_up_pensions"] = self._topped_up(reserve, seen, accounts, due)
+        accounts = [self._invested(at, accounts[at], tables[at], living[at], conditions) for at in places]
+        is_overdrawn += [~jnp.isfinite(risky_share_of(account.holding)).all() for account in accounts]
+
+        paid = [account.pensions[0] * heads for account, heads in zip(accounts, due, strict=True)]
         contributions = self.contribution_rate * salary * total(map(jnp.sum, payrolls))
         charges = self.charges.on_contributions * contributions
         savings_left, pensions, holdings, _, unclaimed = zip(*accounts, strict=True)
@@ -259,9 +278,81 @@ class IndividualAccounts:
         )
         if self.has_rules:
             assets = report.position.assets + total(unclaimed) / conditions.deflator
-            faults = {"invest": jnp.stack(is_overdrawn).any(), "pay_out": jnp.stack(is_unpayable).any()}
+            faults["invest"] = jnp.stack(is_overdrawn).any()
+            faults["pay_out"] = jnp.stack([is_unpayable for _, is_unpayable in drawn]).any()
+            if reserve is not None:
+                assets += reserve.value
+                report = report._replace(reserve=reserve.value)
             report = report._replace(position=report.position._replace(assets=assets), faults=faults)
-        return state._replace(by_group=tuple(accounts)), report
+        return state._replace(by_group=tuple(accounts), reserve=reserve), report
+
+    def _generations(
+        self,
+        state: Accounts,
+        reserve: Reserve,
+        grown: list[Savings],
+        paid_in: list[Savings],
+        due: list[Retired],
+        expected: tuple[ValuationTable, ...],
+        conditions: Conditions,
+    ) -> tuple[Reserve, Generations]:
+        """The reserve with the year's return, and what rules that share money see. `due` is who is paid, by age."""
+        groups = self.population.groups
+        last = state.by_group
+        invested = jnp.concatenate([older(account.savings.everyone) for account in last])
+        savings = jnp.concatenate([pots.everyone for pots in grown])
+        reserve = reserve.grown(invested, savings, conditions.deflator, self.charges.on_assets)
+        parts = zip(self.mixes, last, expected, strict=True)
+        in_bonds = [mix.grown(account.savings, table, conditions, {BONDS: 1}).everyone for mix, account, table in parts]
+        return reserve, Generations(
+            year=conditions.year,
+            types=np.concatenate([np.full(len(group.ages), group.name) for group in groups]),
+            ages=jnp.asarray(np.concatenate([group.ages for group in groups]), savings.dtype),
+            retired=jnp.asarray(np.concatenate([group.ages >= group.retirement_age for group in groups])),
+            invested=invested,
+            savings=savings,
+            in_bonds=jnp.concatenate(in_bonds),
+            contributions=jnp.concatenate([pots.everyone for pots in paid_in]),
+            last_pensions=self._joined([older(one.pensions[0]) * heads for one, heads in zip(last, due, strict=True)]),
+            reserve=reserve.value,
+            market=conditions.market,
+            states=tuple(account.rule_state for account in last),
+        )
+
+    def _shared(
+        self, reserve: Reserve, seen: Generations, accounts: list[Account], grown: list[Savings], paid_in: list[Savings]
+    ) -> tuple[Reserve, Generations, list[Account], Bool[Array, ""]]:
+        """The first three once money has moved between the pots and the reserve, and whether any was overdrawn."""
+        own = jnp.concatenate([pots.own for pots in grown]), jnp.concatenate([pots.own for pots in paid_in])
+        reserve, seen, own_pots, is_overdrawn = reserve.after_sharing(seen, own, self.hooks.share_pots(seen))
+        parts = zip(accounts, self._split(seen.savings + seen.contributions), self._split(own_pots), strict=True)
+        accounts = [one._replace(savings=one.savings._replace(everyone=pots, own=own)) for one, pots, own in parts]
+        return reserve, seen, accounts, is_overdrawn
+
+    def _topped_up(
+        self, reserve: Reserve, seen: Generations, accounts: list[Account], due: list[Retired]
+    ) -> tuple[Reserve, list[Account], Bool[Array, ""]]:
+        """The reserve and the accounts once it has added to the pensions, and whether either was overdrawn."""
+        heads = self._joined(due)
+        pensions = self._joined([account.pensions[0] for account in accounts]) * heads
+        top_ups = jnp.where((heads > 0) & (reserve.followed > 0), self.hooks.top_up_pensions(seen, pensions), 0)
+        reserve, is_overdrawn = reserve.after_top_ups(seen, pensions, top_ups)
+        each = top_ups * inverse(heads)
+        topped_up = []
+        for account, everyone, own in zip(accounts, *map(self._split, (each, each * reserve.followed)), strict=True):
+            retired = slice(-len(account.pensions[0]), None)
+            paid = account.pensions[0] + everyone[retired], account.pensions[1] + own[retired]
+            topped_up.append(account._replace(pensions=paid))
+        return reserve, topped_up, is_overdrawn
+
+    def _joined(self, by_retired_age: list[Retired]) -> ByGeneration:
+        """Every group's amounts in one array, in which workers have none."""
+        pairs = zip(by_retired_age, self.population.groups, strict=True)
+        return jnp.concatenate([jnp.pad(amounts, (group.working_years, 0)) for amounts, group in pairs])
+
+    def _split(self, amounts: ByGeneration) -> list[ByAge]:
+        """Each group's part of such an array."""
+        return jnp.split(amounts, np.cumsum([len(group.ages) for group in self.population.groups])[:-1])
 
     def _drawn(
         self, place: int, account: Account, table: ValuationTable, living: Benefits, conditions: Conditions

@@ -11,6 +11,7 @@ from cdcjax.fund.hooks import Pots
 from cdcjax.fund.mixes import Holding
 from cdcjax.fund.mortality import Ageing, mortality_of
 from cdcjax.fund.pots import BoughtAnnuity, IndividualAccounts, Policy, PooledPayout, PotMix
+from cdcjax.fund.sharing import ByGeneration, Generations
 from cdcjax.membership.population import Population
 from cdcjax.parameters import parameters, rate, setting, with_default
 from cdcjax.schemes.base import Scheme
@@ -26,7 +27,7 @@ class IndividualScheme(Scheme):
     taper_start: float = with_default(Scheme, "taper_start", -10.0, source="5.3")
     taper_end: float = with_default(Scheme, "taper_end", 0.0, source="5.3")
 
-    hooks: ClassVar[tuple[str, ...]] = ("invest", "pay_out")
+    hooks: ClassVar[tuple[str, ...]] = ("invest", "pay_out", "share_pots", "top_up_pensions")
 
     def invest(self, pots: Pots, planned: ByAge) -> Holding:
         """The share of each age's pot to hold in the growth mix for the coming year. Override it for your own rule.
@@ -42,6 +43,21 @@ class IndividualScheme(Scheme):
         It is called for each type of member, and only the retired are paid. `usual` is the scheme's own choice.
         """
         return usual
+
+    def share_pots(self, generations: Generations) -> tuple[ByGeneration, ByGeneration]:
+        """What each generation keeps of its savings, and of this year's contributions. Override it to share money.
+
+        It is called once a year for all types together, before any pension is set. A generation may keep more than it
+        had. The reserve takes or pays the difference, and neither it nor a pot may go under zero.
+        """
+        return generations.savings, generations.contributions
+
+    def top_up_pensions(self, generations: Generations, pensions: ByGeneration) -> ByGeneration:
+        """What the reserve adds to each generation's `pensions`, which its pot pays. Override it to share money.
+
+        `generations` is as `share_pots` left it. Only the retired are paid, and a negative amount is a levy on them.
+        """
+        return jnp.zeros_like(pensions)
 
     def _policy(self, economy: Economy, members: Ageing, contribution_rate: Scalar) -> Policy | None:
         """The design's own rules, if it has any that look at the pots."""
