@@ -15,7 +15,7 @@ NO_SERVICE = (
 )
 """Why the generations that `lacks_service` finds are left out, and what to do."""
 
-_LIFETIME = "lifetime_replacement|pension_growth"
+_LIFETIME = "lifetime_replacement|pension_growth|pension_falls"
 _COUNTED = "(cut|bonus)_frequency|mean_(cut|bonus)"
 _SCALED = "lifetime_replacement(?!_earned)|(median|mean|gain|shortfall)_by_generation"
 

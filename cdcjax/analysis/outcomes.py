@@ -54,7 +54,7 @@ class Outcomes(NamedTuple):
     closed_groups: tuple[Float[Array, " generations"], ...]
     """The lifetime replacement ratios of each group that is not a type."""
     money: dict[str, Float[Array, " years"]] | None
-    """The `liabilities` after each year's cash flows, and every cash flow by name, in the assets' units."""
+    """The `liabilities` and any `reserve` after each year's cash flows, and those by name, in the assets' units."""
     left_over: Float[Array, ""] | None
     """Where rules may leave any: the assets once the last pension has been paid, in year-0 prices."""
 
@@ -164,6 +164,7 @@ def _observe(
         received.append(older(before) + nominal * deflator)
         years_retired = jnp.clip(conditions.year - generation - 1, 0, group.retired_years - 1)
         chosen.append(pensions[years_retired] * deflator)
+    reserve = {} if report.reserve is None else {"reserve": report.reserve}
     return received, _Year(
         lifetime_totals=[by_age[-1] for by_age in received],
         chosen_pensions=chosen,
@@ -173,7 +174,7 @@ def _observe(
         indexation=report.indexation,
         bonus=report.bonus,
         converged=report.converged,
-        money={"liabilities": report.position.liabilities, **report.flows.totals},
+        money={"liabilities": report.position.liabilities, **reserve, **report.flows.totals},
         real_assets=report.position.assets * deflator,
     )
 

@@ -13,9 +13,18 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Array, Float
 
+from cdcjax._backends.kernels import inverse, total
 from cdcjax.analysis.left_out import lacks_service, with_known_service
 from cdcjax.analysis.markets import market_paths
-from cdcjax.analysis.outcomes import Generation, Outcomes, Pensions, each_outcome, simulate_designs
+from cdcjax.analysis.outcomes import (
+    Accumulator,
+    Generation,
+    Outcomes,
+    Pensions,
+    accumulate,
+    outcomes_accumulator,
+    simulate_designs,
+)
 from cdcjax.analysis.setup import Setup, build
 from cdcjax.economies.base import Economy
 from cdcjax.engine.recursion import Together
@@ -23,7 +32,8 @@ from cdcjax.engine.sampling import Sampling, Scenario, scramble_of
 from cdcjax.engine.simulate import Checked, Model, ScenarioError
 from cdcjax.engine.statistics import DECILES, Deciles, Estimate, Mean, Paths, Several, mean_of, median_of
 from cdcjax.fund.accrual import FixedAccrual, OnPlainPay
-from cdcjax.fund.contract import Contract
+from cdcjax.fund.contract import Conditions, Contract, Report
+from cdcjax.fund.pots import IndividualAccounts
 from cdcjax.membership.population import Population
 
 HORIZONS = (5, 10, 20)
@@ -36,6 +46,7 @@ _SERIES = {
     "real_increase": ("year", "increase over CPI, with cuts and bonuses"),
     "bonus": ("year", "one-off factor on benefits, under 1 for a cut"),
     "assets": ("year", "assets after the year's cash flows, in year-0 salaries or the membership file's currency"),
+    "reserve_share": ("year", "reserve after the year's cash flows, over the assets before its pensions"),
 }
 _KINDS = "cut", "bonus"
 _AVERAGE = ""
@@ -137,19 +148,54 @@ def observed(
     keeps_paths: bool, contrast: Any, together: Together, economy: Economy, scenario: Scenario, generation: Generation
 ) -> tuple[list[Checked], list]:
     """The task: what the summaries need of one scenario, and then each later design's contrast with the first."""
-    found = each_outcome(together.contracts, economy, scenario.shocks, generation, check=False)
+    contracts = together.contracts
+    accumulators = [[outcomes_accumulator(contract, generation)] for contract in contracts]
+    if any(isinstance(contract, IndividualAccounts) and contract.hooks.has_reserve for contract in contracts):
+        # A reserve is there to keep pensions from falling, so it is judged on that against every design beside it.
+        for contract, own in zip(contracts, accumulators, strict=True):
+            own.append(_falls_accumulator(contract.population, generation))
+    results = accumulate(contracts, economy, scenario.shocks, accumulators, check=False)
+    found = [outcomes for outcomes, *_ in results]
     designs = [
-        Checked(_of_design(contract.population, outcomes, generation, keeps_paths), outcomes.converged)
-        for contract, outcomes in zip(together.contracts, found, strict=True)
+        Checked(_of_design(contract.population, generation, keeps_paths, *own), own[0].converged)
+        for contract, own in zip(contracts, results, strict=True)
     ]
     return designs, [contrast(outcomes, found[0]) for outcomes in found[1:] if contrast]
 
 
-def _of_design(population: Population, outcomes: Outcomes, generation: Generation, keeps_paths: bool) -> dict[str, Any]:
+def _falls_accumulator(population: Population, generation: Generation) -> Accumulator:
+    """Accumulate the share of a generation's years of retirement in which its pension is lower in pounds than before.
+
+    The first year cannot count. The others are weighted by survivors, and types by their shares of new entrants.
+    """
+
+    def observe(before: list[Array], conditions: Conditions, report: Report) -> tuple[list[Array], list]:
+        years_retired = conditions.year - generation - 1
+        now, counts = [], []
+        for group, pensions, last in zip(population.types, report.own_pensions, before, strict=False):
+            place = jnp.clip(years_retired, 0, group.retired_years - 1)
+            weight = jnp.where((years_retired == place) & (place > 0), group.still_living(conditions.year)[place], 0)
+            now.append(pensions[place])
+            counts.append((weight * (pensions[place] < last * (1 - rounding(last.dtype))), weight))
+        return now, counts
+
+    def finish(counts: list) -> Array:
+        pairs = zip(population.types, counts, strict=True)
+        return total(group.entrant_share * falls.sum() * inverse(years.sum()) for group, (falls, years) in pairs)
+
+    return Accumulator([jnp.zeros((), group.survivors.dtype) for group in population.types], observe, finish)
+
+
+def _of_design(
+    population: Population, generation: Generation, keeps_paths: bool, outcomes: Outcomes, falls: Array | None = None
+) -> dict[str, Any]:
     years = slice(max(population.paying_years, 2))  # Once the last member has died there is no fund to describe.
     fans = {"risky_share": outcomes.risky_share[years]}
     paths = {"assets": outcomes.assets[years]}
     happened = totals = None
+    if outcomes.money is not None and "reserve" in outcomes.money:
+        before_pensions = outcomes.assets + outcomes.money["pensions"]
+        fans["reserve_share"] = (outcomes.money["reserve"] * inverse(before_pensions))[years]
     if outcomes.bonus is not None and outcomes.indexation is not None:
         paths["bonus"] = bonus = outcomes.bonus[years]
         fans["indexation"] = outcomes.indexation[years]
@@ -162,6 +208,7 @@ def _of_design(population: Population, outcomes: Outcomes, generation: Generatio
         "happened": happened,
         "totals": totals,
         "left_over": outcomes.left_over,
+        "falls": falls,
     }
 
 
@@ -228,6 +275,7 @@ def _statistics(setup: Setup) -> dict[str, Any]:
         "happened": Mean(),
         "totals": Paths(),
         "left_over": Paths(),
+        "falls": Paths(),
     }
 
 
@@ -247,6 +295,9 @@ def _summary(saved: dict[str, Any], setup: Setup, model: Model, is_scaled: bool)
     found |= _series(saved["fans"] | saved["paths"], setup) | {"year": np.arange(max(population.paying_years, 2))}
     if saved["left_over"] is not None:
         found |= left_over_variables(saved["left_over"], setup.sampling)
+    if saved["falls"] is not None:
+        estimates["pension_falls"] = mean_of(saved["falls"], setup.sampling)
+        found |= estimates["pension_falls"].variables("pension_falls")
     adjustments, variables = _adjustment_figures(saved["happened"], saved["totals"], setup)
     result = by_type({name: xr.Dataset(own) for name, (_, own) in types.items()}, xr.Dataset(found | variables))
     result = result.assign(_rates(model.contract, result.sizes.get("type")))

@@ -29,6 +29,7 @@ class SolidarityScheme(PooledAnnuity):
     """The largest share of the reserve that one year's top-ups may spend."""
 
     name = "solidarity"
+    is_made_of_rules = True
 
     def share_pots(self, generations: Generations) -> tuple[ByGeneration, ByGeneration]:
         """The reserve takes its shares, and gives back by value whatever is then over its limit."""
