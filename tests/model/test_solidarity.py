@@ -178,7 +178,8 @@ def test_values_and_what_is_left_sum_to_zero(scheme, changes):
     economy = cdcjax.BlackScholes(stock_volatility=0.001, stock_growth=0.0436)
     result = cdcjax.run("lifetime_value", scheme, economy, dataclasses.replace(MEMBERS, **changes), scenarios=200)
     assert abs(result.total_value + result.left_over_value) < 2e-5 * result.contributions.sum()
-    assert result.left_over_value > 0 > result.lifetime_value[0]
+    assert result.left_over_value > 0
+    assert (result.lifetime_value[0] < 0) == isinstance(scheme, cdcjax.SolidarityScheme)
 
 
 def test_gradients_match_differences_even_where_nothing_is_paid_in():
