@@ -41,6 +41,14 @@ def engine(bench: Bench) -> None:
     )
 
 
+def solidarity(bench: Bench) -> None:
+    for economy, sample in ((BLACK_SCHOLES, 7680), (cdcjax.UKCurve(), 3840)):
+        pooled, shared = (
+            recursion([kind()], economy, sample=sample) for kind in (cdcjax.PooledAnnuity, cdcjax.SolidarityScheme)
+        )
+        bench.report(f"Recursion, solidarity, {economy.name}", shared, f"{shared / pooled:.1f} x the pooled annuity")
+
+
 def options(bench: Bench) -> None:
     """Each option against the same run with it off."""
     variants = {

@@ -22,7 +22,7 @@ SECTIONS = {
     section.__name__: section
     for section in (
         *(commands.main_job, commands.real_simulations, commands.real_first_runs, commands.long_studies),
-        *(commands.continuity, commands.statements, recursion.asset_classes),
+        *(commands.continuity, commands.statements, recursion.asset_classes, recursion.solidarity),
         *(commands.paper, commands.large_files, commands.sobol_errors, peer.peer, projection.project),
         *(recursion.engine, recursion.options, recursion.types, recursion.gradient, prices.pricing),
         improvement.improvement,

@@ -12,6 +12,7 @@ from cdcjax.economies.uk_var import UKVar
 from cdcjax.errors import NumericalError, SettingsError
 from cdcjax.fund.accrual import FundState
 from cdcjax.fund.hooks import Pots, Valuation, Workers
+from cdcjax.fund.sharing import Generations
 from cdcjax.membership.members import Members
 from cdcjax.membership.mortality import Mortality
 from cdcjax.membership.settings import MemberType
@@ -30,4 +31,5 @@ from cdcjax.schemes import (
     PooledAnnuity,
     RetirementOnly,
     RoyalMail,
+    SolidarityScheme,
 )

@@ -41,13 +41,14 @@ from cdcjax.schemes import (
     FlatScheme,
     MarketPricedScheme,
     Scheme,
+    SolidarityScheme,
 )
 from cdcjax.schemes.base import MIXES
 
 AGE = "retirement_age"
 _LIKE_TERMS = "target", "dependant_share", "asset_charge", "contribution_charge"
 
-NAMED_DESIGNS = PAPER_DESIGNS | {kind.name: kind for kind in (CollectiveDrawdown, MarketPricedScheme)}
+NAMED_DESIGNS = PAPER_DESIGNS | {kind.name: kind for kind in (CollectiveDrawdown, MarketPricedScheme, SolidarityScheme)}
 
 Simulator = Callable[[Sequence[Setup]], list[xr.Dataset]]
 

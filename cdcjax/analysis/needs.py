@@ -88,14 +88,14 @@ def _riskless_stock(economy: Economy) -> str | None:
 
 SHARED_FUND = need(
     "A shared fund",
-    "`dc_annuity`, `pooled_annuity` and `collective_drawdown`",
+    "`dc_annuity`, `pooled_annuity`, `solidarity` and `collective_drawdown`",
     lambda setup: setup.scheme.has_shared_fund,
     "study={study} is about a shared fund, and scheme={scheme} has only pots, with no accrued pensions. Choose a "
     "collective scheme, such as scheme=flat or scheme=dynamic.",
 )
 ACCRUAL = need(
     "Accrual",
-    "`dc_annuity`, `pooled_annuity`, `collective_drawdown` and `retirement_only`",
+    "`dc_annuity`, `pooled_annuity`, `solidarity`, `collective_drawdown` and `retirement_only`",
     lambda setup: setup.scheme.accrues,
     "study={study} is for CDC that accrues pension, not scheme={scheme}. Choose a collective scheme, such as "
     "scheme=flat or scheme=dynamic.",

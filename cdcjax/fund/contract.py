@@ -176,6 +176,8 @@ class Report(NamedTuple):
     terms: Terms | None = None
     faults: dict[str, Bool[Array, ""]] | None = None
     """For pots that follow rules: whether each rule, by its method's name, has asked for what cannot be done."""
+    reserve: Scalar | None = None
+    """For pots that share: the part of the assets that belongs to no generation."""
 
     @property
     def indexation(self) -> Scalar | None:

@@ -79,6 +79,7 @@ _PRICED = (
     "dc_annuity",
     "pooled_annuity",
     "collective_drawdown",
+    "solidarity",
 )
 _GLIDE_PATH = ("scheme.initial_risky_share", "scheme.final_risky_share", "scheme.taper_start", "scheme.taper_end")
 _MOST_ITEMS = 8

@@ -69,6 +69,8 @@ SHARED = {
     "increase": Variable("Change in pensions", "percent"),
     "real_increase": Variable("Change in pensions over CPI", "percent"),
     "risky_share": Variable("Share in growth assets", "percent", 1),
+    "reserve_share": Variable("Reserve, as a share of the assets", "percent", 1),
+    "pension_falls": Variable("Years in which the pension falls in pounds", "percent"),
     "median_left_over": Variable("Median assets left after the last pension", "money"),
     "mean_left_over": Variable("Mean assets left after the last pension", "money"),
     "left_over_value": Variable("Market value of the assets left after the last pension", "money"),

@@ -36,6 +36,7 @@ DESIGNS = _Titles(
         "multi_employer": "Multi-employer",
         "retirement_only": "Retirement-only CDC",
         "collective_drawdown": "Collective drawdown",
+        "solidarity": "Solidarity reserve",
     }
 )
 

@@ -8,12 +8,14 @@ from cdcjax.schemes.dynamic import CalibratedScheme, DynamicScheme, MarketPriced
 from cdcjax.schemes.flat import AgeBasedScheme, FlatScheme
 from cdcjax.schemes.presets import MultiEmployer, RoyalMail
 from cdcjax.schemes.retirement_only import RetirementOnly
+from cdcjax.schemes.solidarity import SolidarityScheme
 
 PAPER_DESIGNS: dict[str, type[Scheme]] = {
     kind.name: kind for kind in (FlatScheme, DynamicScheme, AgeBasedScheme, CalibratedScheme, DCAnnuity, PooledAnnuity)
 }
 SCHEMES = PAPER_DESIGNS | {
-    kind.name: kind for kind in (RoyalMail, MultiEmployer, RetirementOnly, CollectiveDrawdown, MarketPricedScheme)
+    kind.name: kind
+    for kind in (RoyalMail, MultiEmployer, RetirementOnly, CollectiveDrawdown, MarketPricedScheme, SolidarityScheme)
 }
 
 __all__ = [
@@ -34,4 +36,5 @@ __all__ = [
     "RetirementOnly",
     "RoyalMail",
     "Scheme",
+    "SolidarityScheme",
 ]

@@ -40,6 +40,8 @@ HOOKS = {
     "invest": "Subclass a whole design, such as FlatScheme or PooledAnnuity.",
     "increase": "It declares a shared fund's increase. Subclass a collective scheme, or for pots write pay_out.",
     "pay_out": "It draws on pots. Subclass PooledAnnuity or CollectiveDrawdown, or for a shared fund write increase.",
+    "share_pots": "It moves money between pots. Subclass PooledAnnuity or CollectiveDrawdown.",
+    "top_up_pensions": "It adds to the pensions that pots pay. Subclass PooledAnnuity or CollectiveDrawdown.",
 }
 """The methods that a user's rules replace, each with advice for a scheme that does not have it."""
 MIXES = ("growth_mix", "matching_mix")
@@ -128,6 +130,8 @@ class Scheme(Traceable):
     """Whether that price is the market's, which `build` must solve before the contract can run."""
     follows_glide_path: ClassVar[bool] = True
     """Whether its risky shares come from the taper's settings, and not from a policy of its own."""
+    is_made_of_rules: ClassVar[bool] = False
+    """Whether it is built in, but written as a user's would be, by overriding its parent's `hooks`."""
     is_preset: ClassVar[bool] = False
     """Whether it stands for a real scheme, and not for one of the paper's designs."""
 
@@ -171,8 +175,9 @@ class Scheme(Traceable):
 
     @property
     def own_rules(self) -> list[str]:
-        """The names of the rules that a user's subclass has written."""
-        written = overrides(self, built_in_parent(self), *_RULES)
+        """The names of the rules that a subclass has written: a user's, or a design that is made of such rules."""
+        parents = built_in_parent(self).__mro__
+        written = overrides(self, next(kind for kind in parents if not kind.is_made_of_rules), *_RULES)
         return [name for name in written if callable(getattr(self, name))]
 
     def initial_state(self) -> Any:

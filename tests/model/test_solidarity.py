@@ -168,7 +168,10 @@ class Guarantee(cdcjax.PooledAnnuity):
 @pytest.mark.parametrize(
     ("scheme", "changes"),
     [
-        (dataclasses.replace(BINDING, asset_charge=0, contribution_charge=0, dependant_share=0.5), {"leaver_rate": 0.1}),
+        (
+            dataclasses.replace(BINDING, asset_charge=0, contribution_charge=0, dependant_share=0.5),
+            {"leaver_rate": 0.1},
+        ),
         (Guarantee(), {"deaths": "random", "entrants": 2}),
     ],
     ids=["solidarity", "guarantee"],

@@ -67,6 +67,7 @@ OPTIONS = {
             "calibrated",
             "dc_annuity",
             "collective_drawdown",
+            "solidarity",
             "retirement_only",
             "multi_employer members.retirement_age=83",
         )
