@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from cdcjax.parameters import About, declaration, flattened
-from cdcjax.reporting.formats import pounds
-from cdcjax.reporting.view import DESIGNS
+from cdcjax.reporting.formats import listing, pounds
+from cdcjax.reporting.view import DESIGNS, FIRST_CALENDAR_YEAR, class_name
 
 
 class Unit(NamedTuple):
@@ -31,7 +31,7 @@ def _percent(value: float) -> str:
 
 
 def _file(value: str) -> str:
-    return Path(value).name if Path(value).is_absolute() else value
+    return Path(value).name
 
 
 UNITS = {
@@ -51,7 +51,7 @@ UNITS = {
 _ECONOMIES = {
     "uk_var": "UK model, with varying inflation, pay and yields",
     "uk_curve": "UK model, with varying inflation and pay, and a yield curve",
-    "black_scholes": "Only stock returns vary",
+    "black_scholes": "Only equity returns vary",
     "constant": "Nothing varies",
     "file": "Scenarios from a file",
 }
@@ -63,7 +63,9 @@ _CLASSES = {  # These keys choose a class, so they are no class's settings.
 }
 _ORDER = ("scheme", "study", "economy", "members", "mortality")
 _BY_LABEL = {"members.types": "members", "study.designs": "scheme", "study.stresses": "stress"}
-_BY_LABEL |= {key: key for key in ("economy.assets", "economy.asset_correlations")}
+_BY_LABEL |= {"economy.assets": "economy.assets"}
+_YEARS = {"generation": 1, "members.closure_year": 0, "study.year": 0, "employer.joins": 0, "employer.leaves": 0}
+"""The settings that name a year of the run, with what to add. Generation 0 retires in year 1."""
 _BROUGHT_IN = {  # Settings that matter once another is given, even at their defaults.
     "scheme.dependant_share": ("members.partnered", "members.partner_age_gap", "members.partner_mortality"),
     "economy.assets": ("scheme.growth_mix", "scheme.matching_mix", "economy.central_estimate"),
@@ -109,7 +111,11 @@ def value_words(key: str, value: Any) -> str:
     if isinstance(value, bool):
         return "Yes" if value else "No"
     if isinstance(value, dict) and key.endswith("_mix"):
-        return ", ".join(f"{UNITS['rate'].number(weight)} {name}" for name, weight in value.items())
+        return ", ".join(f"{_percent(weight)} {class_name(name, value)}" for name, weight in value.items())
+    if isinstance(value, dict) and value and key == "economy.asset_correlations":
+        pairs = [(size, one, other) for one, row in value.items() for other, size in row.items()]
+        names = [name for _, *pair in pairs for name in pair]
+        return listing([f"{size:g} for {class_name(a, names)} with {class_name(b, names)}" for size, a, b in pairs])
     if isinstance(value, dict):
         inner = "mortality" if key.endswith("mortality") else key
         parts = (
@@ -131,7 +137,7 @@ def is_rate(key: str) -> bool:
 
 def _pair(section: str, name: str, value: Any) -> str:
     key = f"{section}.{name}"
-    words = _about(key).label or str(name).replace("_", " ").capitalize()
+    words = _about(key).label or str(name).replace("stock_return", "equity_return").replace("_", " ").capitalize()
     if name == "partner_mortality" and isinstance(value, dict):
         return f"{words}: {value_words(key, value).removeprefix('Life table: ').replace(';', ',')}"
     is_plain = name == "name" or (name == "mortality" and isinstance(value, dict))
@@ -153,12 +159,21 @@ def _with_shares(types: dict[str, Any]) -> dict[str, Any]:
     return {name: kind | {"share": (kind.get("share") or 0) / whole} for name, kind in types.items()}
 
 
-def _employer_rows(employers: dict[str, Any]) -> Iterator[tuple[str, str, str]]:
+def _dated(key: str, value: Any, date: Any) -> Any:
+    """A year of the run as reports name it, which is by the calendar if the run has a date."""
+    if key not in _YEARS or not isinstance(value, int) or value >= FIRST_CALENDAR_YEAR:
+        return value
+    year = value + _YEARS[key]
+    return str(int(str(date)[:4]) + year) if date else f"Year {year}"
+
+
+def _employer_rows(employers: dict[str, Any], date: Any) -> Iterator[tuple[str, str, str]]:
     if len(employers) > _MOST_EMPLOYERS:
         yield "Employers", f"{len(employers):,}, listed under every setting", "One"
         return
     for label, terms in employers.items():
-        own = [_pair("employer", name, value) for name, value in (terms or {}).items() if value is not None]
+        stated = {name: _dated(f"employer.{name}", value, date) for name, value in (terms or {}).items()}
+        own = [_pair("employer", name, value) for name, value in stated.items() if value is not None]
         yield f"Employer: {label}", "; ".join(own) or "The scheme's terms", "Not set"
 
 
@@ -188,10 +203,12 @@ def assumptions(
     main.update(key for cause, keys in _BROUGHT_IN.items() if given.get(cause) for key in keys)
     if given.get("scheme.risky_shares") is None:
         main.update((*_GLIDE_PATH, "scheme.risky_shares"))
-    names = {}
+    names = {"generation": "Pensions shown are of those who retire in"}
+    names["members.closure_year"] = "Contributions stop in"
+    date = given.get("members.date")
     if given.get("economy.curve"):  # It gives the return on bonds, so the long-term returns have lesser parts.
         if given["economy.growth_margin"] is None:
-            names["economy.stock_growth"] = "Long-term median stock return, which only sets the margin over the curve"
+            names["economy.stock_growth"] = "Long-term median equity return, which only sets the margin over the curve"
             names["economy.bond_growth"] = "Long-term bond return that the margin is measured from"
         else:
             names["economy.bond_growth"] = "Long-term bond return, only for solving rates and planning the strategy"
@@ -213,7 +230,7 @@ def assumptions(
 
     def rows(key: str, value: Any) -> Iterator[tuple[str, str, str]]:
         if key == "members.employers" and isinstance(value, dict):
-            yield from _employer_rows(value)
+            yield from _employer_rows(value, date)
             return
         if key in _BY_LABEL and value and isinstance(value, dict):
             for label, own in value.items():
@@ -229,8 +246,8 @@ def assumptions(
             return
         is_changed = value != usual.get(key) and (key in usual or value not in ({}, []))
         if is_changed or (key in main and not skipped & {key, key.partition(".")[0]}):
-            default = value_words(key, usual.get(key)) * is_changed
-            yield names.get(key, key_words(key)), value_words(key, value), default
+            own, default = (value_words(key, _dated(key, one, date)) for one in (value, usual.get(key)))
+            yield names.get(key, key_words(key)), own, default * is_changed
 
     order = sorted(given, key=lambda key: (*_ORDER, section := key.partition(".")[0]).index(section))
     found = [row for key in order if not _about(key).silent and key not in without for row in rows(key, given[key])]

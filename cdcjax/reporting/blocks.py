@@ -126,7 +126,8 @@ class Sheet(Block):
 class KeyFigure(Block):
     """One of the three or four figures that matter most, which the report sets large under its title.
 
-    A page shows the first four that the result has, so a later one can stand in for one that is absent.
+    A page shows the first four that the result has, so a later one can stand in for one that is absent. A page that has
+    any is for trustees or members, so `plain.py` moves its sentences about keys and files to the technical fold.
     """
 
     label: str

@@ -16,7 +16,7 @@ import numpy as np
 import xarray as xr
 
 from cdcjax.reporting.formats import Number, quoted
-from cdcjax.reporting.view import DESIGNS, first_year, generation_name, has_pounds, settings_of, year_name
+from cdcjax.reporting.view import DESIGNS, class_name, generation_name, has_pounds, settings_of, year_name
 
 Names = str | Iterable[str]
 """Several names, in a list or in one text with spaces between them."""
@@ -102,7 +102,7 @@ SHARED = {
     "high_pension": Variable("Pension in the best scenario in ten", "percent", 0),
     "full_career_pension": Variable("Median, scaled to a full career", "percent"),
     # Markets.
-    "stock_return": Variable("Stock return", "percent"),
+    "stock_return": Variable("Equity return", "percent"),
     "asset_return": Variable("Return", "percent"),
     "cpi_growth": Variable("CPI growth", "percent"),
     "wage_growth": Variable("Wage growth", "percent"),
@@ -217,8 +217,9 @@ def headings(result: xr.Dataset, dimension: Any) -> list[str]:
     if dimension == "year":
         return [year_name(result, year).capitalize() for year in labels]
     if dimension == "generation":
-        first = first_year(result)
-        return [f"Generation {label}" if first is None else f"Retiring in {first + label + 1}" for label in labels]
+        return [f"Retiring in {year_name(result, label + 1)}" for label in labels]
+    if dimension == "asset_class":
+        return [class_name(label, settings_of(result)["economy"].get("assets") or ()) for label in labels]
     if dimension == "scheme" and has_usual_designs(result):
         return [DESIGNS[name] for name in labels]
     variable = about(result, dimension)

@@ -147,10 +147,14 @@ def year_name(result: xr.Dataset, year: Any) -> str:
 def generation_name(result: xr.Dataset, generation: Any = None) -> str:
     """Name a generation, as in "members who retire in 2086". The default is the generation in the settings."""
     number = settings_of(result)["generation"] if generation is None else int(generation)
-    if number < 0 and first_year(result) is None:
-        return f"members already retired (generation {number})"
-    words = f"members who retire{'d' if number < 0 else ''} in {year_name(result, number + 1)}"
-    return words if first_year(result) else f"{words} (generation {number})"
+    return f"members who retire{'d' if number < 0 else ''} in {year_name(result, number + 1)}"
+
+
+def class_name(name: str, among: Iterable[str] = ()) -> str:
+    """Name an asset class. The model's `stock` is equities, or main equities if another class has that name."""
+    if name != "stock":
+        return name
+    return "main equities" if "equities" in map(str.lower, among) else "equities"
 
 
 def no_effect_words(result: xr.Dataset) -> str:
