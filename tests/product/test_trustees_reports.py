@@ -16,7 +16,7 @@ from command_line import cdcjax
 
 DATA = Path(__file__).parents[1] / "data"
 TECHNICAL = (
-    r"(?i:stock|generation -?\d)|\b(?:scheme|economy|members|mortality|study)[.=][a-z]|\w/\w+\.(?:csv|xlsx|yaml)"
+    r"(?i:stock|generation -?\d)|\b(?:scheme|economy|members|mortality|study)[.=](?!csv)[a-z]|\w/\w+\.(?:csv|xlsx|yaml)"
 )
 SAVED = "valuation simulate_members compare compare_designs stress viability employers pooling welfare"
 REAL = {
