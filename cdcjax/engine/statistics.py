@@ -113,6 +113,12 @@ class Estimate(np.lib.mixins.NDArrayOperatorsMixin):
             value, slopes = np.asarray(function(self.value)), np.asarray(jax.jacfwd(function)(self.value))
         return Estimate(value, slopes @ self.parts)
 
+    def elementwise(self, function: Callable[[Any], Any]) -> Self:
+        """Apply a function in JAX that acts on each figure by itself."""
+        with jax.enable_x64(True):
+            value, slopes = jax.device_get(jax.jvp(function, (self.value,), (np.ones_like(self.value),)))
+        return dataclasses.replace(self, value=value, parts=slopes[..., None] * self.parts)
+
     def sum(self) -> Self:
         """Add up the figures along the first axis."""
         self._check_paired(self)
@@ -144,6 +150,11 @@ class _Jackknifed(Estimate):
     def through(self, function: Callable[[Any], Any]) -> Estimate:
         with jax.enable_x64(True):
             return _Jackknifed(np.asarray(function(self.value)), np.asarray(jax.vmap(function, -1, -1)(self.parts)))
+
+    def elementwise(self, function: Callable[[Any], Any]) -> Self:
+        with jax.enable_x64(True):
+            value, parts = np.asarray(function(self.value)), np.asarray(function(self.parts))
+        return dataclasses.replace(self, value=value, parts=parts)
 
     def _part_if_exact(self, value: float) -> float:
         return value

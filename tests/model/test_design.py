@@ -12,6 +12,7 @@ from scipy import optimize, stats
 import cdcjax
 import literal
 from cdcjax.analysis.setup import Run, Setup
+from cdcjax.analysis.welfare import Preferences
 from cdcjax.schemes import SCHEMES
 from cdcjax.studies.design.optimise import CHOICES, Judge, Measure, Scores, _choices
 from cdcjax.studies.registry import view_of
@@ -74,7 +75,8 @@ def test_a_target_out_of_reach_is_refused():
 def test_the_optimisers_gradient_is_that_of_its_scores(on_the_last):
     """Only generation 2 is in the objective, so the last years count only if the last generation's guard presses."""
     setup, sample = Setup(FLAT, ECONOMY, SHORT, Run()), range(16)
-    judge, choices = Judge(setup, Measure(-2, is_yearly=True), np.eye(21)[2]), _choices(setup, CHOICES)
+    measure = Measure(Preferences((3,)), Preferences((3,)), (True,) * 21, is_yearly=True)
+    judge, choices = Judge(setup, measure, np.eye(21)[2]), _choices(setup, CHOICES)
     slopes = Scores(np.eye(22)[0] + on_the_last * np.eye(22)[-1], np.array([0, 100.0]), None)
     position = choices.start() + 0.1
 
@@ -172,6 +174,48 @@ def test_a_limit_on_the_cross_subsidy_binds():
         < 4 * np.sqrt(2) * result.cross_subsidy_se[0] + start.lifetime_value_se.sum() / 2 / start.contributions.sum()
     )
     assert abs(result.cross_subsidy[1] - moved / 2) < 0.001 + 4 * np.sqrt(3) * result.cross_subsidy_se[1]
+
+
+def market_losses(scheme):
+    """Each generation's loss and its error, as `lifetime_value` gives them on scenarios that the design never saw."""
+    values = cdcjax.run("lifetime_value", scheme, ECONOMY, SHORT, scenarios=20_000, seed=1)
+    return -values.lifetime_value / values.contributions, values.lifetime_value_se / values.contributions
+
+
+@pytest.mark.slow
+def test_a_limit_on_each_generations_loss_binds_and_holds():
+    limit = round(market_losses(FLAT)[0].max().item() / 2, 3)
+    result, scheme = optimise(largest_loss=None, generations=[0], max_generation_loss=limit)
+    losses, errors = market_losses(scheme)
+    own = result.sel(variant="designed")
+    errors = np.hypot(errors, own.market_loss_se)  # The limit was fitted on a sample of the result's size.
+    assert result.attrs["converged"] and result.meets_loss_limit
+    assert (abs(own.market_loss - losses) < 4 * errors).all()
+    assert (losses < limit + 0.001 + 4 * errors).all()
+    assert (losses > limit - 0.001 - 4 * errors).any()
+
+
+@pytest.mark.slow
+def test_a_limit_on_losses_that_is_missed_or_infeasible_says_so():
+    with pytest.warns(UserWarning, match="did not converge"), pytest.warns(UserWarning, match="not met on fresh"):
+        result, _ = optimise(choose=["cap"], max_generation_loss=0.01, steps=1)
+    assert not result.meets_loss_limit
+    assert any("is not met" in finding for finding in view_of(result).findings)
+    with pytest.raises(cdcjax.SettingsError, match=r"infeasible.*max_generation_loss=0\.01 \(generation"):
+        optimise(choose=["cap"], max_generation_loss=0.01)
+
+
+@pytest.mark.slow
+def test_sampling_error_does_not_make_a_fair_scheme_infeasible():
+    result, _ = optimise(
+        scheme=cdcjax.PooledAnnuity(), largest_loss=None, max_generation_loss=0, sample=96, scenarios=960
+    )
+    assert result.meets_loss_limit
+
+
+def test_a_limit_on_losses_needs_market_prices():
+    with pytest.raises(cdcjax.SettingsError, match="uk_curve"):
+        optimise(economy=cdcjax.UKVar(), max_generation_loss=0.1)
 
 
 @pytest.mark.slow

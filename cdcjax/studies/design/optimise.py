@@ -14,25 +14,34 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import xarray as xr
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Float, Int
 
 from cdcjax import progress
 from cdcjax._backends.kernels import total
 from cdcjax.analysis import needs, unused
 from cdcjax.analysis.designs import rivals
 from cdcjax.analysis.left_out import NO_SERVICE, lacks_service
-from cdcjax.analysis.outcomes import accumulate, outcomes_accumulator
-from cdcjax.analysis.pricing import paid_by_year, path_values, salary_values
-from cdcjax.analysis.setup import Inputs, Setup, as_floats, build, contribution_rate_of, inputs_of, model_of, solve
-from cdcjax.analysis.study import Study
+from cdcjax.analysis.outcomes import Outcomes, accumulate, outcomes_accumulator
+from cdcjax.analysis.pricing import generations, paid_by_year, path_values, salary_values
+from cdcjax.analysis.setup import (
+    Inputs,
+    Setup,
+    as_floats,
+    build,
+    contribution_rate_of,
+    inputs_of,
+    model_of,
+    scenario_count,
+    solve,
+)
 from cdcjax.analysis.summary import by_type, rounding
 from cdcjax.analysis.welfare import (
     Concentration,
+    OfWelfare,
+    Preferences,
     full_careers,
     has_members,
     has_unseen_falls,
-    power_of,
-    raised,
     utilities,
 )
 from cdcjax.economies.base import Economy
@@ -44,6 +53,7 @@ from cdcjax.errors import SettingsError
 from cdcjax.fund.contract import Contract
 from cdcjax.membership.population import Population
 from cdcjax.parameters import (
+    changed,
     checked_fields,
     choice,
     number,
@@ -67,13 +77,15 @@ _CUT_WIDTH = 0.02
 """The smooth stand-in counts a cut of this size as 63% of one, and much larger cuts in full."""
 _CHECKING_FACTOR = 10
 """How many times larger than the gradients' sample the one is that checks the limits."""
+_ERRORS = 3
+"""A loss at market prices is clearly past its limit if it is so by this many standard errors."""
 _GRADIENT_BYTES = 100
 """About what a scenario's gradient holds for each age in each year."""
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Optimise(Study):
-    """Maximise the certainty equivalent of some generations, who count equally, while guarding the others."""
+class Optimise(OfWelfare):
+    """Maximise the certainty equivalent of some generations, while guarding the others."""
 
     choose: tuple[str, ...] | None = setting(None, optional(several(choice(*CHOICES))))
     """The terms that the optimiser may change. Null is all that the scheme has."""
@@ -100,6 +112,11 @@ class Optimise(Study):
     """A limit on the share of years with a cut. Null is no limit."""
     max_cross_subsidy: float | None = setting(None, rate(0, 1, optional=True), "Largest cross-subsidy", null="No limit")
     """A limit on the share of contributions that passes between generations. Null is no limit."""
+    max_generation_loss: float | None = setting(
+        None, rate(0, 1, optional=True), "Largest loss of any generation at market prices", null="No limit"
+    )
+    """The most that any generation may lose at market prices, as a share of its contributions' value. Null is no
+    limit."""
     cut_prices: tuple[float, ...] = setting((0.7, 1.5, 3.0), numbers(number(0, 1000), 0, 12), "Penalties on cuts tried")
     """Penalties on cuts, each of which adds a point to the trade-off. `[]` skips it."""
     sample: int = setting(960, whole(8, 100_000), "Scenarios for each step of the search")
@@ -123,84 +140,125 @@ class Optimise(Study):
             for name in self.choose or ()
             if name not in open_to
         ]
-        if self.generations and max(self.generations) >= population.generations:
+        if self.utility is not None and "risk_aversion" in changed(self):
+            found.append("A utility of your own has its own aversion to risk. Leave out risk_aversion or utility.")
+        if self.generations and self.generation_weights:
+            found.append("study.generation_weights chooses the objective's generations. Leave study.generations null.")
+        elif self.generations and max(self.generations) >= population.generations:
             found.append(
                 f"study.generations has one that never joins. Give them from 0 to {population.generations - 1}."
             )
-        elif not self._counted(population).any():
+        elif not self._by_type(population).any():
             found.append("Nobody retires in the generations of the objective. Choose others with study.generations.")
-        elif (unscaled := self._counted(population) & lacks_service(setup)).any():
+        elif (unscaled := (self._by_type(population) > 0) & lacks_service(setup)).any():
             found.append(
                 f"The objective has generation {unscaled.any(axis=0).argmax()}. {NO_SERVICE} Or leave such "
                 "generations out of study.generations."
             )
         if self.max_cut_frequency is not None and not setup.scheme.has_shared_fund:
             found.append(f"scheme={setup.scheme.name} makes no cuts. Leave study.max_cut_frequency null.")
-        if self.max_cross_subsidy is not None:
+        if self._priced_limits:
             found += filter(None, [needs.market_problem(setup.economy)])
             if population.has_opening:
                 found.append(
                     "Pensions accrued before year 0 have no contributions to set against them. "
-                    "Leave study.max_cross_subsidy null."
+                    f"Leave {' and '.join(self._priced_limits)} null."
                 )
         return found + sample_problems(setup)
 
     def compute(self, setup: Setup) -> xr.Dataset:
         population = setup.members.population()
-        large, fresh = held_out(setup, _CHECKING_FACTOR * self.sample)
-        measure = Measure(power_of(self.risk_aversion), is_yearly=self.measure == "yearly")
-        judge = Judge(setup, measure, self._weights(population))
+        checking = _CHECKING_FACTOR * self.sample
+        # One generation's market value is noisy, so its limit is checked on as many scenarios as will judge it.
+        large, fresh = held_out(setup, max(checking, 0 if self.max_generation_loss is None else scenario_count(setup)))
+        judge = Judge(setup, self._measure(setup), self._weights(population))
         can_price = not needs.market_problem(setup.economy) and not population.has_opening
         pricing = judge.with_prices() if can_price else judge
         choices = _choices(setup, self.choose or _open_choices(setup.scheme))
         prices = sorted(self.cut_prices) if setup.scheme.has_shared_fund else []
 
         with jax.enable_x64(True):
-            search = self._search(judge if self.max_cross_subsidy is None else pricing, choices, large)
             with progress.stage("optimising"):
-                points = [best := search.run(choices.start(), self.steps)]
-            self._vouch_for(best, population)
+                search, best = self._best(pricing if self._priced_limits else judge, choices, large)
+            points = [best]
             for price in prices:
                 with progress.stage(f"with a penalty of {price:g} on cuts"):
                     last = points[-1]
                     points.append(search.run(last.position, max(self.steps // 3, 1), price, last.multipliers))
         schemes = [choices.scheme_at(point.position) for point in points]
 
-        result = _comparison(pricing, schemes[0], fresh)
-        result.update(_frontier(judge, "frontier", "point", dict(enumerate(schemes)), fresh[: len(large)]))
+        result = _comparison(pricing, schemes[0], fresh, self.max_generation_loss)
+        result.update(_frontier(judge, "frontier", "point", dict(enumerate(schemes)), fresh[: len(large[:checking])]))
         if prices:
-            result.update(_frontier(judge, "paper", "scheme", rivals(setup), fresh[: len(large)]))
+            result.update(_frontier(judge, "paper", "scheme", rivals(setup), fresh[: len(large[:checking])]))
         result["cut_price"] = "point", [0.0, *prices]
         result["frontier_converged"] = "point", [int(point.status == "converged") for point in points]
         result = result.assign(steps=best.steps).assign_attrs(scenarios=len(fresh))
         return with_schemes(result, setup.scheme, schemes[0], converged=best.status == "converged")
 
-    def _counted(self, population: Population) -> Bool[np.ndarray, "types generations"]:
-        """Whether each generation is in the objective. One with no members never is."""
-        is_chosen = np.isin(np.arange(population.generations), self.generations or full_careers(population))
-        return is_chosen & has_members(population)
+    @property
+    def _priced_limits(self) -> list[str]:
+        """The limits that were given which need market prices."""
+        return [
+            f"study.{key}" for key in ("max_cross_subsidy", "max_generation_loss") if getattr(self, key) is not None
+        ]
+
+    def _by_type(self, population: Population) -> Float[np.ndarray, "types generations"]:
+        """Each generation's weight in the objective, up to a factor. One with no members has none."""
+        shares = np.array([[float(group.entrant_share)] for group in population.types]) * has_members(population)
+        return shares * self.planners_weights(population, self.generations or full_careers(population))
 
     def _weights(self, population: Population) -> Float[np.ndarray, " cohorts"]:
-        shares = {
-            (place, int(generation)): float(population.types[place].entrant_share)
-            for place, generation in np.argwhere(self._counted(population))
-        }
-        weights = np.array([shares.get(cohort, 0) for cohort in _cohorts(population)])
+        by_type = dict(np.ndenumerate(self._by_type(population)))
+        weights = np.array([by_type.get(cohort, 0) for cohort in _cohorts(population)])
         return weights / weights.sum()
 
-    def _search(self, judge: "Judge", choices: "Choices", large: range) -> Search:
-        """Set up the search. Its limits are on cuts, on the cross-subsidy, and then on each cohort's loss."""
-        power = judge.measure.power
+    def _measure(self, setup: Setup) -> "Measure":
+        population = setup.members.population()
+        unscaled = dict(np.ndenumerate(lacks_service(setup)))
+        has_ratio = [
+            place < len(population.types) and generation >= 0 and not unscaled.get((place, generation))
+            for place, generation in _cohorts(population)
+        ]
+        preferences, plain = self.preferences(self.risk_aversion), Preferences((float(self.risk_aversion),))
+        return Measure(preferences, plain, tuple(has_ratio), is_yearly=self.measure == "yearly")
+
+    def _best(self, judge: "Judge", choices: "Choices", large: range) -> tuple[Search, Found]:
+        """Search from the scheme as given, and return the search with what it found.
+
+        Even a fair scheme seems to have losses at market prices in a sample. So if the limit on them is missed by no
+        more than their errors, it is not called infeasible until a search that allows for those errors has failed too.
+        """
+        most_lost: Any = np.inf if self.max_generation_loss is None else self.max_generation_loss
+        search = self._search(judge, choices, large, most_lost)
+        found = search.run(choices.start(), self.steps)
+        if found.status == "infeasible" and self.max_generation_loss is not None:
+            _, (others,) = judge.figures([choices.scheme_at(found.position)], large)
+            losses = judge.market_losses(others)
+            if not _is_past(losses, most_lost):
+                most_lost = most_lost + _ERRORS * losses.standard_error
+                search = self._search(judge, choices, large, most_lost)
+                found = search.run(choices.start(), self.steps)
+        self._vouch_for(found, judge, most_lost)
+        return search, found
+
+    def _search(self, judge: "Judge", choices: "Choices", large: range, most_lost: Any) -> Search:
+        """Set up the search.
+
+        Its limits are on cuts, on the cross-subsidy, on each cohort's loss of certainty equivalent, and then on any
+        losses at market prices.
+        """
         most_cuts = np.inf if self.max_cut_frequency is None else self.max_cut_frequency
         margin = -np.inf if self.largest_loss is None else np.log1p(-self.largest_loss)
-        before = np.log(judge.means(judge.setup.scheme, large).utilities[1:]) / power
-        lowest = np.where(judge.weights > 0, -np.inf, before + margin)
+        before = np.asarray(jax.jit(judge.measure.log_equivalents)(judge.means(judge.setup.scheme, large).utilities))
+        lowest = np.where(judge.weights > 0, -np.inf, before[1:] + margin)
 
         def assess(means: Scores) -> Assessment:
-            log_equivalents = jnp.log(means.utilities) / power
+            log_equivalents = judge.measure.log_equivalents(means.utilities)
             subsidy = -np.inf if self.max_cross_subsidy is None else judge.cross_subsidy(means) - self.max_cross_subsidy
+            lost = [] if self.max_generation_loss is None else [judge.market_losses(means) - most_lost]
             true, smooth = (
-                jnp.hstack([cuts - most_cuts, subsidy, lowest - log_equivalents[1:]]).clip(min=-1e3)
+                jnp.hstack([cuts - most_cuts, subsidy, lowest - log_equivalents[1:], *lost]).clip(min=-1e3)
                 for cuts in means.cuts
             )
             return Assessment(objective=log_equivalents[0], cuts=means.cuts[1], excess=true, smooth_excess=smooth)
@@ -210,7 +268,7 @@ class Optimise(Study):
 
         return Search(means, assess, functools.partial(judge.gradient, choices), large[: self.sample], large)
 
-    def _vouch_for(self, found: Found, population: Population) -> None:
+    def _vouch_for(self, found: Found, judge: "Judge", most_lost: Any) -> None:
         """Refuse a scheme that breaks its limits, and warn of one that could still improve."""
         limits: dict[str, Any] = {key: getattr(self, key) for key in ("max_cut_frequency", "max_cross_subsidy")}
         broken = [
@@ -218,8 +276,15 @@ class Optimise(Study):
             for (key, limit), excess in zip(limits.items(), found.excess, strict=False)
             if excess > TOLERANCE
         ]
-        if (losses := found.excess[len(limits) :]).max() > TOLERANCE:
-            _, generation = _cohorts(population)[losses.argmax()]
+        losses, at_market = np.split(found.excess[len(limits) :], [len(judge.weights)])
+        if (at_market > TOLERANCE).any():
+            worst = at_market.argmax()
+            broken.append(
+                f"study.max_generation_loss={self.max_generation_loss:g} (generation {judge.payers[worst]} lost "
+                f"{(at_market + most_lost)[worst]:.4f})"
+            )
+        if losses.max() > TOLERANCE:
+            _, generation = _cohorts(judge.setup.population)[losses.argmax()]
             loss = 1 - (1 - (self.largest_loss or 0)) * np.exp(-losses.max())
             broken.append(f"study.largest_loss={self.largest_loss:g} (generation {generation} lost {loss:.4f})")
         if found.status == "infeasible":
@@ -331,27 +396,21 @@ class Measure:
     total.
     """
 
-    power: float
+    preferences: Preferences
+    plain: Preferences
+    """Constant risk aversion with no other income, which needs no salary. It judges those with no replacement ratio."""
+    has_ratio: tuple[bool, ...]
+    """Whether each cohort's last salary and service are known."""
     is_yearly: bool
     is_priced: bool = False
 
     def __call__(self, contract: Contract, economy: Economy, scenario: Scenario, weights: Array) -> Scores:
-        accumulators = [outcomes_accumulator(contract, 0), utilities(contract, [self.power])]
-        ((outcomes, yearly),) = accumulate([contract], economy, scenario.shocks, [accumulators])
-
-        def utility(pensions: Array) -> Array:
-            return raised(jnp.where(pensions > 0, pensions, 1), self.power)
-
-        parts: list[Array] = []
-        lifetimes = [own.lifetime_replacement for own in outcomes.by_type.values() or [outcomes]]
-        lifetimes += outcomes.closed_groups
-        for place, (group, lifetime) in enumerate(zip(contract.population.groups, lifetimes, strict=True)):
-            own = utility(lifetime)
-            if self.is_yearly and place < len(yearly):  # The paper's workforce has no empty generation.
-                own = yearly[place][0] if group.pay is None else jnp.where(lifetime > 0, yearly[place][0], 1)
-            parts += map(utility, outcomes.paid_to_pensioners[place : place + 1])
-            parts.append(jnp.pad(own, (0, group.generations - len(own)), constant_values=1))  # A run may stop early.
-        by_cohort = jnp.concatenate(parts)
+        judges = [self.preferences] if all(self.has_ratio) else list(dict.fromkeys([self.preferences, self.plain]))
+        accumulators = [outcomes_accumulator(contract, 0), *(utilities(contract, one) for one in judges)]
+        ((outcomes, *yearly),) = accumulate([contract], economy, scenario.shocks, [accumulators])
+        by_cohort, *plain = map(functools.partial(self._by_cohort, contract.population, outcomes), judges, yearly)
+        if plain:
+            by_cohort = jnp.where(np.array(self.has_ratio), by_cohort, plain[0])
 
         cuts = jnp.zeros(2)
         if outcomes.bonus is not None:
@@ -363,6 +422,33 @@ class Measure:
         received = path_values(contract, economy, scenario.shocks).pensions[0] if self.is_priced else None
         return Scores(jnp.append(weights @ by_cohort, by_cohort), cuts, received)
 
+    def _by_cohort(self, population: Population, outcomes: Outcomes, preferences: Preferences, yearly: list) -> Array:
+        def utility(pensions: Array) -> Array:
+            return jnp.where(pensions > 0, preferences.utilities(jnp.where(pensions > 0, pensions, 1))[0], 1)
+
+        parts: list[Array] = []
+        lifetimes = [own.lifetime_replacement for own in outcomes.by_type.values() or [outcomes]]
+        lifetimes += outcomes.closed_groups
+        for place, (group, lifetime) in enumerate(zip(population.groups, lifetimes, strict=True)):
+            own = utility(lifetime)
+            if self.is_yearly and place < len(yearly):  # The paper's workforce has no empty generation.
+                own = yearly[place][0] if group.pay is None else jnp.where(lifetime > 0, yearly[place][0], 1)
+            parts += map(utility, outcomes.paid_to_pensioners[place : place + 1])
+            parts.append(jnp.pad(own, (0, group.generations - len(own)), constant_values=1))  # A run may stop early.
+        return jnp.concatenate(parts)
+
+    def follows_preferences(self, means: Any) -> Any:
+        """Whether each mean of `Scores.utilities` is by `preferences`. The others are by `plain`, or are empty."""
+        return np.array([True, *self.has_ratio]) & (means != 1)
+
+    def log_equivalents(self, means: Array) -> Array:
+        """Return the log of the certainty equivalent of each mean of `Scores.utilities`, in JAX."""
+        if self.preferences == self.plain:
+            return self.plain.log_equivalents(means)
+        follows = self.follows_preferences(means)
+        own = self.preferences.log_equivalents(jnp.where(follows, means, means[0]))  # Any in range keeps slopes finite.
+        return jnp.where(follows, own, self.plain.log_equivalents(means))
+
 
 @dataclasses.dataclass(frozen=True)
 class Judge:
@@ -372,14 +458,14 @@ class Judge:
     measure: Measure
     weights: Float[np.ndarray, " cohorts"]
     """Each cohort's weight in the objective."""
-    paid: Float[np.ndarray, " generations"] | None = None
-    """Each generation's share of the value of all contributions, if the cross-subsidy is wanted."""
+    paid: Any = None
+    """The market value of each generation's contributions, if prices are wanted."""
 
     def with_prices(self) -> "Judge":
-        """Return a judge of the cross-subsidy too."""
+        """Return a judge of market values too."""
         model = build(self.setup)
         paid = paid_by_year(model.contract)[0] @ salary_values(model, self.setup).mean(axis=1, dtype=float)
-        return Judge(self.setup, dataclasses.replace(self.measure, is_priced=True), self.weights, paid / paid.sum())
+        return Judge(self.setup, dataclasses.replace(self.measure, is_priced=True), self.weights, paid)
 
     def cross_subsidy(self, means: Scores) -> Any:
         """The share of value that passes between generations, which is Σ |share received - share paid| / 2.
@@ -387,7 +473,17 @@ class Judge:
         Pensions are worth the contributions in all, so using shares takes out their common sampling error.
         """
         received: Any = means.received
-        return abs(received / received.sum() - self.paid).sum() / 2
+        return abs(received / received.sum() - self.paid / self.paid.sum()).sum() / 2
+
+    @property
+    def payers(self) -> Int[np.ndarray, " payers"]:
+        """The generations that pay anything."""
+        return np.array(generations(self.setup.population))[self.paid > 0]
+
+    def market_losses(self, means: Scores) -> Any:
+        """For each of the `payers`, the value of its contributions less that of its pensions, over the former."""
+        received: Any = means.received
+        return 1 - received[self.paid > 0] / self.paid[self.paid > 0]
 
     def means(self, scheme: Scheme, sample: range) -> Scores:
         saved = collect(self._groups(scheme, sample), Mean(), Sample(len(sample), self.setup.sampling))
@@ -419,10 +515,15 @@ class Judge:
         save = Several(mean=Mean(covariance=True), shares=Concentration()), Mean(covariance=True)
         groups = map(_utilities_apart, zip(*runs, strict=True))
         utility, others = collect(groups, save, Sample(len(sample), self.setup.sampling))
-        power = self.measure.power
-        is_unseen = any(has_unseen_falls(self.setup.having(scheme=scheme), 1 - power) for scheme in schemes)
-        equivalents = utility["mean"].where(utility["mean"].value != 1) ** (1 / power)
-        return equivalents.without_error(utility["shares"].rests_on_few.any(axis=0) | is_unseen), others
+        mean, is_unreliable = utility["mean"], utility["shares"].rests_on_few.any(axis=0)
+        follows = self.measure.follows_preferences(mean.value)
+        parts = []
+        for preferences, is_judged in ((self.measure.preferences, follows), (self.measure.plain, ~follows)):
+            parts.append(preferences.equivalents(mean).where(is_judged, 0))
+            for place, scheme in enumerate(schemes):
+                is_unseen = has_unseen_falls(self.setup.having(scheme=scheme), preferences, mean[place], len(sample))
+                is_unreliable |= is_judged[place] & is_unseen
+        return (parts[0] + parts[1]).where(mean.value != 1).without_error(is_unreliable), others
 
     def _years_that_count(self, slopes: Scores) -> int:
         """A gradient can stop when the objective's last pension is paid, unless a limit presses on anything later.
@@ -468,7 +569,7 @@ def _gradient(
     return jax.grad(weighted)(position)
 
 
-def _comparison(judge: Judge, designed: Scheme, sample: range) -> xr.Dataset:
+def _comparison(judge: Judge, designed: Scheme, sample: range, most_lost: float | None) -> xr.Dataset:
     """Estimate both schemes' figures, and the gain in certainty equivalent for the objective and each generation."""
     equivalents, others = judge.figures([judge.setup.scheme, designed], sample)
     # An empty generation has no certainty equivalent, and nothing to gain.
@@ -481,12 +582,12 @@ def _comparison(judge: Judge, designed: Scheme, sample: range) -> xr.Dataset:
     result.update(gains[0].variables("gain"))
 
     population = judge.setup.members.population()
-    places, generations = np.transpose(_cohorts(population))
+    places, cohorts = np.transpose(_cohorts(population))
     is_unscaled = lacks_service(judge.setup)
     types = {}
     for place, group in enumerate(population.types):
         rows = np.flatnonzero(places == place)
-        own = generations[rows]
+        own = cohorts[rows]
         # Opening pensioners have no last salary to divide by. A gain needs neither that nor members' service.
         ratios = equivalents[:, 1 + rows].where((own >= 0) & ~np.isin(own, np.flatnonzero(is_unscaled[place])))
         variables = {
@@ -497,7 +598,28 @@ def _comparison(judge: Judge, designed: Scheme, sample: range) -> xr.Dataset:
         types[group.name] = xr.Dataset(variables, {"generation": own})
     if is_unscaled.any():
         result.attrs["lacks_service"] = 1
-    return by_type(types, result) if population.has_types else result.merge(types[""])
+    result = by_type(types, result) if population.has_types else result.merge(types[""])
+    return result if most_lost is None else result.assign(_market_losses(judge, others, most_lost))
+
+
+def _is_past(losses: Estimate, limit: float) -> bool:
+    """Whether any loss at market prices is past the limit by more than sampling error explains."""
+    return bool((losses.value > limit + TOLERANCE + _ERRORS * losses.standard_error).any())
+
+
+def _market_losses(judge: Judge, means: list[Scores], limit: float) -> xr.Dataset:
+    """Give both schemes' losses at market prices, and whether the designed one meets its limit. Warn if it does not."""
+    start, designed = map(judge.market_losses, means)
+    if is_past := _is_past(designed, limit):
+        worst = (designed.value - _ERRORS * designed.standard_error).argmax()
+        warnings.warn(
+            f"study.max_generation_loss={limit:g} is not met on fresh scenarios, where generation "
+            f"{judge.payers[worst]} loses {designed.value[worst]:.4f} ± {designed.standard_error[worst]:.4f}. Raise "
+            "study.steps or study.sample.",
+            stacklevel=3,
+        )
+    variables = stack_estimates([start, designed]).variables("market_loss", "variant", "generation")
+    return xr.Dataset(variables | {"meets_loss_limit": int(not is_past)}, {"generation": judge.payers})
 
 
 def _frontier(judge: Judge, prefix: str, dimension: str, schemes: dict[Any, Scheme], sample: range) -> xr.Dataset:

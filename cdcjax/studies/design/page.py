@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from cdcjax.analysis.left_out import NO_SERVICE
+from cdcjax.analysis.welfare import INCOME_AND_UTILITY
 from cdcjax.reporting.assumptions import key_words, value_words
 from cdcjax.reporting.blocks import Block, Chart, Csv, File, Findings, Group, Notes, Page, Summary, Table
 from cdcjax.reporting.charts import PALETTE, Panel
@@ -158,6 +159,11 @@ def _draw_guard(result: xr.Dataset, panel: Panel) -> None:
             panel.axes.axhline(-loss, color="black", linestyle=":", linewidth=1, label="Largest loss allowed")
 
 
+def _draw_limit(result: xr.Dataset, panel: Panel) -> None:
+    limit = settings_of(result)["study"]["max_generation_loss"]
+    panel.axes.axhline(limit, color="black", linestyle=":", linewidth=1, label="Largest loss allowed")
+
+
 _WORTH = "{{ result.measure_name | capitalize }} certainty equivalent"
 _CHANGE = """{{ designed.certainty_equivalent }} of last salary, against {{ start.certainty_equivalent }} at the start.
 That is a change of {{ gain }} of its value{{ ", which is too small to call" if gain_se and gain is not clear }}."""
@@ -184,6 +190,10 @@ _OPTIMISE = [
         {% if result.measure_name == "yearly" and generation[0] < 0 %}
         Those who have already retired are judged on their total pension, and not year by year.
         {% endif %}
+        {% if generation[0] < 0 and (settings.study.get("other_income") or settings.study.get("utility")) %}
+        Where the membership file gives no last salary or service, the guard uses a risk aversion of
+        {{ settings.study.risk_aversion }} and no other income.
+        {% endif %}
         """),
     Notes(
         f"Some generations have a gain but no certainty equivalent. {NO_SERVICE}",
@@ -200,21 +210,55 @@ _OPTIMISE = [
     ),
 ]
 
+_MARKET_LOSSES = [
+    Findings("""
+        {% set start, designed = result | each("variant") %}
+        {% set worst = designed | highest("market_loss") %}
+        {% set limit = settings.study.max_generation_loss %}
+        The limit of {{ limit | percent(1) }} on losses at market prices is
+        {% if not meets_loss_limit %}not met.
+        {% elif worst.market_loss > limit %}met only to within sampling error.
+        {% else %}met.
+        {% endif %}
+        The largest loss is that of {{ worst | named("generation") }}: {{ worst.market_loss }} of the value of their
+        contributions. At the start, the largest was {{ (start | highest("market_loss")).market_loss }}.
+        """),
+    Chart(
+        "market_loss",
+        "Losses at market prices",
+        Lines("market_loss", baseline=0, draw=_draw_limit),
+        caption="The market value of each generation's contributions less that of its pensions, over the former.",
+        reading="Generations over zero get less than they pay for. Any charges count as a loss.",
+    ),
+    Csv("market_loss", "market_loss"),
+    Summary("meets_loss_limit"),
+]
+
+_BY = (
+    '{% if settings.study.get("utility") %}By your utility'
+    "{% else %}At a risk aversion of {{ settings.scheme.risk_aversion }}{% endif %}"
+)
 _POLICY = [
     Findings(
         """
         {% set start, designed = result | each("variant") %}
         {% if not is_improved %}
-        Learning found no better policy, so the starting one is kept. At a risk aversion of
-        {{ settings.scheme.risk_aversion }}, its yearly certainty equivalent is {{ start.certainty_equivalent }} of last
-        salary.
+        Learning found no better policy, so the starting one is kept.
+        """
+        + _BY
+        + """, its yearly certainty equivalent is {{ start.certainty_equivalent }} of last salary.
         {% else %}
-        At a risk aversion of {{ settings.scheme.risk_aversion }}, the learned policy's yearly certainty equivalent is
+        """
+        + _BY
+        + """, the learned policy's yearly certainty equivalent is
         """.rstrip(" ")
         + _CHANGE
         + "{% endif %}"
     ),
-    Notes("The objective is the certainty equivalent of the generations with a full career."),
+    Notes("""
+        The objective is the certainty equivalent of the generations
+        {{ "that you gave weights" if settings.study.get("generation_weights") else "with a full career" }}.
+        """),
     Chart(
         "adjustments",
         "The learned policy",
@@ -240,19 +284,23 @@ _WELFARE_TABLES = [
 ]
 _WELFARE = [
     Table("Results", {"certainty_equivalent": _WORTH, "cut_frequency": "", "cross_subsidy": ""}, rows="variant"),
-    Notes("""
+    Notes(
+        """
         {% if result.measure_name == "yearly" %}
         The yearly certainty equivalent judges each year's pension, as study=welfare does.
         {% else %}
         The lifetime certainty equivalent judges only the mean pension over retirement, which hides the risk within it.
         A gain in it can be a loss under study=welfare, which study.measure=yearly follows.
         {% endif %}
-        Members are taken to have no other income, such as a State Pension.
+        """
+        + INCOME_AND_UTILITY
+        + """
 
         {% if gain_se is not known %}
         * Rare, bad scenarios carry this figure, so no reliable error can be put on it.
         {% endif %}
-        """),
+        """
+    ),
     Chart(
         "gain_by_generation",
         "Who gains and who loses",
@@ -312,6 +360,8 @@ PAGE = Page(
         "cross_subsidy": Variable("Cross-subsidy", "percent"),
         "{}_by_generation": Variable("{}, by generation"),
         "smallest_gain": Variable("Smallest gain of any generation", "percent"),
+        "market_loss": Variable("Loss at market prices, over contributions", "percent"),
+        "meets_loss_limit": Variable("Whether the limit on losses at market prices is met"),
         "weight": Variable("Weight in the objective"),
         "steps": Variable("Steps of the search"),
         "point": Variable("Point of the trade-off with cuts"),
@@ -333,6 +383,7 @@ PAGE = Page(
         _for("target", blocks=_TARGET),
         _for("fair_prices", blocks=_FAIR_PRICES),
         _for("optimise", blocks=_OPTIMISE),
+        Group(_MARKET_LOSSES, when="market_loss"),
         _for("optimise", "policy", blocks=_WELFARE),
         _for("optimise", blocks=[Table("Terms that changed", _changed_terms)]),
         _for("policy", blocks=_POLICY),

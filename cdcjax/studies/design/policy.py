@@ -13,8 +13,15 @@ from cdcjax import progress
 from cdcjax.analysis import needs, unused
 from cdcjax.analysis.outcomes import accumulate
 from cdcjax.analysis.setup import Setup, build
-from cdcjax.analysis.study import Study
-from cdcjax.analysis.welfare import Concentration, full_careers, power_of, side_by_side, type_weights, utilities
+from cdcjax.analysis.welfare import (
+    Concentration,
+    OfWelfare,
+    Preferences,
+    full_careers,
+    side_by_side,
+    type_weights,
+    utilities,
+)
 from cdcjax.economies.base import Economy
 from cdcjax.engine.sampling import Scenario
 from cdcjax.engine.simulate import Model, simulate
@@ -47,8 +54,8 @@ NO_ARBITRAGE = needs.need(
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Policy(Study):
-    """Raise the yearly certainty equivalent of the generations with a full career, at the scheme's risk aversion."""
+class Policy(OfWelfare):
+    """Raise the yearly certainty equivalent at the scheme's risk aversion, by default for those with a full career."""
 
     updates: int = setting(200, whole(1, 100_000), "Steps of learning")
     """The number of gradient steps."""
@@ -72,17 +79,18 @@ class Policy(Study):
         (adjustable,) = self.variants(setup)
         model = build(adjustable)
         start = _given(setup)
-        power = power_of(adjustable.scheme.risk_aversion)  # type: ignore[attr-defined]
+        preferences = self.preferences(adjustable.scheme.risk_aversion)  # type: ignore[attr-defined]
         training, fresh = held_out(setup, (self.updates + _CHECKING_BATCHES) * self.batch)
-        weights = _weights(setup)
+        by_generation = self.planners_weights(setup.population, full_careers(setup.population))
+        weights = type_weights(setup.population), by_generation / by_generation.sum()
 
         def equivalents(adjustments: Adjustments, sample: range) -> Estimate:
             """The objective's certainty equivalent, and then each generation's."""
             save = Several(mean=Jackknife(), shares=Concentration())
-            utility = simulate(model, _expected, adjustments, weights, save=save, static=(power,), sample=sample)
-            return (utility["mean"] ** (1 / power)).without_error(utility["shares"].rests_on_few)
+            utility = simulate(model, _expected, adjustments, weights, save=save, static=(preferences,), sample=sample)
+            return preferences.equivalents(utility["mean"]).without_error(utility["shares"].rests_on_few)
 
-        learned = self._learned(model, power, start, weights, training)
+        learned = self._learned(model, preferences, start, weights, training)
         checking = training[-_CHECKING_BATCHES * self.batch :]
         is_better = equivalents(learned, checking).value[0] > equivalents(start, checking).value[0]
         before = equivalents(start, fresh)
@@ -100,7 +108,9 @@ class Policy(Study):
         result = result.assign(is_improved=int(is_better))
         return with_schemes(result.assign_attrs(scenarios=len(fresh)), setup.scheme, designed, converged=True)
 
-    def _learned(self, model: Model, power: float, start: Adjustments, weights: tuple, training: range) -> Adjustments:
+    def _learned(
+        self, model: Model, preferences: Preferences, start: Adjustments, weights: tuple, training: range
+    ) -> Adjustments:
         """Adam on the log of the certainty equivalent, with new scenarios at each step for as long as there are any."""
         import optax
 
@@ -108,6 +118,7 @@ class Policy(Study):
         steps = optax.cosine_decay_schedule(self.learning_rate, self.updates)
         optimiser = optax.chain(optax.clip_by_global_norm(1.0), optax.adam(steps, b2=0.99))
         update = jax.jit(optimiser.update)
+        slope_of_log = jax.jit(jax.grad(preferences.log_equivalents))
         adjustments = start
         state = optimiser.init(start.astype(np.float32))
         with progress.stage("learning, step", self.updates) as advance:
@@ -115,9 +126,11 @@ class Policy(Study):
                 places = step * self.batch + np.arange(min(self.batch, len(training)))
                 sample = (training.start + places % len(training)).tolist()
                 utility, slopes = simulate(
-                    model, _gradient, adjustments, weights, save=Mean(), static=(power,), sample=sample
+                    model, _gradient, adjustments, weights, save=Mean(), static=(preferences,), sample=sample
                 )
-                change, state = update((-slopes.value / (power * utility.value)).astype(np.float32), state)
+                with jax.enable_x64(True):
+                    uphill = float(slope_of_log(utility.value)) * slopes.value
+                change, state = update(-uphill.astype(np.float32), state)
                 adjustments = adjustments + np.asarray(change, float)
                 advance(1)
         return adjustments
@@ -133,31 +146,37 @@ def _adjusted(setup: Setup, adjustments: Adjustments) -> Any:
     return dataclasses.replace(setup.scheme, adjustments=nested)  # type: ignore[call-arg]
 
 
-def _weights(setup: Setup) -> tuple[Float[np.ndarray, "types generations"], Float[np.ndarray, " generations"]]:
-    """Each type's weight within a generation, and each generation's in the objective."""
-    population = setup.population
-    is_counted = np.isin(np.arange(population.generations), full_careers(population))
-    return type_weights(population), is_counted / is_counted.sum()
-
-
 def _expected(
-    power: float, contract: IndividualAccounts, economy: Economy, scenario: Scenario, adjustments: Array, weights: tuple
+    preferences: Preferences,
+    contract: IndividualAccounts,
+    economy: Economy,
+    scenario: Scenario,
+    adjustments: Array,
+    weights: tuple,
 ) -> Float[Array, " 1+generations"]:
-    """One scenario's utility for the objective, and then for each generation."""
+    """One scenario's utility for the objective, and then for each generation.
+
+    `weights` has each type's weight within a generation, and each generation's in the objective.
+    """
     adjustments = adjustments.astype(scenario.shocks.dtype)
     by_age = tuple(adjustments_by_age(adjustments, group) for group in contract.population.groups)
     contract = dataclasses.replace(contract, policy=dataclasses.replace(contract.policy, adjustments=by_age))  # type: ignore[type-var]
-    ((found,),) = accumulate([contract], economy, scenario.shocks, [[utilities(contract, [power])]])
+    ((found,),) = accumulate([contract], economy, scenario.shocks, [[utilities(contract, preferences)]])
     by_type, by_generation = weights
     each = (by_type * side_by_side(found, contract.population)[:, 0]).sum(axis=0)
     return jnp.append(by_generation @ each, each)
 
 
 def _gradient(
-    power: float, contract: IndividualAccounts, economy: Economy, scenario: Scenario, adjustments: Array, weights: tuple
+    preferences: Preferences,
+    contract: IndividualAccounts,
+    economy: Economy,
+    scenario: Scenario,
+    adjustments: Array,
+    weights: tuple,
 ) -> tuple[Array, Array]:
     def log_utility(moved: Array) -> Array:
-        return jnp.log(_expected(power, contract, economy, scenario, moved, weights)[0])
+        return jnp.log(_expected(preferences, contract, economy, scenario, moved, weights)[0])
 
     # At a high risk aversion the utility's own derivatives would overflow float32, and those of its log do not.
     value, slopes = jax.value_and_grad(log_utility)(adjustments)

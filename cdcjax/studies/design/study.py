@@ -9,6 +9,7 @@ import xarray as xr
 from cdcjax.analysis.setup import Setup
 from cdcjax.analysis.study import Study
 from cdcjax.analysis.unused import Unused
+from cdcjax.analysis.welfare import OfWelfare
 from cdcjax.economies.black_scholes import BlackScholes
 from cdcjax.parameters import checked_fields, choice, comparable, describe, field_problems, setting, with_default
 from cdcjax.studies.design.fair_prices import FairPrices
@@ -27,12 +28,12 @@ def _keys_of(kind: type[Study]) -> list[tuple[str, Any, Any]]:
 
 _EveryKey: Any = dataclasses.make_dataclass(
     "_EveryKey",
-    [key for kind in PROBLEMS.values() for key in _keys_of(kind)],
-    bases=(Study,),
+    {key[0]: key for kind in PROBLEMS.values() for key in _keys_of(kind)}.values(),
+    bases=(OfWelfare,),
     frozen=True,
     kw_only=True,
 )
-"""The settings of all the problems, which the command has under one study, but none of their behaviour."""
+"""The settings of all the problems, which the command has under one study."""
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -52,11 +53,12 @@ class SchemeDesign(_EveryKey):
     def problems(self, setup: Setup) -> list[str]:
         if not comparable(self, "problem"):
             return field_problems(self, "study.")
+        given = [key for key, usual in describe(_EveryKey()).items() if not np.array_equal(getattr(self, key), usual)]
+        owners = {key: [name for name, kind in PROBLEMS.items() if key in checked_fields(kind)] for key in given}
         ignored = [
-            f"study.{key} belongs to study.problem={name}. Choose that problem, or leave the key out."
-            for name, kind in PROBLEMS.items()
-            for key, default in describe(kind()).items()
-            if name != self.problem and not np.array_equal(getattr(self, key), default)
+            f"study.{key} belongs to study.problem={' or '.join(names)}. Choose that problem, or leave the key out."
+            for key, names in owners.items()
+            if self.problem not in names
         ]
         return ignored + self._chosen().problems(setup)
 
