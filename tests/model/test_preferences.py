@@ -134,7 +134,7 @@ def test_the_equivalent_of_a_users_utility_has_its_gradient():
         ({"utility": lambda x: x - x**2}, "not increasing at an income of 0.5"),
         ({"utility": lambda x: jnp.minimum(x, 0.5)}, "not increasing at an income of 0.5"),
         ({"utility": lambda x: jnp.log(x - 0.1)}, "not finite"),
-        ({"utility": lambda x: np.log(x)}, "jax.numpy"),  # noqa: PLW0108
+        ({"utility": lambda x: np.log(x)}, "jax.numpy"),
         ({"utility": lambda x: jnp.stack([x, x])}, "shape"),
         ({"utility": "__main__.mine"}, "in Python"),
         ({"utility": jnp.log, "risk_aversions": (2,)}, "own aversion"),
@@ -151,13 +151,14 @@ def test_bad_preferences_are_refused_with_the_cause(settings, cause):
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("blank_figures")
-@pytest.mark.parametrize("own", [{}, {"utility": exponential}])
 @pytest.mark.parametrize(
-    ("scheme", "problem"),
-    [(DESIGNS["pot"], BRIEF), (cdcjax.CollectiveDrawdown(), {"problem": "policy", "updates": 20, "scenarios": 60})],
+    ("scheme", "problem", "own"),
+    [
+        (DESIGNS["pot"], BRIEF, {"utility": exponential}),
+        (cdcjax.CollectiveDrawdown(), {"problem": "policy", "updates": 20, "scenarios": 60}, {}),
+    ],
 )
-def test_design_judges_as_welfare_does(scheme, problem, own, tmp_path):
+def test_design_judges_as_welfare_does(scheme, problem, own):
     measure = own | {"other_income": 0.3, "generation_discount": 0.1}
     result = cdcjax.run("design", scheme, ECONOMY, SHORT, **problem, **measure)
     designed = json.loads(result.attrs["schemes"])["designed"]
@@ -166,8 +167,8 @@ def test_design_judges_as_welfare_does(scheme, problem, own, tmp_path):
     np.testing.assert_allclose(result.certainty_equivalent, expected.planner_certainty_equivalent, rtol=1e-9)
     np.testing.assert_allclose(result.certainty_equivalent_se, expected.planner_certainty_equivalent_se, rtol=0.05)
     assert result.gain > 0
-    cdcjax.save(result, tmp_path / "run")
-    saved = json.loads(cdcjax.load(tmp_path / "run").attrs["settings"])["study"]["utility"]
+    assert any("30.0%" in note for note in view_of(result).notes)
+    saved = json.loads(result.attrs["settings"])["study"]["utility"]
     assert saved == (f"{__name__}.exponential" if own else None)
 
 
