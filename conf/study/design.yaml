@@ -10,6 +10,15 @@ growth: null
 
 # With problem: optimise
 
+# A level real income in retirement (docs/welfare.md#other-income), such as the State Pension, as a share of final
+# salary.
+other_income: 0.0
+# From Python, a utility of your own (docs/welfare.md#your-own-utility). Null is constant relative risk aversion.
+utility: null
+# A planner's weights (docs/welfare.md#weights-over-generations), as in `{40:2,60:1}`. Other generations have none.
+generation_weights: null
+# A planner's yearly rate of discount, which weighs generation g by (1 + rate)^-g.
+generation_discount: null
 # The terms that the optimiser may change. Null is all that the scheme has.
 choose: null
 # The generations in the objective. Null is all with a full career.
@@ -25,6 +34,8 @@ largest_loss: 0.01
 max_cut_frequency: null
 # A limit on the share of contributions that passes between generations. Null is no limit.
 max_cross_subsidy: null
+# The most that any generation may lose at market prices, as a share of its contributions' value. Null is no limit.
+max_generation_loss: null
 # Penalties on cuts, each of which adds a point to the trade-off. `[]` skips it.
 cut_prices: [0.7, 1.5, 3.0]
 # The number of scenarios behind each gradient.
@@ -45,6 +56,15 @@ rounds: 12
 
 # With problem: policy
 
+# A level real income in retirement (docs/welfare.md#other-income), such as the State Pension, as a share of final
+# salary.
+other_income: 0.0
+# From Python, a utility of your own (docs/welfare.md#your-own-utility). Null is constant relative risk aversion.
+utility: null
+# A planner's weights (docs/welfare.md#weights-over-generations), as in `{40:2,60:1}`. Other generations have none.
+generation_weights: null
+# A planner's yearly rate of discount, which weighs generation g by (1 + rate)^-g.
+generation_discount: null
 # The number of gradient steps.
 updates: 200
 # The number of new scenarios behind each step.
