@@ -151,6 +151,7 @@ def test_bad_preferences_are_refused_with_the_cause(settings, cause):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Collective drawdown follows")
 @pytest.mark.parametrize(
     ("scheme", "problem", "own"),
     [
@@ -164,7 +165,8 @@ def test_design_judges_as_welfare_does(scheme, problem, own):
     designed = json.loads(result.attrs["schemes"])["designed"]
     expected = welfare({"start": scheme, "designed": designed}, scenarios=60, **measure)
     expected = expected if own else expected.sel(risk_aversion=3)
-    np.testing.assert_allclose(result.certainty_equivalent, expected.planner_certainty_equivalent, rtol=1e-9)
+    # A learned policy is saved to six decimals.
+    np.testing.assert_allclose(result.certainty_equivalent, expected.planner_certainty_equivalent, rtol=1e-6)
     np.testing.assert_allclose(result.certainty_equivalent_se, expected.planner_certainty_equivalent_se, rtol=0.05)
     assert result.gain > 0
     assert any("30.0%" in note for note in view_of(result).notes)
