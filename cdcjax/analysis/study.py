@@ -29,9 +29,9 @@ from cdcjax.economies.uk_var import UKVar
 from cdcjax.errors import refuse
 from cdcjax.membership.records import OTHER_SEX, sex_in
 from cdcjax.parameters import changed, field_problems
+from cdcjax.reporting.folder import versions
 from cdcjax.reporting.formats import listing, percent
 from cdcjax.schemes import Scheme
-from cdcjax.version import FORMAT_VERSION, __version__
 
 _CPI_SLACK = 0.0025
 _MOST_SAMPLED = 2048
@@ -156,8 +156,7 @@ class Study:
                 rates_differ=int(len({employer.contribution_rate for employer in employers}) > 1),
             )
         return result.assign_attrs(
-            format_version=FORMAT_VERSION,
-            version=__version__,
+            versions(),
             study=self.name,
             seed=int(setup.run.seed),
             device=describe_devices(),

@@ -45,6 +45,8 @@ class Output:
     """The output folder. Null is a new dated one under `outputs/`."""
     excel: bool = setting(False, flag)
     """Whether also to write the tables as `results.xlsx` and, for a valuation or employers, `totals.xlsx`."""
+    latex: bool = setting(False, flag)
+    """Whether also to write the tables [as LaTeX](outputs.md#tables-for-a-paper), in `tables/`."""
     overwrite: bool = setting(False, flag)
     """Whether to replace earlier results in `out`."""
 
@@ -112,7 +114,7 @@ def _run(composed: DictConfig, job_folder: Path | None) -> None:
             with progress.stage("writing the report"):
                 view = view_of(result)
                 view.files.update(files)
-                folder = write(result, view, destination, defaults_of(settings), excel=output.excel)
+                folder = write(result, view, destination, defaults_of(settings), excel=output.excel, latex=output.latex)
     _warn(_cautions(caught))
     print(as_text(view, folder))
 
@@ -133,6 +135,8 @@ def _is_done(folder: Path, settings: dict[str, Any], inputs: Digests, output: Ou
             f"{folder} holds results from other settings, input files or another version of cdcjax. "
             "Add overwrite=true to run such jobs again, or choose another out."
         )
+    if output.latex and not any(name.endswith(".tex") for name in saved["written"]):
+        return False
     return is_same and all((folder / name).exists() for name in (*saved["written"], *[WORKBOOK] * output.excel))
 
 

@@ -22,12 +22,13 @@ from cdcjax.reporting.sweeps import ERROR, Plan
 from cdcjax.results import defaults_of
 from cdcjax.studies.registry import view_of
 
-NO_EFFECT = ("hydra", RECORD, "out", "overwrite", "excel", "progress", "batch_size")
+NO_EFFECT = ("hydra", RECORD, "out", "overwrite", "excel", "latex", "progress", "batch_size")
 """The keys that may change when a sweep is run again."""
 _ORDERED = ("study.designs", "study.stresses", "members.types")
 _OUT_OR_DATED = "${either:"
 """The start of `hydra.sweep.dir` in conf/config.yaml."""
-_started: list[Path] = []
+_started: dict[Path, bool] = {}
+"""The folder of each sweep that has started, and whether it wants LaTeX."""
 
 
 class SweepStart(Callback):
@@ -63,7 +64,7 @@ def _start(config: DictConfig) -> None:
         _resume(folder, plan, overwrite=config.overwrite is True)
     if plan:
         plan.write()
-        _started.append(folder)
+        _started[folder] = config.latex is True
 
 
 def _swept_values(hydra: dict[str, Any]) -> dict[str, list[str]]:
@@ -125,6 +126,6 @@ def reported() -> Iterator[None]:
 def _report() -> None:
     from cdcjax.reporting.sweep_report import write_report
 
-    for folder in _started:
+    for folder, latex in _started.items():
         if (folder / "0").is_dir():
-            print(f"Report of the sweep: {write_report(folder, view_of, defaults_of)}")
+            print(f"Report of the sweep: {write_report(folder, view_of, defaults_of, latex=latex)}")

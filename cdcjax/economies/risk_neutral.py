@@ -9,10 +9,11 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from cdcjax.economies.assets import BONDS, STOCK
-from cdcjax.economies.base import Economy, Market, Outlook
+from cdcjax.economies.base import Economy, Market, Outlook, Scalar
 from cdcjax.own_code import called, shaped
 from cdcjax.parameters import pytree
 
+_NO_RISK = 1e-6
 _TYPICAL_BOND = 20
 """The term of the bond that stands for a fund's whole portfolio of them."""
 
@@ -65,6 +66,57 @@ def risk_neutral(economy: Economy) -> Economy | RiskNeutral:
         return RiskNeutral(dataclasses.replace(economy, stock_surprise=0 * economy.stock_surprise))
     growth = (1 + economy.bond_growth) * jnp.exp(-(economy.stock_volatility**2) / 2) - 1
     return dataclasses.replace(economy, stock_surprise=growth - economy.stock_growth)  # type: ignore[arg-type]
+
+
+def market_weights(economy: Economy, shocks: Float[Array, "years shocks"]) -> Float[Array, " years+1"]:
+    """The weights that turn a real-world scenario into a risk-neutral one, up to each year from 0.
+
+    For shocks z and the prices of risk θ, each year multiplies the weight by exp(-θ·z - θ·θ / 2). Deaths earn no
+    reward, so the members' shocks do not count.
+    """
+
+    def one_year(factors: Any, shocks: Array) -> tuple[Any, Array]:
+        prices = _prices_of_risk(economy, factors, shocks)
+        return economy.step(factors, shocks)[0], -(prices * (shocks + prices / 2)).sum()
+
+    logs = jax.lax.scan(one_year, economy.first_year()[0], shocks[:, : economy.shock_count])[1]
+    return jnp.exp(jnp.cumsum(jnp.pad(logs, (1, 0))))
+
+
+def has_market_weights(economy: Economy) -> bool:
+    """Whether `market_weights` are finite, for settings that are not traced."""
+    economy = economy.prepared(2)
+    return bool(jnp.isfinite(_prices_of_risk(economy, economy.first_year()[0], jnp.zeros(economy.shock_count))).all())
+
+
+def _prices_of_risk(economy: Economy, factors: Any, shocks: Array) -> Float[Array, " shocks"]:
+    """The drifts whose removal leaves the economy as `risk_neutral` has it. They are NaN if there are none."""
+    if economy.has_curve:
+        own = shocks[: economy.shocks_per_year]
+        given = shaped(economy.risk_prices, called(economy.risk_prices, factors), own, "the prices of risk")
+        prices = list(jnp.where(economy.stock_surprise == 0, given, jnp.nan))
+    else:
+        premium = jnp.log((1 + economy.stock_growth + economy.stock_surprise) / (1 + economy.bond_growth))
+        prices = [premium / economy.stock_volatility + economy.stock_volatility / 2]
+    return jnp.stack(prices + _class_prices(economy, prices[0])).astype(shocks.dtype)
+
+
+def _class_prices(economy: Economy, stock_price: Scalar) -> list[Scalar]:
+    """The price of risk of each further class's own draw, which pays for what the earlier draws leave of its margin.
+
+    It is NaN for a class that has some margin left and no risk of its own, which would be an arbitrage.
+    """
+    if not economy.assets:
+        return []
+    classes = economy.asset_classes()
+    moves = classes.loadings()
+    prices = [stock_price]
+    for row in range(1, len(classes.names)):
+        left = jnp.log1p(classes.margins[row]) - sum(moves[row, at] * price for at, price in enumerate(prices))
+        is_risky = moves[row, row] > _NO_RISK
+        riskless = jnp.where(jnp.abs(left) < _NO_RISK, 0, jnp.nan)
+        prices.append(jnp.where(is_risky, left / jnp.where(is_risky, moves[row, row], 1), riskless))
+    return prices[1:]
 
 
 def loadings(economy: Economy, shocks: int) -> dict[str, Float[Array, " shocks"]]:

@@ -9,10 +9,12 @@ import os
 import re
 import shutil
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
+import jax
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -21,10 +23,12 @@ from cdcjax.errors import PERSONAL, SettingsError
 from cdcjax.reporting import page
 from cdcjax.reporting.assumptions import assumptions
 from cdcjax.reporting.configs import ConfigFile, inputs_of, listed
+from cdcjax.reporting.latex import latex_files
 from cdcjax.reporting.spreadsheet import write_csv, write_workbook
 from cdcjax.reporting.terms import Glossary
 from cdcjax.reporting.upgrade import upgrade
 from cdcjax.reporting.view import View, settings_of
+from cdcjax.version import FORMAT_VERSION, __version__
 
 SUMMARY = "summary.json"
 WORKBOOK = "results.xlsx"
@@ -37,7 +41,8 @@ _FOLDERS = ("tables", "figures")
 _WITHIN = re.compile(r"((tables|figures)/)?[^/\\:]+")
 """The names that a run can have written. Nothing else is ever removed, whatever a summary lists."""
 _TOTALS = "totals.xlsx"
-_ABOUT = ("format_version", "version", "study", "seed", "device", "scenarios")
+VERSIONS = ("format_version", "version", "jax_version", "numpy_version")
+_ABOUT = (*VERSIONS, "study", "seed", "device", "scenarios")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -155,6 +160,11 @@ class Destination:
         )
 
 
+def versions() -> dict[str, Any]:
+    """Those of the output format, cdcjax, JAX and NumPy, as a result records them."""
+    return dict(zip(VERSIONS, (FORMAT_VERSION, __version__, jax.__version__, np.__version__), strict=True))
+
+
 def read_summary(folder: Path) -> dict[str, Any] | None:
     """Return the summary of the result in a folder, or None if no run that this cdcjax knows finished there."""
     try:
@@ -163,7 +173,15 @@ def read_summary(folder: Path) -> dict[str, Any] | None:
         return None
 
 
-def write(result: xr.Dataset, view: View, destination: Destination, defaults: dict[str, Any], *, excel: bool) -> Path:
+def write(
+    result: xr.Dataset,
+    view: View,
+    destination: Destination,
+    defaults: dict[str, Any],
+    *,
+    excel: bool,
+    latex: bool = False,
+) -> Path:
     """Write a result's output folder, and return its path. The report marks settings that differ from `defaults`."""
     if excel:
         pointers = {name: pd.DataFrame({"Too long for a sheet": [f"See tables/{name}.csv"]}) for name in view.csv_only}
@@ -173,12 +191,35 @@ def write(result: xr.Dataset, view: View, destination: Destination, defaults: di
             totals = {"findings": sheets["findings"].map(lambda text: text.partition(PERSONAL)[0])}
             totals |= {name: pointers.get(name, rows) for name, rows in view.totals.items()}
             view.files[_TOTALS] = lambda path: write_workbook(totals, path)
+    view.files |= latex_files(view) if latex else {}
     names = [*_ALWAYS, *(f"tables/{name}.csv" for name in view.tables)]
     names += [*(f"figures/{chart.name}.png" for chart in view.charts), *view.files]
+    return _published(destination, names, lambda draft: _fill(draft, result, view, names, defaults))
+
+
+def write_sweep(
+    sweep: xr.Dataset, files: dict[str, Callable[[Path], Any]], about: dict[str, Any], destination: Destination
+) -> Path:
+    """Write a gathered sweep with the `files` of its report, and return the folder. `about` goes in its summary."""
+    names = [SUMMARY, "results.nc", *files]
+    summary = {key: sweep.attrs[key] for key in VERSIONS} | about | {"written": names}
+
+    def fill(draft: Path) -> None:
+        write_netcdf(sweep, draft / "results.nc")
+        for name in _FOLDERS:
+            (draft / name).mkdir()
+        for name, writer in files.items():
+            writer(draft / name)
+        (draft / SUMMARY).write_text(json.dumps(_plain(summary), indent=2) + "\n", "utf-8")
+
+    return _published(destination, names, fill)
+
+
+def _published(destination: Destination, names: list[str], fill: Callable[[Path], Any]) -> Path:
     destination.check(names)
     try:
         with draft_for(destination.folder.parent if destination.is_dated else destination.folder) as draft:
-            _fill(draft, result, view, names, defaults)
+            fill(draft)
             return destination.publish(draft, names)
     except OSError as error:
         raise SettingsError(

@@ -151,6 +151,10 @@ LEFT_OUT = Findings(
     longer file, or set economy.beyond=central for later years with no risk.
     {% endif %}
 
+    {% if "stopped_in" in result.attrs %}
+    The run stops in {{ result.stopped_in | year }}, so figures that need later years are left out.
+    {% endif %}
+
     {% if result.attrs.get("lacks_service") %}
     The membership file does not give every contributor's service, so those generations' pensions are not scaled to a
     full career. For that, add a column of service, or of date_of_joining with members.date.

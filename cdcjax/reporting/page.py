@@ -43,7 +43,13 @@ def provenance(about: dict[str, Any]) -> str:
     count = about["scenarios"]
     sample = f", {count:,} scenario{'s' if count > 1 else ''}, seed {about['seed']}" if count else ""
     economy = settings["economy"]["name"]
-    return f"cdcjax {about['version']}, {economy} economy{sample}, {settings['precision']} on {about['device']}."
+    made = f"cdcjax {about['version']}, {economy} economy{sample}, {settings['precision']} on {about['device']}."
+    return f"{made} {libraries(about)}"
+
+
+def libraries(about: Mapping[str, Any]) -> str:
+    """Return a sentence with the versions of JAX and NumPy that made a result."""
+    return f"JAX {about['jax_version']} and NumPy {about['numpy_version']}."
 
 
 def as_html(

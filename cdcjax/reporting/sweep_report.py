@@ -2,11 +2,12 @@
 
 import contextlib
 import functools
+import itertools
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,26 +19,102 @@ from cdcjax.parameters import flattened
 from cdcjax.reporting import page
 from cdcjax.reporting.assumptions import assumptions, is_rate, key_words, value_words
 from cdcjax.reporting.charts import Drawing
-from cdcjax.reporting.folder import SUMMARY, load
+from cdcjax.reporting.folder import SUMMARY, load, versions
 from cdcjax.reporting.formats import Z95, listing
+from cdcjax.reporting.latex import latex_files
 from cdcjax.reporting.plots import Bars, HeatMap, Lines, Plot
 from cdcjax.reporting.spreadsheet import write_csv
-from cdcjax.reporting.sweeps import ERROR, Plan, labels_of, why_missing
+from cdcjax.reporting.sweeps import ERROR, Gathered, Plan, labels_of, why_missing
 from cdcjax.reporting.variables import Variable
 from cdcjax.reporting.view import Entry, View, generation_name
-from cdcjax.version import __version__
 
+ViewOf = Callable[[xr.Dataset], View]
 Figures = dict[str, list[tuple[int, Entry]]]
 """Each figure's values by its name, with the number of the job that each is from."""
 
+_LINKED = "Each job's name leads to its own report."
 _MOST_FIGURES = 6
 _MOST_FINDINGS = 3
 _MOST_PANELS = 12
 
 
-def write_report(folder: Path, view_of: Callable[[xr.Dataset], View], defaults_of: Callable[[Any], Any]) -> Path:
+class SweepReport(NamedTuple):
+    """All that is shown of a sweep."""
+
+    view: View
+    warnings: list[str]
+    assumptions: pd.DataFrame
+    settings: dict[str, Any]
+    links: dict[str, str]
+    """The address of each job's own report, by the name of its row."""
+
+    def files(self, made_with: Mapping[str, Any], *, latex: bool) -> dict[str, Callable[[Path], Any]]:
+        """Draw the figures. Return each file's name, and the function that writes it."""
+        view = self.view
+        pictures = {chart.name: chart.picture() for chart in view.charts}
+        drawing = dict.fromkeys(warning for picture in pictures.values() for warning in picture.warnings)
+        footer = f"cdcjax {made_with['version']}. {page.libraries(made_with)}"
+        html = page.as_html(
+            view, pictures, [*self.warnings, *drawing], self.assumptions, self.settings, footer, self.links
+        )
+        files: dict[str, Callable[[Path], Any]] = {
+            f"tables/{name}.csv": functools.partial(write_csv, table) for name, table in view.tables.items()
+        }
+        files |= {
+            f"figures/{name}.png": functools.partial(Path.write_bytes, data=own.png) for name, own in pictures.items()
+        }
+        files |= latex_files(view) if latex else {}
+        return files | {"report.html": lambda path: path.write_text(html, "utf-8", "backslashreplace")}
+
+
+def write_report(folder: Path, view_of: ViewOf, defaults_of: Callable[[Any], Any], *, latex: bool = False) -> Path:
     """Write a sweep's report.html, its figures and tables/headlines.csv beside the jobs' folders."""
-    plan = Plan.read(folder)
+
+    def read(job: int) -> tuple[View, xr.Dataset, dict[str, Any]]:
+        own = folder / str(job)
+        if not (own / ERROR).exists():
+            with contextlib.suppress(OSError, json.JSONDecodeError, SettingsError):
+                return view_of(result := load(own)), result, json.loads((own / SUMMARY).read_text("utf-8"))
+        raise SettingsError(why_missing(own))
+
+    files = _report(Plan.read(folder), read, defaults_of).files(versions(), latex=latex)
+    try:
+        for name, write in files.items():
+            with whole_file(folder / name) as draft:
+                write(draft)
+    except OSError as error:
+        raise SettingsError(
+            f"Cannot write the report in {folder}: {reason(error)}. Free some space, and run the sweep again."
+        ) from None
+    return folder / "report.html"
+
+
+def gathered_report(sweep: xr.Dataset, view_of: ViewOf, defaults_of: Callable[[Any], Any]) -> SweepReport:
+    """The same report for a dataset from `gather`. Its tables include the jobs' own, joined under the swept keys."""
+    gathered = Gathered(sweep)
+    plan = gathered.plan
+    labels = list(itertools.product(*map(labels_of, plan.swept.values())))
+    parts: dict[str, list[pd.DataFrame]] = {}
+
+    def read(job: int) -> tuple[View, xr.Dataset, dict[str, Any]]:
+        view = view_of(result := gathered.result(job))
+        for name, rows in view.tables.items():
+            keys = dict(zip(gathered.dimensions, labels[plan.places[job]], strict=True))
+            keys = {f"swept_{key}" if key in rows else key: label for key, label in keys.items()}
+            parts.setdefault(name, []).append(rows.assign(**keys)[[*keys, *rows]])
+        summary = {key: json.loads(result.attrs.get(key, "[]")) for key in ("settings", "no_effect", "warnings")}
+        return view, result, summary | {"scenarios": result.attrs["scenarios"]}
+
+    report = _report(plan, read, defaults_of)
+    report.view.tables |= {name: pd.concat(rows, ignore_index=True) for name, rows in parts.items()}
+    report.view.notes.remove(_LINKED)
+    return report._replace(links={})
+
+
+def _report(
+    plan: Plan, read: Callable[[int], tuple[View, xr.Dataset, dict[str, Any]]], defaults_of: Callable[[Any], Any]
+) -> SweepReport:
+    """`read` gives a job's view, result and summary, or raises `SettingsError` with the reason that it has none."""
     places = plan.places
     names = {job: plan.name(places[job]) or "The one job" for job in sorted(places, key=places.__getitem__)}
     view = View(f"A sweep over {listing(list(plan.swept))}" if plan.swept else "A sweep of one job")
@@ -45,18 +122,18 @@ def write_report(folder: Path, view_of: Callable[[xr.Dataset], View], defaults_o
     figures: Figures = {}
     orders = []
     unused = []
+    warnings = []
     for job in names:
-        if (folder / str(job) / ERROR).exists():
+        try:
+            own, result, summaries[job] = read(job)
+        except SettingsError as error:
+            warnings.append(f"Job {job} ({names[job]}) has no results. {error}")
             continue
-        with contextlib.suppress(OSError, json.JSONDecodeError, SettingsError):
-            summary = json.loads((folder / str(job) / SUMMARY).read_text("utf-8"))
-            own = view_of(result := load(folder / str(job)))
-            summaries[job] = summary
-            for entry in _entries(own):
-                figures.setdefault(entry.name, []).append((job, entry))
-            orders.append(own.sweep)
-            view.terms |= own.terms
-            unused.append(set(own.unused))
+        for entry in _entries(own):
+            figures.setdefault(entry.name, []).append((job, entry))
+        orders.append(own.sweep)
+        view.terms |= own.terms
+        unused.append(set(own.unused))
 
     chosen = {name: figures[name] for name in _chosen(figures, orders)}
     view.findings = [f"{len(summaries)} of the {len(names)} jobs finished."]
@@ -64,40 +141,22 @@ def write_report(folder: Path, view_of: Callable[[xr.Dataset], View], defaults_o
     if "generation" not in plan.swept and any("replacement" in name for name in chosen):
         whose = generation_name(result)
         view.findings.append(f"Pensions are those of {whose}, as a share of their last salary after inflation.")
-    view.notes = ["Each job's name leads to its own report."]
+    view.notes = [_LINKED]
     if any(math.isnan(entry.number.error) for values in chosen.values() for _, entry in values):
         view.notes.append("* No reliable error can be put on this figure. The job's own report says why.")
     view.headlines["Jobs"], links = _jobs(names, set(summaries), chosen)
     if plan.swept:
         view.charts = [_chart(values, plan, places, result.attrs["settings"]) for values in chosen.values()]
 
-    pictures = {chart.name: chart.picture() for chart in view.charts}
-    failed = [job for job in names if job not in summaries]
-    warnings = [f"Job {job} ({names[job]}) has no results. {why_missing(folder / str(job))}" for job in failed]
-    warnings += _warnings(summaries)
-    warnings += dict.fromkeys(warning for picture in pictures.values() for warning in picture.warnings)
-    shared, assumed = _shared(list(summaries.values()), plan, defaults_of, unused)
-    settings = {"swept": plan.swept, **shared}
-    html = page.as_html(view, pictures, warnings, assumed, settings, f"cdcjax {__version__}.", links)
     rows: list[tuple[Any, ...]] = [
         (job, *plan.combinations[places[job]], name, ", ".join(entry.series), float(entry.number), entry.number.error)
         for name, values in figures.items()
         for job, entry in values
     ]
     rows.sort(key=lambda row: places[row[0]])
-    try:
-        with whole_file(folder / "tables" / "headlines.csv") as draft:
-            write_csv(pd.DataFrame(rows, columns=["job", *plan.swept, "figure", "series", "value", "value_se"]), draft)
-        for name, picture in pictures.items():
-            with whole_file(folder / "figures" / f"{name}.png") as draft:
-                draft.write_bytes(picture.png)
-        with whole_file(folder / "report.html") as draft:
-            draft.write_text(html, "utf-8", "backslashreplace")
-    except OSError as error:
-        raise SettingsError(
-            f"Cannot write the report in {folder}: {reason(error)}. Free some space, and run the sweep again."
-        ) from None
-    return folder / "report.html"
+    view.tables["headlines"] = pd.DataFrame(rows, columns=["job", *plan.swept, "figure", "series", "value", "value_se"])
+    shared, assumed = _shared(list(summaries.values()), plan, defaults_of, unused)
+    return SweepReport(view, warnings + _warnings(summaries), assumed, {"swept": plan.swept, **shared}, links)
 
 
 def _entries(view: View) -> list[Entry]:

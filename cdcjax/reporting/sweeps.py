@@ -9,12 +9,13 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from cdcjax.drafts import reason, whole_file
 from cdcjax.errors import SettingsError
-from cdcjax.reporting.folder import load
+from cdcjax.reporting.folder import VERSIONS, load
 from cdcjax.reporting.upgrade import upgrade
 from cdcjax.version import FORMAT_VERSION
 
@@ -75,30 +76,91 @@ def gather(folder: str | Path) -> xr.Dataset:
     is already one of the results' names, as `scheme` is in a comparison, becomes `swept_scheme`.
 
     For example, after `cdcjax -m scheme.cap=0.02,0.05 out=caps`, `gather("caps")` has a dimension for the cap.
+    `plot`, `tables` and `save` take the dataset as they take one result.
     """
     folder = Path(folder).expanduser()
     plan = Plan.read(folder)
     results = {}
-    failed = {}
-    for job, place in plan.places.items():
+    missing = {}
+    for job in plan.places:
         try:
             if (folder / str(job) / ERROR).exists():  # Any results beside it are those of other inputs.
                 raise SettingsError(ERROR)
             results[job] = load(folder / str(job))
         except SettingsError as error:
-            failed[f"job {job} {plan.name(place)}".strip()] = why_missing(folder / str(job), str(error))
+            missing[job] = why_missing(folder / str(job), str(error))
+    failed = {f"job {job} {plan.name(plan.places[job])}".strip(): why for job, why in missing.items()}
     listed = "".join(f"\n  {name}: {why}" for name, why in failed.items())
     if not results:
         raise SettingsError(f"No job in {folder} has results.{listed}")
     if failed:
         warnings.warn(f"{len(failed)} of the jobs in {folder} failed, and are NaN:{listed}", stacklevel=2)
     first = next(iter(results.values()))
+    jobs = [_layout(results[job]) if job in results else {"why": missing[job]} for job in plan.places]
+    record = {"swept": plan.swept, "places": list(plan.places.values()), "jobs": jobs}
     return _grid({plan.places[job]: result for job, result in results.items()}, plan.swept).assign_attrs(
-        format_version=first.attrs["format_version"],
-        version=first.attrs["version"],
+        {key: first.attrs[key] for key in VERSIONS},
+        sweep=json.dumps(record, default=lambda value: value.tolist()),
         job_settings=json.dumps({job: json.loads(result.attrs["settings"]) for job, result in results.items()}),
         failed_jobs=json.dumps(failed),
     )
+
+
+def _layout(result: xr.Dataset) -> dict[str, Any]:
+    """What a job's result loses when it joins the others: its attributes, its own labels and its variables' forms."""
+    variables = {name: (values.dims, values.dtype.str) for name, values in result.variables.items()}
+    labels = {name: result[name].values for name in result.indexes}
+    return {"attrs": result.attrs, "labels": labels, "coords": list(result.coords), "variables": variables}
+
+
+def is_gathered(result: Any) -> bool:
+    """Whether this came from `gather`."""
+    return isinstance(result, xr.Dataset) and "sweep" in result.attrs
+
+
+class Gathered:
+    """A dataset from `gather`, taken apart again into its plan and its jobs."""
+
+    def __init__(self, sweep: xr.Dataset) -> None:
+        record = json.loads(sweep.attrs["sweep"])
+        self.plan = Plan(Path(), record["swept"], dict(enumerate(record["places"])), {})
+        self._sweep = sweep
+        self._jobs = record["jobs"]
+        taken = {name for job in self._jobs for name in job.get("variables", ())}
+        self.dimensions = [f"swept_{key}" if key in taken | {"job"} else key for key in self.plan.swept]
+        is_whole = taken <= set(sweep.variables) and all(
+            name in sweep.indexes and sweep[name].values.tolist() == labels_of(values)
+            for name, values in zip(self.dimensions, self.plan.swept.values(), strict=True)
+        )
+        labels = (pair for job in self._jobs for pair in job.get("labels", {}).items())
+        if not (is_whole and all(name in sweep.indexes and {*own} <= {*sweep.indexes[name]} for name, own in labels)):
+            raise SettingsError("This is only part of a sweep. Give the whole dataset that cdcjax.gather returns.")
+
+    def result(self, job: int) -> xr.Dataset:
+        """A job's result as `load` gave it. For a job that has none, this raises `SettingsError` with the reason."""
+        own = self._jobs[job]
+        if "why" in own:
+            raise SettingsError(own["why"])
+        place = np.unravel_index(self.plan.places[job], [len(values) for values in self.plan.swept.values()])
+        part = self._sweep.isel(dict(zip(self.dimensions, place, strict=True)), drop=True)
+        part = part.sel({name: mine for name, mine in own["labels"].items() if part[name].values.tolist() != mine})
+        variables = {}
+        for name, (dims, dtype) in own["variables"].items():
+            values = part.variables[name]  # It has gained any dimension that it has in another job.
+            values = values.isel({other: 0 for other in values.dims if other not in dims}).transpose(*dims)
+            variables[name] = values.copy(data=values.values.astype(dtype)) if name not in own["labels"] else values
+        return xr.Dataset(variables, attrs=own["attrs"]).set_coords(own["coords"])
+
+
+def storable(sweep: xr.Dataset) -> xr.Dataset:
+    """A gathered sweep as netCDF can hold it. Text that a job lacks is empty, and true and false become numbers."""
+
+    def stored(values: xr.Variable) -> xr.Variable:
+        is_text = any(isinstance(value, str) for value in values.values.flat)
+        return values.fillna("").astype(str) if is_text else values.astype(float)
+
+    mixed = [name for name, values in sweep.variables.items() if values.dtype == object and name not in sweep.indexes]
+    return sweep.assign({name: stored(sweep.variables[name]) for name in mixed}).drop_encoding()
 
 
 def why_missing(job: Path, unreadable: str = "Its summary cannot be read.") -> str:

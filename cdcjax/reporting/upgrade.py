@@ -77,8 +77,11 @@ def upgrade(stored: Stored, path: Path) -> Stored:
 
 
 def _result(result: xr.Dataset) -> xr.Dataset:
+    if "sweep" in result.attrs:  # Its jobs were upgraded as they were gathered.
+        return result
     study = result.attrs.get("study")
     absent = {"backend": "xla", "unused": "[]", "no_effect": "{}", "inputs": "[]"}
+    absent |= dict.fromkeys(("jax_version", "numpy_version"), "not recorded")
     result = result.assign_attrs(absent | result.attrs)
     if study == "design":
         settings = json.loads(result.attrs["settings"])

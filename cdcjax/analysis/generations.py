@@ -1,0 +1,108 @@
+"""What each generation pays and receives at each age, for `project`.
+
+The fund reports a year at a time, by age. Generation g reaches its retirement age in year g + 1, so what it pays or
+receives k years after that is in the row of year g + 1 + k.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from cdcjax._backends.kernels import total
+from cdcjax.analysis.outcomes import Accumulator
+from cdcjax.fund.contract import Conditions, Contract, Report
+from cdcjax.membership.population import Group, Population
+
+Cells = Float[Array, "*scenarios generations ages"]
+
+
+class Generations(NamedTuple):
+    """One type of member, by generation and age. docs/python.md describes each field."""
+
+    generations: Int[Array, " generations"]
+    ages: Int[Array, " ages"]
+    years: Int[Array, "generations ages"]
+    contributions: Cells
+    benefits: Cells
+    pensions: Cells
+    replacement: Cells
+    survivors: Cells
+
+
+class Yearly(NamedTuple):
+    """What is saved of a year. Lists have an entry for each group, by age."""
+
+    contributions: list[Array]
+    benefits: list[Array]
+    pensions: list[Array]
+    survivors: list[Array]
+    salary: Array
+    cpi_index: Array
+
+
+def yearly_accumulator(contract: Contract) -> Accumulator:
+    """Save each year's payments by age, to be `rearranged` by generation."""
+    population = contract.population
+
+    def observe(carry: tuple, conditions: Conditions, report: Report) -> tuple[tuple, Yearly]:
+        rate = (conditions.year < population.closure_year) * contract.contribution_rate * conditions.salary
+        return carry, Yearly(
+            contributions=[rate * payroll for payroll in report.payrolls],
+            benefits=list(report.flows.to_members),
+            pensions=list(report.own_pensions),
+            survivors=[group.still_living(conditions.year) for group in population.groups],
+            salary=conditions.salary,
+            cpi_index=conditions.cpi_index,
+        )
+
+    return Accumulator((), observe, lambda yearly: yearly)
+
+
+@jax.jit
+def rearranged(population: Population, yearly: Yearly) -> dict[str, Generations]:
+    """Rearrange the years that were run, which follow any axis of scenarios. Later years are NaN."""
+    return {kind.name or "all": _of_type(population, kind, yearly) for kind in population.types}
+
+
+def _of_type(population: Population, kind: Group, yearly: Yearly) -> Generations:
+    """A type's closed groups join it by the years from their own retirement. Generations under 0 come last."""
+    groups = {place: group for place, group in enumerate(population.groups) if group.type == kind.type}
+    retired = max(group.paid_years for group in population.groups) if population.has_opening else 0
+    generations = np.append(np.arange(max(group.generations for group in population.groups)), np.arange(-retired, 0))
+    working = max(group.working_years for group in groups.values())
+    since = np.arange(-working, max(group.paid_years for group in groups.values()))
+    years = generations[:, None] + 1 + since
+    is_running = (years >= 0) & (years < population.years)
+    last_run = yearly.salary.shape[-1] - 1
+    rows = years.clip(0, last_run)
+
+    def cells(by_age: Array, first: int) -> Array:
+        """From an array by year and age, whose first age is this many years after retirement."""
+        columns = since - first
+        is_given = is_running & (columns >= 0) & (columns < by_age.shape[-1])
+        return jnp.where(is_given, by_age[..., rows, columns.clip(0, by_age.shape[-1] - 1)], 0)
+
+    def known(values: Array, is_known: Any = True) -> Array:
+        return jnp.where(is_known & ~(is_running & (years > last_run)), values, jnp.nan)
+
+    paid, received = yearly.contributions, yearly.benefits
+    pensions = cells(yearly.pensions[kind.type], 0)
+    retiring = generations.clip(0, min(last_run, kind.generations - 1))
+    last_pay = kind.final_pay[retiring] * (yearly.salary / yearly.cpi_index)[..., retiring]
+    has_pay = (generations >= 0) & (generations < kind.generations) & (population.contributing_years > 0)
+    replacement = pensions / yearly.cpi_index[..., rows] / jnp.where(has_pay, last_pay, 1)[..., None]
+    return Generations(
+        generations=jnp.asarray(generations),
+        ages=jnp.asarray(kind.retirement_age + since),
+        years=jnp.asarray(years.clip(0, population.years - 1)),
+        contributions=known(total(cells(paid[at], -own.working_years) for at, own in groups.items())),
+        benefits=known(
+            total(cells(received[at], own.paid_years - received[at].shape[-1]) for at, own in groups.items())
+        ),
+        pensions=known(pensions),
+        replacement=known(replacement, has_pay[:, None]),
+        survivors=known(cells(yearly.survivors[kind.type], 0)),
+    )
