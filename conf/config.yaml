@@ -16,6 +16,9 @@ seed: 0
 sampling: random
 # The generation that headline figures describe. It retires in year `generation` + 1.
 generation: 60
+# The year after which the run stops (docs/python.md#stopping-at-a-horizon). Figures that need later years are left
+# out. Null runs until the last pension.
+horizon: null
 # How many scenarios' whole paths to save, from the first.
 keep_paths: 0
 # The floating-point type of the fund's arithmetic. See performance (docs/performance.md#precision).
@@ -35,6 +38,8 @@ progress: true
 out: null
 # Whether also to write the tables as `results.xlsx` and, for a valuation or employers, `totals.xlsx`.
 excel: false
+# Whether also to write the tables as LaTeX (docs/outputs.md#tables-for-a-paper), in `tables/`.
+latex: false
 # Whether to replace earlier results in `out`.
 overwrite: false
 

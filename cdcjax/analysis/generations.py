@@ -88,7 +88,10 @@ def _of_type(population: Population, kind: Group, yearly: Yearly) -> Generations
     def known(values: Array, is_known: Any = True) -> Array:
         return jnp.where(is_known & ~(is_running & (years > last_run)), values, jnp.nan)
 
-    paid, received = yearly.contributions, yearly.benefits
+    paid = total(cells(yearly.contributions[at], -own.working_years) for at, own in groups.items())
+    received = total(
+        cells(yearly.benefits[at], own.paid_years - yearly.benefits[at].shape[-1]) for at, own in groups.items()
+    )
     pensions = cells(yearly.pensions[kind.type], 0)
     retiring = generations.clip(0, min(last_run, kind.generations - 1))
     last_pay = kind.final_pay[retiring] * (yearly.salary / yearly.cpi_index)[..., retiring]
@@ -98,10 +101,8 @@ def _of_type(population: Population, kind: Group, yearly: Yearly) -> Generations
         generations=jnp.asarray(generations),
         ages=jnp.asarray(kind.retirement_age + since),
         years=jnp.asarray(years.clip(0, population.years - 1)),
-        contributions=known(total(cells(paid[at], -own.working_years) for at, own in groups.items())),
-        benefits=known(
-            total(cells(received[at], own.paid_years - received[at].shape[-1]) for at, own in groups.items())
-        ),
+        contributions=known(paid),
+        benefits=known(received),
         pensions=known(pensions),
         replacement=known(replacement, has_pay[:, None]),
         survivors=known(cells(yearly.survivors[kind.type], 0)),

@@ -20,8 +20,8 @@ _COUNTED = "(cut|bonus)_frequency|mean_(cut|bonus)"
 _SCALED = "lifetime_replacement(?!_earned)|(median|mean|gain|shortfall)_by_generation"
 
 
-def within_file(result: xr.Dataset, setups: Sequence[Setup], last_year: int) -> xr.Dataset:
-    """Leave out every figure that depends on a year after `last_year`, the last of a scenario file.
+def within_years(result: xr.Dataset, setups: Sequence[Setup], last_year: int) -> xr.Dataset:
+    """Leave out every figure that depends on a year after `last_year`, the last of a scenario file or a horizon.
 
     `setups` are the designs in the result. Generation g is first paid in year g + 1.
     """

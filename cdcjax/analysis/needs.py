@@ -47,10 +47,13 @@ def _of_members(is_met: Callable[[Population], bool]) -> Callable[[Setup], bool]
     return lambda setup: bool(setup.members.problems()) or is_met(setup.members.population())
 
 
-def market_problem(economy: Economy) -> str | None:
-    """Why benefits have no market price in this economy, or None if they have one."""
+def market_problem(economy: Economy, *, is_traced: bool = False) -> str | None:
+    """Why benefits have no market price in this economy, or None if they have one.
+
+    An economy whose settings are traced cannot be tried for arbitrage.
+    """
     if economy.has_curve and not isinstance(economy, FileEconomy):
-        return _curve_problem(economy)
+        return _curve_problem(economy, is_traced)
     if not isinstance(economy, BlackScholes):
         own = ", or give your economy bond_prices and risk_prices" if origin(economy) else ""
         return (
@@ -65,7 +68,7 @@ def market_problem(economy: Economy) -> str | None:
     return _riskless_stock(economy)
 
 
-def _curve_problem(economy: Economy) -> str | None:
+def _curve_problem(economy: Economy, is_traced: bool) -> str | None:
     if not overrides(economy, Economy, "risk_prices"):
         return (
             f"{type(economy).__name__} has a yield curve but no prices of risk. Give it risk_prices(self, factors), "
@@ -74,7 +77,7 @@ def _curve_problem(economy: Economy) -> str | None:
     if isinstance(economy, UKCurve) and (problem := _riskless_stock(economy)):
         return problem
     # The built-in economy's tests prove it, and settings that are not valid have errors of their own.
-    return None if type(economy) is UKCurve or economy.problems(None) else arbitrage(economy)
+    return None if is_traced or type(economy) is UKCurve or economy.problems(None) else arbitrage(economy)
 
 
 def _riskless_stock(economy: Economy) -> str | None:

@@ -122,6 +122,33 @@ def outcomes_accumulator(contract: Contract, generation: Generation) -> Accumula
     )
 
 
+def to_the_end(accumulator: Accumulator, years: int, *, marked: bool = False) -> Accumulator:
+    """The same, with the shapes of a run of this many `years` even if it stops sooner.
+
+    The last year that was run stands in for the later ones, so that every number and every gradient is finite. With
+    `marked`, the figures that depend on those years are then made NaN. Otherwise the caller must leave them out.
+    """
+
+    def padded(rows: Array, *, with_nan: bool = False) -> Array:
+        if len(rows) >= years:
+            return rows
+        last = jnp.nan if with_nan and jnp.issubdtype(rows.dtype, jnp.floating) else rows[-1]
+        return jnp.concatenate([rows, jnp.full((years - len(rows), *rows.shape[1:]), last, rows.dtype)])
+
+    def known(values: Array, trial: Array) -> Array:
+        return jnp.where(jnp.isnan(trial), jnp.nan, values) if jnp.issubdtype(values.dtype, jnp.floating) else values
+
+    def finish(yearly: Any) -> Any:
+        found = accumulator.finish(jax.tree.map(padded, yearly))
+        if not marked:
+            return found
+        return jax.tree.map(
+            known, found, accumulator.finish(jax.tree.map(lambda rows: padded(rows, with_nan=True), yearly))
+        )
+
+    return accumulator._replace(finish=finish)
+
+
 def each_outcome(
     contracts: Sequence[Contract], world: World, shocks: Shocks, generation: Generation, *, check: bool = True
 ) -> list[Outcomes]:

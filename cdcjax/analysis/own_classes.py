@@ -145,7 +145,7 @@ def blaming_rules(setups: Sequence[Setup]) -> Iterator[None]:
         if not ruled:
             raise
         if found := next(filter(None, map(_first_fault, ruled)), None):
-            raise NumericalError(f"{found}. No results are given.") from None
+            raise NumericalError(found) from None
         names = [f"{type(setup.scheme).__name__}.{name}" for setup in ruled for name in setup.scheme.own_rules]
         raise NumericalError(f"The run failed under {listing(list(dict.fromkeys(names)))}. {error}") from None
 
@@ -155,13 +155,17 @@ def _first_fault(setup: Setup) -> str | None:
     scheme = setup.scheme
     for is_priced in (False, True)[: 1 + (market_problem(setup.economy) is None)]:
         seen = 0
-        for faults in in_groups(model, _faults, static=(is_priced,)):
+        for faults in in_groups(model, _faults, years=setup.last_year, static=(is_priced,)):
             for scenario in np.flatnonzero(faults.any(axis=(0, 1))):
                 year, fault = np.argwhere(faults[..., scenario])[0]
                 rules, deed = _FAULTS[fault]
                 if names := [name for name in rules if name in scheme.own_rules]:
                     kind = "risk-neutral scenario" if is_priced else "scenario"
-                    return f"In year {year} of {kind} {seen + scenario}, {type(scheme).__name__}.{names[0]} {deed}"
+                    rule = f"{type(scheme).__name__}.{names[0]}"
+                    words = f"In year {year} of {kind} {seen + scenario}, {rule} {deed}. No results are given."
+                    sound = faults.any(axis=(1, 2)).argmax() - 1
+                    advice = f" simulate, compare and project can stop before it fails, as with horizon={sound}."
+                    return words + advice * bool(sound > 0)
             seen += faults.shape[-1]
     return None
 

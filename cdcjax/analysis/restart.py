@@ -89,6 +89,8 @@ def restart_problems(setup: Setup, year: int) -> Iterator[str]:
             "A restart cannot carry a membership file's early pensioners, dependants or own retirement ages, or a fund "
             "with no entrants. Leave study.members_year null."
         )
+    if setup.run.horizon is not None and year >= setup.run.horizon:
+        yield f"A restart needs years to run. Give a horizon after study.members_year={year}, or leave it null."
     if year > (last := setup.members.closure_year - 2):
         fix = f"study.members_year up to {last}" if last > 0 else "a later members.closure_year"
         yield f"A restarted fund needs two years of contributions. Give {fix}."
@@ -162,6 +164,7 @@ def restart(model: Model, setup: Setup, year: int) -> dict[str, Any]:
         economy=_economy_later(setup.economy, midyear.conditions, year),
         members=dataclasses.replace(members, assets=_assets(midyear, rows), state=_state(setup, midyear, rows, saved)),
         generation=max(setup.run.generation - year, 0),
+        horizon=setup.run.horizon and setup.run.horizon - year,
     )
     config = to_config(later)
     config["members"]["path"] = "members.csv"

@@ -85,6 +85,11 @@ class Run:
     """How shocks are drawn. `sobol` needs [fewer scenarios](performance.md#fewer-scenarios-for-the-same-answer)."""
     generation: int = setting(60, whole(0, 1000), "Generation in the headline figures")
     """The generation that headline figures describe. It retires in year `generation` + 1."""
+    horizon: int | None = setting(
+        None, whole(1, 2000, optional=True), "Last year of the run", unit="years", null="That of the last pension"
+    )
+    """The year after which [the run stops](python.md#stopping-at-a-horizon). Figures that need later years are left
+    out. Null runs until the last pension."""
     keep_paths: int = setting(0, whole(0, MOST_PATHS), silent=True)
     """How many scenarios' whole paths to save, from the first."""
     precision: str = setting("float64", choice("float64", "float32"))
@@ -117,6 +122,16 @@ class Setup:
         if self.scheme.sets_rates_by_employer:
             return dataclasses.replace(population, classes=self.members.classes)
         return population
+
+    @property
+    def last_year(self) -> int:
+        """That of the last pension, or any earlier horizon."""
+        last = self.population.years - 1
+        return min(last, self.run.horizon or last) if comparable(self.run, "horizon") else last
+
+    @property
+    def stops_early(self) -> bool:
+        return self.last_year < self.population.years - 1
 
     @property
     def is_random(self) -> bool:
@@ -157,7 +172,7 @@ class Setup:
             population = None if found else self.population
         except SettingsError as error:
             return list(error.problems)
-        found += self.economy.problems(population.years - 1 if population else None)
+        found += self.economy.problems(self.last_year if population else None)
         found += self.scheme.problems(self.economy) + field_problems(self.run)
         found += self.scheme.membership_problems(population) if population else []
         if isinstance(self.economy, FileEconomy) and not found:

@@ -14,7 +14,7 @@ from cdcjax import progress
 from cdcjax._backends.devices import describe_devices, use_every_core
 from cdcjax._backends.jobs import using
 from cdcjax.analysis.config import default_config, to_config
-from cdcjax.analysis.left_out import within_file
+from cdcjax.analysis.left_out import within_years
 from cdcjax.analysis.needs import Need
 from cdcjax.analysis.own_classes import blaming_rules, own_fields
 from cdcjax.analysis.price_solver import borrows_prices
@@ -50,7 +50,8 @@ class Study:
     unused: ClassVar[tuple[Unused, ...]] = ()
     """The settings that have no effect on it. Every other setting must count."""
     omits_later_years: ClassVar[bool] = False
-    """Whether `within_file` knows the years that each of its figures needs. If not, too short a file is refused."""
+    """Whether `within_years` knows the years that each of its figures needs. If not, a horizon and too short a file
+    are refused."""
 
     def with_assets(self, names: tuple[str, ...]) -> Self:
         """This study, told of the economy's further asset classes before it reads its files."""
@@ -87,6 +88,11 @@ class Study:
     def problems(self, setup: Setup) -> list[str]:
         """Everything that is wrong, so that the user can mend it all at once."""
         found = field_problems(self, "study.") + setup.problems(uses_generation=GENERATION not in self.unused)
+        if setup.run.horizon is not None and not self.omits_later_years:
+            found.append(
+                f"study={self.name} sets the years that it runs, and cannot stop at a horizon. Leave horizon null, or "
+                "use study=simulate or study=compare."
+            )
         unmet = (need.problem(self.name, setup) for need in self.needs)
         return found + [problem for problem in unmet if problem]
 
@@ -116,6 +122,9 @@ class Study:
         if prices:
             result = result.merge(stack({label: own.saved() for label, own in prices.items()}, "price_design"))
             result.attrs["borrows_prices"] = int(borrows_prices(setup.economy))
+        if early := [own for own in self.variants(setup) if own.stops_early]:
+            last_year = early[0].last_year
+            result = within_years(result, self.variants(setup), last_year).assign_attrs(stopped_in=last_year)
         defaults = default_config(self.settings(setup), self, type(setup.scheme), type(setup.economy))
         usual = ECONOMIES[defaults["economy"]["name"]]
         is_implied = usual is not self.default_economy and isinstance(setup.economy, usual)
@@ -138,7 +147,7 @@ class Study:
             return result
         result = result.assign_attrs(file_last_year=economy.last_year)
         if economy.beyond != "central":
-            return within_file(result, self.variants(setup), economy.last_year)
+            return within_years(result, self.variants(setup), economy.last_year)
         warnings.warn(
             f"{file.name} ends at year {file.last_year}, and this study runs to year {file.furthest}. In the years "
             "between, everything earns its central estimate, so figures that depend on them understate risk. "

@@ -24,6 +24,7 @@ from cdcjax.analysis.outcomes import (
     accumulate,
     outcomes_accumulator,
     simulate_designs,
+    to_the_end,
 )
 from cdcjax.analysis.setup import Setup, build
 from cdcjax.economies.base import Economy
@@ -99,12 +100,16 @@ def summarise(
     """Run designs side by side. Their setups may differ only in their schemes and retirement ages.
 
     `about` gives a context for the design at each place, which may reword an error that it causes.
+    Figures that need years after a horizon are meaningless here, and `Study.run` leaves them out.
     """
     run = setups[0].run
     save = [_statistics(setup) for setup in setups], [contrast.save for _ in setups[1:]] if contrast else []
     static = bool(run.keep_paths), contrast and contrast.observe
+    years = max(setup.last_year for setup in setups)
     try:
-        saved, contrasts = simulate_designs(models, observed, np.int32(run.generation), static=static, save=save)
+        saved, contrasts = simulate_designs(
+            models, observed, np.int32(run.generation), years=years, static=static, save=save
+        )
     except ScenarioError as error:
         with about(min(error.part, len(setups) - 1)):
             raise
@@ -114,7 +119,8 @@ def summarise(
         summaries[place] = summaries[place]._replace(contrast=own)
     if run.keep_paths:
         sizes = [summary.dataset.sizes for summary in summaries]
-        markets = market_paths(setups[0], max(size["year"] for size in sizes) - 1, sizes[0]["path"])
+        last = max(size["year"] for size in sizes) - 1
+        markets = market_paths(setups[0], min(last, years), sizes[0]["path"]).pad(year=(0, max(last - years, 0)))
         for summary, size in zip(summaries, sizes, strict=True):
             summary.dataset.update(markets.isel(year=slice(size["year"])))
     return summaries
@@ -149,7 +155,7 @@ def observed(
 ) -> tuple[list[Checked], list]:
     """The task: what the summaries need of one scenario, and then each later design's contrast with the first."""
     contracts = together.contracts
-    accumulators = [[outcomes_accumulator(contract, generation)] for contract in contracts]
+    accumulators = [[to_the_end(outcomes_accumulator(own, generation), own.population.years)] for own in contracts]
     if any(isinstance(contract, IndividualAccounts) and contract.hooks.has_reserve for contract in contracts):
         # A reserve is there to keep pensions from falling, so it is judged on that against every design beside it.
         for contract, own in zip(contracts, accumulators, strict=True):

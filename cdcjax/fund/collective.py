@@ -198,6 +198,7 @@ class Fund:
             ),
             award=self.indexation.checked(award, valued.assets, position),
             terms=terms,
+            payrolls=payrolls,
         )
 
     def pay_out(self, ledger: Ledger, terms: Terms) -> tuple[Ledger, dict[str, Payments]]:

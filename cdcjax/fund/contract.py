@@ -176,6 +176,8 @@ class Report(NamedTuple):
     terms: Terms | None = None
     faults: dict[str, Bool[Array, ""]] | None = None
     """For pots that follow rules: whether each rule, by its method's name, has asked for what cannot be done."""
+    payrolls: ByWorkingAge = ()
+    """For each group, by age: the pay on which contributions are due while the fund is open, over the salary index."""
     reserve: Scalar | None = None
     """For pots that share: the part of the assets that belongs to no generation."""
 

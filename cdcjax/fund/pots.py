@@ -271,6 +271,7 @@ class IndividualAccounts:
         report = Report(
             flows=CashFlows(contributions, {"pensions": tuple(paid)}, expenses={"charges": charges}),
             position=_position(savings_left, tuple(map(risky_share_of, holdings))),
+            payrolls=payrolls,
             own_pensions=tuple(
                 (everyones if group.pay is None else own)[: group.retired_years]
                 for group, (everyones, own) in zip(groups, pensions, strict=True)

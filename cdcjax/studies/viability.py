@@ -42,6 +42,11 @@ Tests = dict[str, tuple[Any, Any]]
 """Each test's value and margin, by its name."""
 
 
+def _last_test(setup: Setup) -> int:
+    """The year of the last valuation that is tested, if the run has no horizon."""
+    return max(setup.population.contributing_years - 1, 1)
+
+
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Viability(Study):
     """The UK's gateway and live-running tests: pass or fail today, and the chance of failing later."""
@@ -52,7 +57,15 @@ class Viability(Study):
     name = "viability"
     omits_later_years = True
     needs = (needs.ACCRUAL, needs.CONTRIBUTORS)
-    unused = (unused.GENERATION, unused.PATHS)
+    unused = (
+        unused.GENERATION,
+        unused.PATHS,
+        unused.Unused(
+            ("horizon",),
+            "the tests end by then, with the last contribution",
+            when=lambda setup: (setup.run.horizon or 0) >= _last_test(setup),
+        ),
+    )
 
     def problems(self, setup: Setup) -> list[str]:
         found = super().problems(setup)
@@ -106,7 +119,7 @@ class Viability(Study):
         """The chance of failing each live test at each valuation from year 1, and that of any failure so far."""
         scheme: Any = setup.scheme
         model = build(setup)
-        years = max(model.contract.population.contributing_years - 1, 1)
+        years = min(_last_test(setup), setup.last_year)
         terms = _payroll(setup, model), np.float64(self.tolerance), earlier
         static = (scheme.multi_employer,)
         by_test, so_far = simulate(model, _failures, *terms, save=Mean(), years=years, static=static, label="viability")

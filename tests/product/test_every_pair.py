@@ -118,6 +118,7 @@ OPTIONS = {
     "sampling": ["sampling=sobol"],
     "seed": ["seed=1"],
     "generation": ["generation=4"],
+    "horizon": ["horizon=4"],
     "keep_paths": ["keep_paths=2"],
 }
 STRONGER = {
