@@ -48,6 +48,23 @@ def continuity(bench: Bench) -> None:
         bench.command(f"{scheme}, continuity, second run", arguments)
 
 
+def analysis_of_change(bench: Bench) -> None:
+    """The target is twice a valuation, whether or not the programs have been compiled."""
+    cases = {"The real scheme": (f"config={REAL / 'multi_employer.yaml'}", f"config={REAL / 'second_year.yaml'}")}
+    large_scheme.write_members(path := bench.scratch / "two_years.csv", 130_000)
+    large = f"scheme.dependant_share=0.5 scheme.cut_years=3 members.path={path} members.assets=1.04e10"
+    cases["130,000 members"] = f"{large} members.date=2025-03-31", f"{large} members.date=2026-03-31"
+    for number, (name, (first, second)) in enumerate(cases.items()):
+        previous = bench.scratch / f"last_year_{number}"
+        bench.cost(f"{first} study=valuation out={previous}")
+        seconds = [
+            [bench.cost(f"{second} study=valuation {keys}", cold=cold).seconds for cold in (True, False)]
+            for keys in ("", f"study.previous={previous}")
+        ]
+        for run, alone, both in zip(("first", "second"), *seconds, strict=True):
+            bench.report(f"{name}, analysis of change, {run} run", both, f"{both / alone:.2f} x a valuation")
+
+
 def long_studies(bench: Bench) -> None:
     for study in ("pooling", "sensitivity", "nested", "design study.problem=optimise"):
         _beside_release(bench, f"study={study}, first run", f"study={study}")

@@ -25,6 +25,7 @@ SECTIONS = {
         *(commands.continuity, commands.statements, recursion.asset_classes, recursion.solidarity),
         *(commands.paper, commands.large_files, commands.sobol_errors, peer.peer, projection.project),
         *(recursion.engine, recursion.options, recursion.types, recursion.gradient, prices.pricing),
+        commands.analysis_of_change,
         improvement.improvement,
         *(employers.employers, employers.employers_study, studies.small, studies.usual, studies.large),
     )

@@ -82,6 +82,9 @@ members:
   # What a restart (docs/members.md#restarting-a-run) saves beside its membership file: partners' pensions, pots,
   # whole lives and the level of longevity.
   state: null
+  # The accrual rates that stand from an earlier review, which a second valuation (docs/change.md#what-a-year-moves)
+  # carries on. Null starts with a review.
+  held_rates: null
   # The life table of partners (docs/members.md#dependants). Null is the other sex's, or else the member's.
   partner_mortality: null
   # Types of member (docs/members.md#types), such as sexes, each with the keys in which it differs.

@@ -107,6 +107,11 @@ SWITCHED_OFF = (
     ),
     FIXED_RATES,
     Unused(
+        ("members.held_rates",),
+        "the scheme holds no priced accrual rates between reviews",
+        when=lambda setup: not getattr(setup.scheme, "holds_rates", False),
+    ),
+    Unused(
         ("scheme.pricing",),
         "scheme.equivalence is employer",
         when=lambda setup: setup.scheme.sets_rates_by_employer,

@@ -166,17 +166,20 @@ class ReviewByAge:
     """
 
     years: int = dataclasses.field(metadata={"static": True})
+    held: ByWorkingAge | None = None
+    """Any rates that a review set before year 0, in which case the reviews count from that one."""
+    years_since: Any = None
 
     def start(self, population: Population) -> ByWorkingAge:
         """The rates that stand before the first review."""
-        return tuple(jnp.zeros_like(group.stable_pay) for group in population.groups)
+        return self.held or tuple(jnp.zeros_like(group.stable_pay) for group in population.groups)
 
     def offered(
         self, fresh: Callable[[], ByWorkingAge], standing: ByWorkingAge, payrolls: ByWorkingAge, year: Year
     ) -> tuple[ByWorkingAge, ByWorkingAge]:
         """This year's accrual rates by age, and those that stand for the next. `fresh` gives a review's today."""
         is_due = [
-            (year % self.years == 0) | (~rates.any() & payroll.any())
+            _is_review(self, year) | (~rates.any() & payroll.any())
             for rates, payroll in zip(standing, payrolls, strict=True)
         ]
         rates = jax.lax.cond(
@@ -197,15 +200,17 @@ class ReviewByEmployer:
     has_pay: Float[Array, "closure+1 classes"]
     """1 where a class has any contributors, and otherwise 0."""
     years: int = dataclasses.field(metadata={"static": True})
+    held: ByClass | None = None
+    years_since: Any = None
 
     def start(self, population: Population) -> ByClass:
-        return jnp.zeros_like(self.has_pay[0])
+        return jnp.zeros_like(self.has_pay[0]) if self.held is None else self.held
 
     def offered(
         self, fresh: Callable[[], ByWorkingAge], standing: ByClass, payrolls: ByWorkingAge, year: Year
     ) -> tuple[ByWorkingAge, ByClass]:
         shares = [in_year(table, year) for table in self.shares]
-        is_due = (year % self.years == 0) | ((standing == 0) & (in_year(self.has_pay, year) > 0))
+        is_due = _is_review(self, year) | ((standing == 0) & (in_year(self.has_pay, year) > 0))
         dot = functools.partial(jnp.dot, precision="highest")  # A GPU would otherwise round float32 to ten bits.
 
         def reviewed() -> ByClass:
@@ -221,6 +226,10 @@ class ReviewByEmployer:
         mean = total(map(dot, by_age, payrolls)) * inverse(total(map(jnp.sum, payrolls)))
         rates = (jnp.where(payroll > 0, own, mean) for own, payroll in zip(by_age, payrolls, strict=True))
         return tuple(rates), by_class
+
+
+def _is_review(review: ReviewByAge | ReviewByEmployer, year: Year) -> Any:
+    return (year if review.years_since is None else year + review.years_since.astype(jnp.int32)) % review.years == 0
 
 
 class Contributions:

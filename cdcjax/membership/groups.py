@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Int
 
 from cdcjax.errors import SettingsError
+from cdcjax.membership.held_rates import as_arrays
 from cdcjax.membership.mortality import Mortality
 from cdcjax.membership.population import Classes, Contributions, Group, Heads, Life, Opening, Pay, Population, Saved
 from cdcjax.membership.saved_state import saved_for
@@ -42,6 +43,7 @@ def population_of(settings: MemberSettings, forces: list[Workforce], *, dependan
         closure_year=forces[0].closure_year,
         run_off=_run_off(forces, groups),
         cash_share=cash_share,
+        held=as_arrays(settings.held_rates, forces, class_of_each_employer(forces)) if settings.held_rates else None,
         has_employers=settings.employers is not None,
         is_neutral=settings.retirement_factor == "neutral",
     )

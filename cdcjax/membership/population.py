@@ -55,6 +55,16 @@ class Classes(NamedTuple):
     """Each class's mean contribution rate, by year."""
 
 
+class Held(NamedTuple):
+    """Accrual rates that a review set before year 0, for each pound of contributions. Zero is none."""
+
+    years_since_review: Any
+    by_age: Any = None
+    """For each group, by working age."""
+    by_class: Any = None
+    """In place of those, where each employer has one rate."""
+
+
 class Opening(NamedTuple):
     """The yearly pensions that were earned before year 0, by age."""
 
@@ -274,6 +284,7 @@ class Population:
     cash_share: Float[Array, ""] | None = None
     """The share of pension that is given up for cash at retirement, if any is."""
     classes: Classes | None = None
+    held: Held | None = None
     has_employers: bool = dataclasses.field(default=False, metadata=_STATIC)
     is_neutral: bool = dataclasses.field(default=False, metadata=_STATIC)
     """Whether members who retire at an age of their own have their pensions adjusted for it."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from cdcjax.errors import refuse, suggestion
 from cdcjax.membership.employers import Employer, Roster, employer_problems, roster_of
+from cdcjax.membership.held_rates import held_format
 from cdcjax.membership.life_table import LifeTable, life_table
 from cdcjax.membership.mortality import Mortality, as_mortality
 from cdcjax.membership.records import OTHER_SEX, Membership, sex_in, type_named
@@ -102,6 +103,9 @@ class MemberSettings:
     state: Mapping[str, Any] | None = setting(None, state_format, allows="Written by a restart", silent=True)
     """What [a restart](members.md#restarting-a-run) saves beside its membership file: partners' pensions, pots, whole
     lives and the level of longevity."""
+    held_rates: Mapping[str, Any] | None = setting(None, held_format, allows="Written by a valuation", silent=True)
+    """The accrual rates that stand from an earlier review, which [a second valuation](change.md#what-a-year-moves)
+    carries on. Null starts with a review."""
     mortality: Mortality | LifeTable | str | int = dataclasses.field(default_factory=Mortality)
     partner_mortality: Mortality | LifeTable | str | int | None = setting(
         None, label="Partners' life table", unit="file", allows="A table, or `mortality.` keys", null=_PARTNERS

@@ -119,8 +119,15 @@ class CollectiveScheme(Scheme):
             found.append("scheme.member_rate is over scheme.contribution_rate, of which it is a part. Lower it.")
         return found
 
+    @property
+    def holds_rates(self) -> bool:
+        """Whether a review sets prices for accrual that then stand for some years."""
+        return self.has_priced_accrual and self.review_years != 1
+
     def membership_problems(self, population: Population) -> list[str]:
         found = []
+        if population.held and self.holds_rates and (population.held.by_age is None) != self.sets_rates_by_employer:
+            found.append("members.held_rates were set under another scheme.equivalence. Set them to null.")
         if population.has_saved_partners and not self.has_dependants:
             found.append(
                 "members.state holds partners' pensions, and this scheme pays none. Keep the saved "
@@ -186,6 +193,11 @@ class CollectiveScheme(Scheme):
         if classes is not None and isinstance(contributions, Accruing):
             review = employers.by_employer(classes, usual_rate, int(self.review_years))
             contributions = dataclasses.replace(contributions, review=review)
+        if population.held is not None and self.holds_rates and isinstance(contributions, Accruing):
+            years, by_age, by_class = population.held
+            held = rate * by_class if by_age is None else tuple(rate * own for own in by_age)
+            standing = dataclasses.replace(contributions.review, held=held, years_since=jnp.asarray(years))  # type: ignore[type-var]
+            contributions = dataclasses.replace(contributions, review=standing)
         share = jnp.asarray(self.dependant_share)
         fund = Fund(
             contribution_rate=rate,

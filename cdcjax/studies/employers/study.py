@@ -97,7 +97,9 @@ class Employers(Study):
 
     def _on_basis(self, setup: Setup, model: Model, period: int) -> xr.Dataset:
         """Gains over the period, and the chance that equivalence fails before rates are next set."""
-        held = min(int(setup.scheme.review_years), setup.population.contributing_years)  # type: ignore[attr-defined]
+        every = int(setup.scheme.review_years)  # type: ignore[attr-defined]
+        since = (setup.members.held_rates or {}).get("years_since_review", 0)
+        held = min(every - since % every, setup.population.contributing_years)
         years = max(period, held)
         payroll = payroll_of(setup, model.contract, years)
         options: Any = {"years": years - 1, "static": (period, held), "label": "employers"}

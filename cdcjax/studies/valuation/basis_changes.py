@@ -27,7 +27,7 @@ Change = tuple[str, str, str]
 
 _NOT_ASSUMPTIONS = Unused(
     (
-        *("scheme.planned_cuts", "scheme.earlier_values", "members.assets", "members.state"),
+        *("scheme.planned_cuts", "scheme.earlier_values", "members.assets", "members.state", "members.held_rates"),
         *("members.types", "members.employers", "members.partner_mortality"),
         *("economy.curve*", "economy.where", "economy.rpi_gap", "economy.path", "economy.elapsed_years"),
     ),
@@ -104,7 +104,8 @@ def _curves(last: Previous, setup: Setup, result: xr.Dataset) -> Iterator[Change
     """Give each curve at a few terms, or where it has moved most if it looks the same at those."""
     sides = (last.result, settings_of(last.result)["economy"]), (result, describe(setup.economy))
     for name, label in _CURVES.items():
-        terms: Sequence[int] = _SHOWN_TERMS
+        longest = min((int(own.term.max()) for own, _ in sides if name in own), default=0)
+        terms = sorted({min(term, longest) for term in _SHOWN_TERMS})
         if name in last.result and name in result:
             moved = abs(result[name] - last.result[name])
             if moved.max() < 1e-12:

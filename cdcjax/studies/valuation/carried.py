@@ -15,8 +15,11 @@ import xarray as xr
 from cdcjax.analysis.regulations import PERIOD
 from cdcjax.analysis.setup import Setup
 from cdcjax.membership.employers import tidy
+from cdcjax.membership.groups import class_of_each_employer
+from cdcjax.membership.held_rates import as_setting
 from cdcjax.membership.members import Members
 from cdcjax.membership.mortality import as_mortality
+from cdcjax.membership.population import Held
 from cdcjax.membership.settings import MemberType
 from cdcjax.reporting.awards import ROUNDING
 from cdcjax.reporting.view import settings_of
@@ -124,6 +127,22 @@ class Carrier:
             for key, value in later.items()
         }
         return dataclasses.replace(scheme, **values)
+
+    def with_held_rates(self, setup: Setup) -> Setup:
+        """Last year's accrual rates stand, unless a review is due or the scheme now sets them in another way."""
+        old, scheme = self.last.setup, setup.scheme
+        was, later = old.members.held_rates, None
+        if all(getattr(own, "holds_rates", False) for own in (old.scheme, scheme)):
+            years = (was or {}).get("years_since_review", 0) % old.scheme.review_years + 1  # type: ignore[attr-defined]
+            rates = year_after(self.last).totals.held_rates
+            is_alike = scheme.sets_rates_by_employer == old.scheme.sets_rates_by_employer
+            if is_alike and years < scheme.review_years:  # type: ignore[attr-defined]
+                held = Held(years, by_class=rates) if scheme.sets_rates_by_employer else Held(years, rates)
+                later = as_setting(held, old.members.workforces, class_of_each_employer(old.members.workforces))
+        value = self._value("members.held_rates", setup.members.held_rates, was, later, fills=True)
+        if value is setup.members.held_rates:
+            return setup
+        return setup.having(members=dataclasses.replace(setup.members, held_rates=value))
 
 
 def _nearer(year: int) -> int:

@@ -263,7 +263,7 @@ def _as_members(step: _Step, ages: pd.DataFrame) -> Members:
         employer=cells.employer.to_numpy(str) if members.employers else None,
         **{"columns": {}, "left_out": {}, "queries": {}, "gone": Gone(*np.zeros((3, 0), int))},
     )
-    return dataclasses.replace(members, types=_types(members), start=file, assets=step.assets or None)
+    return dataclasses.replace(members, types=_types(members), start=file, held_rates=None, assets=step.assets or None)
 
 
 def _types(members: Members) -> dict[str, MemberType]:

@@ -101,7 +101,8 @@ def _waterfall(result: xr.Dataset, panel: Panel) -> None:
         percent(value, digits=2) if level else f"{round(100 * value, 2) + 0:+.2f}"
         for value, level in zip(values, is_level, strict=True)
     ]
-    axes.bar_label(bars, labels, padding=4, fontsize="small")
+    for row, end, label in zip(rows, np.maximum(starts, starts + values), labels, strict=True):
+        axes.annotate(label, (end, row), (4, 0), textcoords="offset points", va="center", fontsize="small")
     axes.vlines(values[:-1].cumsum(), rows[:-1] - 0.35, rows[1:] + 0.35, color="#888888", linewidth=0.8)
     axes.axvline(0, color="#888888", linewidth=0.8)
     axes.set(ylim=(len(rows) - 0.5, -0.5), xmargin=0.14)

@@ -135,7 +135,7 @@ class ValuationStudy(Study):
         if Study.problems(study, setup) or any(mismatches(carrier.last, setup)):
             return study, setup
         with using(setup.run.backend):
-            setup = setup.having(scheme=carrier.scheme(setup.scheme))
+            setup = carrier.with_held_rates(setup.having(scheme=carrier.scheme(setup.scheme)))
         return dataclasses.replace(study, carried=carrier.attributes), setup
 
     def problems(self, setup: Setup) -> list[str]:

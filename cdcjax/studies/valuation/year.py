@@ -9,6 +9,7 @@ import functools
 import warnings
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -41,6 +42,8 @@ class Totals(NamedTuple):
     accrual: AccrualRates
     accrual_value: Any
     """The value of the year's accrual as a share of pay, as the second live-running test takes it."""
+    held_rates: Any
+    """Any accrual rates that stand until the next review, for each pound of contributions."""
 
 
 class Year(NamedTuple):
@@ -97,6 +100,7 @@ def _totals(parts: tuple[Fund, Economy, EmployerPayroll]) -> Totals:
         market=market,
         accrual=payroll.accrual_rates(fund, report, conditions.year),
         accrual_value=value,
+        held_rates=jax.tree.map(lambda rates: rates / fund.contribution_rate, snapshot.state.reviewed_rates),
     )
 
 
