@@ -13,7 +13,7 @@ from cdcjax.reporting.formats import Number
 from cdcjax.reporting.selections import WHOLE_FUND, each
 from cdcjax.reporting.sentences import words
 from cdcjax.reporting.variables import Names, about, arrays, has_usual_designs, has_values, headings, split, unit_of
-from cdcjax.reporting.view import DESIGNS, FIRST_CALENDAR_YEAR, first_year
+from cdcjax.reporting.view import DESIGNS, FIRST_CALENDAR_YEAR, first_year, numbers_generations
 
 Select = Callable[[xr.Dataset], xr.Dataset]
 
@@ -25,7 +25,7 @@ def scale_of(result: xr.Dataset, name: str, label: str = "", *, log: bool = Fals
     if values.dtype.kind in "OU":
         return Scale(names=headings(result, name))
     first = first_year(result)
-    if name == "generation" and values.max() < FIRST_CALENDAR_YEAR:
+    if name == "generation" and not numbers_generations(result) and values.max() < FIRST_CALENDAR_YEAR:
         return Scale("Year of retirement", "whole", offset=(first or 0) + 1)  # Generation 0 retires in year 1.
     if name == "year" and first is not None and values.max() < FIRST_CALENDAR_YEAR:
         return Scale("Year", "whole", offset=first)

@@ -16,7 +16,15 @@ import numpy as np
 import xarray as xr
 
 from cdcjax.reporting.formats import Number, quoted
-from cdcjax.reporting.view import DESIGNS, class_name, generation_name, has_pounds, settings_of, year_name
+from cdcjax.reporting.view import (
+    DESIGNS,
+    class_name,
+    generation_name,
+    has_pounds,
+    numbers_generations,
+    settings_of,
+    year_name,
+)
 
 Names = str | Iterable[str]
 """Several names, in a list or in one text with spaces between them."""
@@ -216,6 +224,8 @@ def headings(result: xr.Dataset, dimension: Any) -> list[str]:
     labels = np.atleast_1d(result[dimension].values).tolist()
     if dimension == "year":
         return [year_name(result, year).capitalize() for year in labels]
+    if dimension == "generation" and numbers_generations(result):
+        return [f"Generation {label}" for label in labels]
     if dimension == "generation":
         return [f"Retiring in {year_name(result, label + 1)}" for label in labels]
     if dimension == "asset_class":

@@ -144,10 +144,16 @@ def year_name(result: xr.Dataset, year: Any) -> str:
     return f"year {int(year)}" if first is None else str(first + int(year))
 
 
+def numbers_generations(result: xr.Dataset) -> bool:
+    """Whether generations go by their numbers, as in the paper. A real scheme's go by their year of retirement."""
+    return not settings_of(result)["members"]["path"]
+
+
 def generation_name(result: xr.Dataset, generation: Any = None) -> str:
     """Name a generation, as in "members who retire in 2086". The default is the generation in the settings."""
     number = settings_of(result)["generation"] if generation is None else int(generation)
-    return f"members who retire{'d' if number < 0 else ''} in {year_name(result, number + 1)}"
+    words = f"members who retire{'d' if number < 0 else ''} in {year_name(result, number + 1)}"
+    return f"{words} (generation {number})" if numbers_generations(result) else words
 
 
 def class_name(name: str, among: Iterable[str] = ()) -> str:

@@ -64,7 +64,7 @@ def test_compare(tab):
     assert f"Against “{LABEL}”, “{LONG}” has" in text_of(tab, "run")
     rows = pd.read_csv("run/tables/by_generation.csv").set_index(["scheme", "generation"])
     place, values = pointed(tab)
-    generation = int(place.split()[-1]) - 1
+    generation = int(place.removeprefix("Generation "))
     assert generation > 0
     row = rows.loc[LABEL, generation]
     assert values[LABEL] == percent(row.median_by_generation, row.median_by_generation_se)
@@ -73,7 +73,7 @@ def test_compare(tab):
     tab.press("Home", 36)
     tab.press("ArrowRight", 39)
     (place, values), row = readout(tab), rows.loc[LABEL, 1]
-    assert (place.split()[-1], values[LABEL]) == ("2", percent(row.median_by_generation, row.median_by_generation_se))
+    assert (place, values[LABEL]) == ("Generation 1", percent(row.median_by_generation, row.median_by_generation_se))
     assert tab.complaints == []
 
 
@@ -120,7 +120,7 @@ def test_the_main_figure_is_beside_the_findings_or_straight_after_them(tab):
     findings, figure, panels, _ = boxes()
     assert figure["left"] >= findings["right"]
     assert panels["height"] <= 800 and panels["width"] > 400
-    assert pointed(tab)[0].startswith("Year of retirement")
+    assert pointed(tab)[0].startswith("Generation")
     names = tab.value("[...document.querySelectorAll('figure')].map(figure => figure.id)")
     assert names[0] == "lifetime_replacement"
     assert sorted(names) == sorted(path.stem for path in Path("run/figures").iterdir())

@@ -15,9 +15,7 @@ from cdcjax.studies.registry import view_of
 from command_line import cdcjax
 
 DATA = Path(__file__).parents[1] / "data"
-TECHNICAL = (
-    r"(?i:stock|generation -?\d)|\b(?:scheme|economy|members|mortality|study)[.=](?!csv)[a-z]|\w/\w+\.(?:csv|xlsx|yaml)"
-)
+TECHNICAL = r"(?i:stock)|\b(?:scheme|economy|members|mortality|study)[.=](?!csv)[a-z]|\w/\w+\.(?:csv|xlsx|yaml)"
 SAVED = "valuation simulate_members compare compare_designs stress viability employers pooling welfare"
 REAL = {
     "valuation": "multi_employer.yaml study=valuation",
@@ -38,6 +36,8 @@ def check(folder):
     assert re.findall(f".{{0,40}}(?:{TECHNICAL})", html.unescape(outside)) == []
 
     summary = json.loads(Path(folder, "summary.json").read_text("utf-8"))
+    if summary["settings"]["members"]["path"]:  # The paper's fund has no calendar, and keeps the paper's numbers.
+        assert not re.search(r"(?i)generation -?\d", outside)
     figures = leaves({name: part for name, part in summary.items() if name != "settings"})
     keys = view_of(api.load(folder)).key_figures
     shown = re.findall(r"<strong>(.*?)</strong>", page[page.index('<ul class="key-figures"') : page.index("<header")])
