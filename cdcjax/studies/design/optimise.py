@@ -178,9 +178,11 @@ class Optimise(OfWelfare):
         prices = sorted(self.cut_prices) if setup.scheme.has_shared_fund else []
 
         with jax.enable_x64(True):
+            most_lost = self._most_lost(pricing, large)
+            search = self._search(pricing if self._priced_limits else judge, choices, large, most_lost)
             with progress.stage("optimising"):
-                search, best = self._best(pricing if self._priced_limits else judge, choices, large)
-            points = [best]
+                points = [best := search.run(choices.start(), self.steps)]
+            self._vouch_for(best, pricing, most_lost)
             for price in prices:
                 with progress.stage(f"with a penalty of {price:g} on cuts"):
                     last = points[-1]
@@ -223,24 +225,16 @@ class Optimise(OfWelfare):
         preferences, plain = self.preferences(self.risk_aversion), Preferences((float(self.risk_aversion),))
         return Measure(preferences, plain, tuple(has_ratio), is_yearly=self.measure == "yearly")
 
-    def _best(self, judge: "Judge", choices: "Choices", large: range) -> tuple[Search, Found]:
-        """Search from the scheme as given, and return the search with what it found.
+    def _most_lost(self, judge: "Judge", large: range) -> Any:
+        """Return the limit on each generation's loss at market prices that the search works to.
 
-        Even a fair scheme seems to have losses at market prices in a sample. So if the limit on them is missed by no
-        more than their errors, it is not called infeasible until a search that allows for those errors has failed too.
+        Even a fair scheme seems to have losses in a sample. A limit within their errors would have the search chase
+        that noise, and then call the limit infeasible. Fresh scenarios are still judged against the limit as given.
         """
-        most_lost: Any = np.inf if self.max_generation_loss is None else self.max_generation_loss
-        search = self._search(judge, choices, large, most_lost)
-        found = search.run(choices.start(), self.steps)
-        if found.status == "infeasible" and self.max_generation_loss is not None:
-            _, (others,) = judge.figures([choices.scheme_at(found.position)], large)
-            losses = judge.market_losses(others)
-            if not _is_past(losses, most_lost):
-                most_lost = most_lost + _ERRORS * losses.standard_error
-                search = self._search(judge, choices, large, most_lost)
-                found = search.run(choices.start(), self.steps)
-        self._vouch_for(found, judge, most_lost)
-        return search, found
+        if self.max_generation_loss is None:
+            return np.inf
+        _, (means,) = judge.figures([judge.setup.scheme], large)
+        return np.maximum(self.max_generation_loss, _ERRORS * judge.market_losses(means).standard_error)
 
     def _search(self, judge: "Judge", choices: "Choices", large: range, most_lost: Any) -> Search:
         """Set up the search.
@@ -602,20 +596,16 @@ def _comparison(judge: Judge, designed: Scheme, sample: range, most_lost: float 
     return result if most_lost is None else result.assign(_market_losses(judge, others, most_lost))
 
 
-def _is_past(losses: Estimate, limit: float) -> bool:
-    """Whether any loss at market prices is past the limit by more than sampling error explains."""
-    return bool((losses.value > limit + TOLERANCE + _ERRORS * losses.standard_error).any())
-
-
 def _market_losses(judge: Judge, means: list[Scores], limit: float) -> xr.Dataset:
     """Give both schemes' losses at market prices, and whether the designed one meets its limit. Warn if it does not."""
     start, designed = map(judge.market_losses, means)
-    if is_past := _is_past(designed, limit):
-        worst = (designed.value - _ERRORS * designed.standard_error).argmax()
+    least = designed.value - _ERRORS * designed.standard_error
+    worst = least.argmax()
+    if is_past := least[worst] > limit + TOLERANCE:
         warnings.warn(
             f"study.max_generation_loss={limit:g} is not met on fresh scenarios, where generation "
             f"{judge.payers[worst]} loses {designed.value[worst]:.4f} ± {designed.standard_error[worst]:.4f}. Raise "
-            "study.steps or study.sample.",
+            "study.steps or scenarios.",
             stacklevel=3,
         )
     variables = stack_estimates([start, designed]).variables("market_loss", "variant", "generation")
