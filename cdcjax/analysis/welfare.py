@@ -213,14 +213,14 @@ class OfWelfare(Study):
 
     def _weight_problems(self, setup: Setup) -> Iterator[str]:
         population = setup.members.population()
-        is_empty, is_unscaled = ~has_members(population).any(axis=0), lacks_service(setup).any(axis=0)
+        is_held, is_unscaled = has_members(population), lacks_service(setup)
         for generation, weight in sorted((int(at), weight) for at, weight in (self.generation_weights or {}).items()):
             start = f"study.generation_weights has generation {generation}"
             if generation >= population.generations:
                 yield f"{start}, which never joins. Give generations from 0 to {population.generations - 1}."
-            elif weight and is_empty[generation]:
+            elif weight and not is_held[:, generation].any():
                 yield f"{start}, which has no members. Leave it out."
-            elif weight and is_unscaled[generation]:
+            elif weight and is_unscaled[:, generation].any():
                 yield f"{start}. {NO_SERVICE} Or leave it out."
 
     def _utility_problems(self) -> Iterator[str]:
