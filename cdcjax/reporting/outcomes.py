@@ -27,6 +27,7 @@ HEADLINES = (
     "median_pension_growth",
     "median_lifetime_replacement_earned",
     "mean_lifetime_replacement_earned",
+    "pension_falls",
 )
 BY_HORIZON = ("cut_chance", "cut_depth", "bad_cut_depth", "keep_up_chance")
 SWEEP = """
@@ -79,7 +80,7 @@ def _last_year_needed(result: xr.Dataset, name: str) -> Any:
         return result.last_counted_year
     if name.startswith("pensioners_"):
         return retired_years - 1
-    is_pension = re.search("lifetime_replacement|_pension|_off_by_generation", name)
+    is_pension = re.search("lifetime_replacement|_pension|pension_falls|_off_by_generation", name)
     return settings_of(result)["generation"] + retired_years if is_pension else 0
 
 
@@ -121,6 +122,7 @@ OF_LAST_SALARY = "Of last salary{{ basis }}, for {{ members }}."
 _COUNTED = "From {{ 1 | year }} to {{ result.last_counted_year | year }}."
 _KEY_FIGURES = [
     KeyFigure("Median pension", "median_pension", OF_LAST_SALARY),
+    KeyFigure("Years in which the pension falls", "pension_falls", "In pounds, for {{ members }}."),
     KeyFigure("Chance of a cut", "cut_chance", "At least one, within {{ horizon }} years."),
     KeyFigure("Chance of keeping up with inflation", "keep_up_chance", "Over the next {{ horizon }} years."),
     KeyFigure("Contributions", "contribution_rate", "Of pay{{ on_average }}.", when="replacement"),
@@ -171,6 +173,7 @@ _PENSIONS = {
     "low_pension": "Worst in ten",
     "high_pension": "Best in ten",
     "median_pension_growth": "Real growth a year",
+    "pension_falls": "Years it falls in pounds",
     "full_career_pension": "",
 }
 RESULTS = [
@@ -266,6 +269,14 @@ MORE_CHARTS = [
         near_term=True,
     ),
     Chart(
+        "reserve",
+        "The reserve",
+        Fan("reserve_share", per="scheme"),
+        caption="The reserve at the end of each year, as a share of all the assets before that year's pensions.",
+        reading="The reserve belongs to no generation. Members pay for it while it grows, and gain when it is spent.",
+        same_scale=True,
+    ),
+    Chart(
         "by_type",
         "Pensions by type of member",
         Lines("median_by_generation", y=FULL_CAREER, per="scheme"),
@@ -283,7 +294,9 @@ MORE_CHARTS = [
     ),
 ]
 
-_FANS = "replacement indexation real_increase risky_share lifetime_replacement lifetime_replacement_earned"
+_FANS = """
+    replacement indexation real_increase risky_share reserve_share lifetime_replacement lifetime_replacement_earned
+"""
 BY_GENERATION = Csv("by_generation", "median_by_generation mean_by_generation", dropna="median_by_generation")
 FILES = [
     Csv("summary", HEADLINES),

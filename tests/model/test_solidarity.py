@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import cdcjax
+from command_line import summary
 
 pytestmark = pytest.mark.slow
 ENTRY, RETIREMENT, CLOSURE = 73, 83, 12
@@ -121,6 +122,13 @@ def test_falls_and_what_is_left_match_it_too(two_types):
     assert 0 < result.pension_falls == pytest.approx(sum(falls) / len(plain), rel=1e-9)
     left = [reserve[-1] / 1.02 ** (len(reserve) - 1) for reserve, *_ in plain]
     assert 0 < result.mean_left_over == pytest.approx(np.mean(left), rel=1e-9, abs=0)
+
+
+def test_the_report_gives_the_reserve_and_the_falls(two_types, tmp_path):
+    result = two_types[2]
+    folder = cdcjax.save(result, tmp_path / "out").parent
+    assert summary(folder)["pension_falls"] == pytest.approx(float(result.pension_falls))
+    assert (folder / "tables" / "reserve_share_deciles.csv").exists()
 
 
 def test_an_empty_reserve_is_the_pooled_annuity():
