@@ -56,15 +56,6 @@ rounds: 12
 
 # With problem: policy
 
-# A level real income in retirement (docs/welfare.md#other-income), such as the State Pension, as a share of final
-# salary.
-other_income: 0.0
-# From Python, a utility of your own (docs/welfare.md#your-own-utility). Null is constant relative risk aversion.
-utility: null
-# A planner's weights (docs/welfare.md#weights-over-generations), as in `{40:2,60:1}`. Other generations have none.
-generation_weights: null
-# A planner's yearly rate of discount, which weighs generation g by (1 + rate)^-g.
-generation_discount: null
 # The number of gradient steps.
 updates: 200
 # The number of new scenarios behind each step.
