@@ -85,6 +85,11 @@ def _tables(setup: Setup) -> list[Mortality]:
 
 SWITCHED_OFF = (
     COSTS,
+    Unused(
+        ("horizon",),
+        "the last pension is paid by then",
+        when=lambda setup: setup.run.horizon is not None and not setup.stops_early,
+    ),
     Unused(("members.partner*",), "scheme.dependant_share is 0", when=_has_no_partners),
     Unused(
         ("scheme.largest_cut",), "scheme.cut_years is 1", when=lambda setup: getattr(setup.scheme, "cut_years", 1) == 1
