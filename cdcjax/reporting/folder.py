@@ -10,11 +10,10 @@ import re
 import shutil
 import warnings
 from collections.abc import Callable, Iterable
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import jax
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -162,7 +161,7 @@ class Destination:
 
 def versions() -> dict[str, Any]:
     """Those of the output format, cdcjax, JAX and NumPy, as a result records them."""
-    return dict(zip(VERSIONS, (FORMAT_VERSION, __version__, jax.__version__, np.__version__), strict=True))
+    return dict(zip(VERSIONS, (FORMAT_VERSION, __version__, *map(metadata.version, ("jax", "numpy"))), strict=True))
 
 
 def read_summary(folder: Path) -> dict[str, Any] | None:
