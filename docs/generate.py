@@ -116,7 +116,10 @@ def settings_by_option(group: str) -> dict[str, list[Setting]]:
     for name, kind in GROUPS[group].items():
         if name == "design":
             found[name] = [setting_of(kind, "problem")]
-            found |= {f"{name}, {problem}": settings_of(own) for problem, own in PROBLEMS.items()}
+            # A key that several problems share is listed once, under all their names.
+            for key, setting in {own.key: own for own in settings_of(*PROBLEMS.values())}.items():
+                problems = [problem for problem, own in PROBLEMS.items() if key in own.__dataclass_fields__]
+                found.setdefault(f"{name}, {' or '.join(problems)}", []).append(setting)
         elif kind is FileEconomy:
             found[name] = settings_of(kind, ScenarioFileKeys)
         else:
