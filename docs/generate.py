@@ -117,7 +117,7 @@ def settings_by_option(group: str) -> dict[str, list[Setting]]:
         if name == "design":
             found[name] = [setting_of(kind, "problem")]
             # A key that several problems share is listed once, under all their names.
-            for key, setting in {own.key: own for own in settings_of(*PROBLEMS.values())}.items():
+            for key, setting in {own.name: own for own in settings_of(*PROBLEMS.values())}.items():
                 problems = [problem for problem, own in PROBLEMS.items() if key in own.__dataclass_fields__]
                 found.setdefault(f"{name}, {' or '.join(problems)}", []).append(setting)
         elif kind is FileEconomy:

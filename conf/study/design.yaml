@@ -8,7 +8,7 @@ problem: target
 # The yearly growth wanted of the median real pension. Null is `scheme.target`.
 growth: null
 
-# With problem: optimise
+# With problem: optimise or policy
 
 # A level real income in retirement (docs/welfare.md#other-income), such as the State Pension, as a share of final
 # salary.
@@ -19,6 +19,9 @@ utility: null
 generation_weights: null
 # A planner's yearly rate of discount, which weighs generation g by (1 + rate)^-g.
 generation_discount: null
+
+# With problem: optimise
+
 # The terms that the optimiser may change. Null is all that the scheme has.
 choose: null
 # The generations in the objective. Null is all with a full career.
