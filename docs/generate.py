@@ -165,14 +165,11 @@ def default_economy() -> str:
 
 def option_config(group: str, name: str) -> str:
     keys = f"name: {name}\n"
-    listed: set[str] = set()
     for option, settings in settings_by_option(group).items():
         if option == name:
             keys += yaml_keys(settings)
         elif option.startswith(f"{name}, "):
-            new = [setting for setting in settings if setting.name not in listed]  # Problems may share a key.
-            listed |= {setting.name for setting in new}
-            keys += f"\n# With problem: {option.removeprefix(f'{name}, ')}\n\n{yaml_keys(new)}"
+            keys += f"\n# With problem: {option.removeprefix(f'{name}, ')}\n\n{yaml_keys(settings)}"
     return NOTICE + keys
 
 
