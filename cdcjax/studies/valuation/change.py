@@ -78,7 +78,7 @@ def analysis_of_change(
     if asset_return is None:
         asset_return = assets / totals.invested - 1 if totals.invested > 0 else 0.0
     if cpi_increase is None:
-        cpi_increase = (1 + totals.market.cpi_growth) * _rise_over_expected(last, year, pairs, today) - 1
+        cpi_increase = float(1 + totals.market.cpi_growth) * _rise_over_expected(last, year, pairs, today) - 1
     with warnings.catch_warnings(action="ignore"):  # They would be about files that the user never gave.
         steps = dict(_steps(last, setup, pairs, today, assets, asset_return, cpi_increase))
         ages = _youngest(pd.concat([step.cells for step in steps.values()]))
@@ -110,12 +110,12 @@ def _steps(
     old = a_year_on(last)
     rise = (1 + cpi) / (1 + year.totals.market.cpi_growth)
     before = _rows_of_file(last.setup.members)[last.setup.members.roster.rows_in_fund()]
-    staff = _staff(last.setup.members, 1 + year.totals.market.wage_growth)
+    staff = _staff(last.setup.members, 1 + float(year.totals.market.wage_growth))
 
     def cells(pensions: ByRow, died: Any = np.nan, *more: pd.DataFrame) -> pd.DataFrame:
         return _in_cells(pd.concat([*_survivors(last, year, before, pensions, died), staff, *more]))
 
-    step = _Step(old, cells(year.pensions), float(year.totals.assets), last.date and last.date.year + 1)
+    step = _Step(old, cells(year.pensions), float(year.totals.assets), last.date.year + 1 if last.date else None)
     yield "expected", step
     yield "investment", (step := step._replace(assets=float(year.totals.invested * (1 + earned))))
     yield "inflation", (step := step._replace(cells=cells(year.pensions * rise)))
@@ -251,17 +251,27 @@ def _as_members(step: _Step, ages: pd.DataFrame) -> Members:
             own = (types == name) & ((status == DEPENDANT) == is_dependant)
             age[own] = age[own].clip(1, table.last_age(kind.retirement_age))
     lives = np.where(count > 0, count, 1)
+    earns = cells.earns.to_numpy()
     file = Membership(
         source={"path": "The analysis of change", "date": step.year and str(step.year)},
-        **dict.fromkeys(("row", "id"), np.arange(len(age))),
-        **{"type": types, "status": status, "age": age, "count": count, "service": np.zeros(len(age))},
-        salary=cells.pay.to_numpy() / lives + (count == 0) * cells.earns.to_numpy(),
-        pension=cells.pension.to_numpy() / lives + (count == 0) * ~cells.earns.to_numpy(),
+        row=np.arange(len(age)),
+        id=np.arange(len(age)),
+        type=types,
+        status=status,
+        age=age,
+        count=count,
+        # An empty row has an amount too, so that it shapes the arrays as a full one would.
+        salary=cells.pay.to_numpy() / lives + (count == 0) * earns,
+        pension=cells.pension.to_numpy() / lives + (count == 0) * ~earns,
+        service=np.zeros(len(age)),
         born=np.full(len(age), np.nan),
         is_pension_credit=np.zeros(len(age), bool),
         retirement_age=cells.retirement_age.to_numpy(),
         employer=cells.employer.to_numpy(str) if members.employers else None,
-        **{"columns": {}, "left_out": {}, "queries": {}, "gone": Gone(*np.zeros((3, 0), int))},
+        columns={},
+        left_out={},
+        queries={},
+        gone=Gone(*np.zeros((3, 0), int)),
     )
     return dataclasses.replace(members, types=_types(members), start=file, held_rates=None, assets=step.assets or None)
 
