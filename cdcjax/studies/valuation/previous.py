@@ -20,10 +20,12 @@ import numpy as np
 import pyarrow as pa
 import xarray as xr
 
+from cdcjax import schemes
 from cdcjax.analysis.config import from_config
 from cdcjax.analysis.own_classes import restore
 from cdcjax.analysis.setup import ECONOMIES, Run, Setup
 from cdcjax.analysis.study import Study
+from cdcjax.economies.base import Economy
 from cdcjax.economies.curve_file import CurveFileEconomy
 from cdcjax.economies.file import Layout
 from cdcjax.errors import SettingsError, reworded
@@ -36,13 +38,13 @@ from cdcjax.membership.settings import MemberType
 from cdcjax.reporting.configs import digests_of, inputs_of, read_config
 from cdcjax.reporting.folder import load
 from cdcjax.reporting.view import settings_of
-from cdcjax.schemes import SCHEMES
 from cdcjax.studies.valuation.matching import NO_ID, matched
 
 _KINDS: dict[str, Any] = {
     kind.__name__: kind
     for kind in (
-        *(*SCHEMES.values(), *ECONOMIES.values(), CurveFileEconomy, Layout),
+        *(kind for kind in vars(schemes).values() if isinstance(kind, type)),
+        *(Economy, *ECONOMIES.values(), CurveFileEconomy, Layout),
         *(Members, MemberType, Mortality, LifeTable, TablesBySex, Rates, ScaleFile),
     )
 }
