@@ -54,6 +54,7 @@ _SCENARIOS = 256
 """With a yield curve there are more features to fit, and three times as many scenarios."""
 _NODES = 16
 """The fewest points in the quadrature over a year's shocks."""
+_WIDER = 1.5
 _SPANNED = 0.01, 0.99
 """The quantiles that a variable's scale puts at -1 and 1."""
 _LEAST_REACH = 0.002
@@ -189,7 +190,7 @@ def _solve(fund: Fund, economy: Economy, rounds: int | None) -> Solution:
         years = population.closure_year if moves else population.years - 1
         with progress.stage(f"solving prices, round {len(moves) + 1}, year", years) as count_off:
             for year in reversed(range(years)):
-                _fit_year(model, table, year, saved, np.roll(nodes, year, axis=-1))
+                _fit_year(model, table, year, saved, nodes)
                 count_off(1)
         before = saved.accrual_rates
         (saved,) = in_groups(model, _saved_years)
@@ -201,12 +202,20 @@ def _solve(fund: Fund, economy: Economy, rounds: int | None) -> Solution:
     return Solution(table, tuple(moves), prices, group.first_age)
 
 
-def quadrature(shocks: int, count: int) -> Float[np.ndarray, "nodes shocks count"]:
-    """Sets of equally likely points, each with exactly the mean and the covariance of standard normal shocks.
+class Quadrature(NamedTuple):
+    """For each scenario, along a last axis, points at which to take a mean over one year's shocks."""
+
+    shocks: Float[Any, "nodes shocks *scenarios"]
+    weights: Float[Any, "nodes *scenarios"]
+
+
+def quadrature(shocks: int, count: int) -> Quadrature:
+    """Sets of weighted points, each with exactly the mean and the covariance of standard normal shocks.
 
     Each shock takes the mean of every one of some slices of equal probability, in a random order and in opposite pairs.
-    Gauss's rule would gain nothing, as the floor and the cap put kinks in what is integrated. Each saved fund has a set
-    of its own, so the regression averages their errors away.
+    The stock's points are spread wider and weighted back, to reach its tails. Gauss's rule would gain nothing, as the
+    floor and the cap put kinks in what is integrated. Each saved fund has a set of its own, so the regression averages
+    their errors away.
     """
     size = max(_NODES, 8 * shocks)
     normal = statistics.NormalDist()
@@ -215,9 +224,12 @@ def quadrature(shocks: int, count: int) -> Float[np.ndarray, "nodes shocks count
     random = np.random.default_rng(0)
     half = random.permuted(np.broadcast_to(upper, (count, shocks, len(upper))), axis=-1)
     half *= random.choice([-1, 1], half.shape)
-    variances, axes = np.linalg.eigh(half @ half.mT / len(upper))
+    weights = np.exp((1 - _WIDER**2) * half[:, 0] ** 2 / 2)
+    weights /= weights.sum(axis=-1, keepdims=True)
+    half[:, 0] *= _WIDER
+    variances, axes = np.linalg.eigh(half * weights[:, None] @ half.mT)
     half = axes / np.sqrt(variances)[:, None] @ axes.mT @ half
-    return np.concatenate([half, -half], axis=-1).T.copy()
+    return Quadrature(np.concatenate([half, -half], axis=-1).T.copy(), np.hstack([weights, weights]).T.copy() / 2)
 
 
 class _Saved(NamedTuple):
@@ -290,16 +302,16 @@ def _from_next_year(fund: Fund, economy: Economy, scenario: Scenario, year: Int[
     ledger = fund.members.start()[1]._replace(payments=snapshot.state.ledger.payments)
     snapshot = snapshot._replace(state=snapshot.state._replace(ledger=ledger), deflator=jnp.ones_like(snapshot.salary))
 
-    def added(so_far: ByTerm, shocks: Array) -> tuple[ByTerm, None]:
-        _, conditions, report = advance(fund, risk_neutral(economy), snapshot, year + 1, shocks)
+    def added(so_far: ByTerm, node: Quadrature) -> tuple[ByTerm, None]:
+        _, conditions, report = advance(fund, risk_neutral(economy), snapshot, year + 1, node.shocks)
         assert report.terms is not None
-        return so_far + conditions.deflator * report.terms.increase * _by_term(report.terms), None
+        return so_far + node.weights * conditions.deflator * report.terms.increase * _by_term(report.terms), None
 
     summed = jax.lax.scan(added, jnp.zeros_like(ledger.payments), nodes)[0]
-    return older(summed) / (len(nodes) * (1 - fund.charges.on_assets))
+    return older(summed) / (1 - fund.charges.on_assets)
 
 
-def _fit_year(model: Model, table: PriceTable, year: int, saved: _Saved, nodes: np.ndarray) -> None:
+def _fit_year(model: Model, table: PriceTable, year: int, saved: _Saved, nodes: Quadrature) -> None:
     """Write one year's row of the table, once the next year's is there."""
     given = jax.tree.map(lambda rows: rows[year], saved.snapshot), nodes
 

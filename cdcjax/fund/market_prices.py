@@ -18,7 +18,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from cdcjax._backends.kernels import inverse, powers, total
+from cdcjax._backends.kernels import inverse, polynomial, total
 from cdcjax.economies.base import Scalar
 from cdcjax.fund.accrual import Accruing, FundState
 from cdcjax.fund.benefits import ByTerm, ByWorkingAge, Ledger
@@ -88,17 +88,20 @@ class AtMarketPrices(Accruing):
     def offered(self, terms: Terms, ledger: Ledger, payrolls: ByWorkingAge, fund: FundState) -> Terms:
         assert self.table is not None, "A market-priced contract must come from `build`, which solves its prices."
         assert isinstance(terms.basis, TermBasis) and ledger.payments is not None
+        table = self.table
         later = ledger.payments[1:].clip(0)
-        values = later * terms.basis.discount[1:]
-        everything = self.situation(terms, later, payrolls, fund)
-        situation = tuple(everything[name] for name in self.table.variables)
-        is_priced = terms.year < self.priced_years
-        ratios = jax.lax.cond(
-            is_priced, lambda: self._ratios(situation, values, terms), lambda: jnp.ones_like(terms.basis.discount)
-        )
+        discount = terms.basis.discount
+        one = jnp.ones_like(fund.assets)
+
+        def priced() -> tuple[ByTerm, tuple[Scalar, ...]]:
+            everything = self.situation(terms, later, payrolls, fund)
+            situation = tuple(everything[name] for name in table.variables)
+            return _ratios(table, situation, later * discount[1:], terms), situation
+
+        unpriced = jnp.ones_like(discount), (one,) * len(table.variables)
+        ratios, situation = jax.lax.cond(terms.year < self.priced_years, priced, lambda: unpriced)
         terms = terms._replace(price_ratios=ratios, situation=situation)
-        is_empty = is_priced & (values.sum() == 0)
-        level = jax.lax.cond(is_empty, lambda: _opening_level(terms, payrolls), lambda: jnp.ones_like(fund.assets))
+        level = jax.lax.cond(terms.year == 0, lambda: _opening_level(terms, later, payrolls), lambda: one)
         offered = super().offered(terms._replace(price_ratios=ratios * level), ledger, payrolls, fund)
         return offered._replace(price_ratios=ratios)
 
@@ -115,7 +118,7 @@ class AtMarketPrices(Accruing):
         inflation = fund.market.cpi_growth / 0.02
         return {
             "indexation": jnp.log(terms.indexation_factor),
-            "inflow": paid * inverse(paid + fund.assets.clip(0)),
+            "inflow": jnp.log(0.01 + paid * inverse(paid + fund.assets.clip(0))),
             "mean_term": jnp.log1p(mean),
             "spread_of_terms": jnp.log1p(mean_square * inverse(mean**2)),
             "inflation": jnp.log(inflation + jnp.sqrt(inflation**2 + 1)),  # Its inverse sinh, which tames spikes.
@@ -124,20 +127,23 @@ class AtMarketPrices(Accruing):
             "planned_cut": 1 - jnp.prod(jnp.stack([jnp.ones_like(paid), *terms.planned]), axis=0),
         }
 
-    def _ratios(self, situation: tuple[Scalar, ...], values: LaterTerms, terms: Terms) -> ByTerm:
-        """Z / Ẑ by term. The valuation makes the pensions worth the assets at Ẑ, so they must be worth as much at Z."""
-        table = jax.tree.map(lambda rows: in_year(rows, terms.year), self.table)
-        scaled = [(value - table.centres[at]) / table.reaches[at] for at, value in enumerate(situation)]
-        logs = total(feature * table.coefficients[at] for at, feature in enumerate(features(scaled)))
-        ratios = jnp.exp(logs.clip(-_MOST_LOG_RATIO, _MOST_LOG_RATIO))
-        held = values * powers(terms.indexation_factor, len(values))
-        at_market = (held * ratios).sum()
-        level = jnp.where(at_market > 0, held.sum() * inverse(at_market), 1)
-        return jnp.pad(ratios * level, (1, 0), constant_values=1)
+
+def _ratios(table: PriceTable, situation: tuple[Scalar, ...], values: LaterTerms, terms: Terms) -> ByTerm:
+    """Z / Ẑ by term, given the `values` of the pensions' payments at h = 0.
+
+    The valuation makes those pensions worth the assets at Ẑ, so they must be worth as much at Z.
+    """
+    table = jax.tree.map(lambda rows: in_year(rows, terms.year), table)
+    scaled = [(value - table.centres[at]) / table.reaches[at] for at, value in enumerate(situation)]
+    logs = jnp.dot(jnp.stack(features(scaled)), table.coefficients, precision="highest")
+    ratios = jnp.exp(logs.clip(-_MOST_LOG_RATIO, _MOST_LOG_RATIO))
+    at_formula, at_market = (polynomial(part, terms.indexation_factor) for part in (values, values * ratios))
+    level = jnp.where(at_market > 0, at_formula * inverse(at_market), 1)
+    return jnp.pad(ratios * level, (1, 0), constant_values=1)
 
 
-def _opening_level(terms: Terms, payrolls: ByWorkingAge) -> Scalar:
-    """The first buyers own the whole fund, so any level of prices is fair to them. Equation 13 then sets it."""
+def _opening_level(terms: Terms, later: LaterTerms, payrolls: ByWorkingAge) -> Scalar:
+    """The first buyers in an empty fund own it all, so any level of prices is fair. Equation 13 then sets it."""
     prices = zip(payrolls, terms.prices, terms.dealing_basis.prices(terms.indexation_factor), strict=True)
     bought = total((pay * formula * inverse(market)).sum() for pay, formula, market in prices)
-    return jnp.where(bought > 0, bought * inverse(total(map(jnp.sum, payrolls))), 1)
+    return jnp.where((bought > 0) & ~later.any(), bought * inverse(total(map(jnp.sum, payrolls))), 1)

@@ -54,7 +54,8 @@ class FairPrices(Study):
 
     def unused_settings(self, setup: Setup) -> list[Unused]:
         rules = super().unused_settings(setup)
-        return rules if isinstance(setup.scheme, CalibratedScheme) else unused_among(rules, ["dynamic"], setup)
+        is_kept = isinstance(setup.scheme, CalibratedScheme) or setup.scheme.has_market_prices
+        return rules if is_kept else unused_among(rules, ["dynamic"], setup)
 
     def problems(self, setup: Setup) -> list[str]:
         return super().problems(setup) or self._nested(self.inner).problems(setup)
