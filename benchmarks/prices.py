@@ -1,5 +1,7 @@
 """Market prices: time, and error against the paper's plain samples."""
 
+import functools
+
 import cdcjax
 from measure import Bench, timed
 
@@ -31,3 +33,15 @@ def pricing(bench: Bench) -> None:
             f"{ratio.max() * 20_000**0.5:.2f} of 20,000 plain; year 50, {ratio[50].max() * 100_000**0.5:.2f} of 100,000"
         )
         bench.report(f"Profit surface, {scheme.name}", seconds, f"errors at most {errors}")
+
+
+def market_priced(bench: Bench) -> None:
+    for economy, most in ((cdcjax.BlackScholes(), 5), (cdcjax.UKCurve(), 30)):
+        simulate = functools.partial(cdcjax.simulate, economy=economy, progress=False)
+        priced = cdcjax.MarketPricedScheme()
+        simulate(cdcjax.MarketPricedScheme(cap=0.04), scenarios=2)  # Another contract compiles the same programs.
+        solving = timed(functools.partial(simulate, priced, scenarios=2))
+        bench.report(f"Solving market prices, {economy.name}", solving, f"the target is {most} Y")
+        dynamic, seconds = (timed(functools.partial(simulate, one), 3) for one in (cdcjax.DynamicScheme(), priced))
+        against = f"{seconds / dynamic:.2f} of dynamic accrual, and the target is 1.5"
+        bench.report(f"Simulating at market prices, {economy.name}", seconds, against)

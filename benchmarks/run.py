@@ -26,7 +26,7 @@ SECTIONS = {
         *(commands.paper, commands.large_files, commands.sobol_errors, peer.peer, projection.project),
         *(recursion.engine, recursion.options, recursion.types, recursion.gradient, prices.pricing),
         commands.analysis_of_change,
-        improvement.improvement,
+        *(improvement.improvement, prices.market_priced),
         *(employers.employers, employers.employers_study, studies.small, studies.usual, studies.large),
     )
 }

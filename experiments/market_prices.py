@@ -37,7 +37,9 @@ def typical_profit(scheme: Any, economy: cdcjax.Economy, year: int) -> str:
 def lifetime_values(scheme: Any, economy: cdcjax.Economy) -> dict[str, str]:
     """The generation whose lifetime value is furthest from zero, and the one that is most clearly away from it."""
     result = run("lifetime_value", scheme, economy, scenarios=SCENARIOS, sampling="sobol")
-    value, error = (100 * (result[name] / result.contributions).values for name in ("lifetime_value", "lifetime_value_se"))
+    value, error = (
+        100 * (result[name] / result.contributions).values for name in ("lifetime_value", "lifetime_value_se")
+    )
     places = {"Largest lifetime value": abs(value).argmax(), "Clearest": (abs(value) - 2 * error).argmax()}
     return {name: f"{value[at]:.2f} ± {error[at]:.2f}" for name, at in places.items()}
 
@@ -58,7 +60,8 @@ def against_dynamic() -> pd.DataFrame:
     for scheme in (cdcjax.DynamicScheme(), cdcjax.MarketPricedScheme()):
         first = run("profit", scheme, economy, scenarios=2000, branches=2000).profit.sel(year=0)
         outcomes = run("simulate", scheme, economy, scenarios=SCENARIOS, sampling="sobol")
-        welfare = run("welfare", scheme, economy, scenarios=SCENARIOS, sampling="sobol", designs={"own": {}})
+        alone = {"designs": {"own": {}}, "risk_aversions": [3]}
+        welfare = run("welfare", scheme, economy, scenarios=SCENARIOS, sampling="sobol", **alone)
         figures = {
             "Generation 60's median pension": (outcomes, "median_lifetime_replacement"),
             "Its certainty equivalent at γ = 3": (welfare.sel(risk_aversion=3, generation=60), "certainty_equivalent"),

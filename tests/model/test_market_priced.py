@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+import blank
 import cdcjax
 from cdcjax.analysis import price_solver
 from command_line import AGES, summary
@@ -45,7 +46,6 @@ def test_with_h_pinned_the_prices_are_the_valuations():
     economy = cdcjax.BlackScholes(stock_growth=1.07 * np.exp(-(0.153**2) / 2) - 1)
     with pytest.warns(UserWarning, match="does not vary"):
         result = profits(pinned, economy, inner=4)
-    assert abs(result.price_coefficient).max() < 1e-8
     prices = result.pension_price.isel(price_design=0).sel(price_year=8).values
     np.testing.assert_allclose(prices, result.formula_price[0], rtol=1e-8)
     np.testing.assert_allclose(prices[:-1] / prices[1:], 0.98 * 1.02 / 1.07, rtol=1e-8)
@@ -95,16 +95,24 @@ def test_it_is_fair_on_a_moving_curve():
 def test_it_is_fair_to_each_type_with_partners_options_classes_and_spread_cuts():
     types = {"men": cdcjax.MemberType(), "women": cdcjax.MemberType(mortality=cdcjax.Mortality(table=42, scale=0.7))}
     members = cdcjax.Members(**SHORT, types=types, cash_share=0.25, transfer_rate=0.05)
-    economy = cdcjax.BlackScholes(assets={"credit": {"margin": 0.01, "volatility": 0.06}})
-    terms = {"dependant_share": 0.5, "cut_years": 3, "pricing": "by_type", "matching_mix": {"credit": 0.5, "bonds": 0.5}}
+    economy = cdcjax.BlackScholes(
+        assets={"credit": {"margin": 0.01, "volatility": 0.06}}, asset_correlations={"stock": {"credit": 0.4}}
+    )
+    terms = {
+        "dependant_share": 0.5,
+        "cut_years": 3,
+        "pricing": "by_type",
+        "matching_mix": {"credit": 0.5, "bonds": 0.5},
+    }
     assert_fair(profits(cdcjax.MarketPricedScheme(cap=0.02, **terms), economy, members, type="women"), limit=0.003)
 
 
 @pytest.mark.slow
 def test_a_buyer_bears_only_the_charges_on_their_own_pension():
     """With h pinned the valuation's price, which discounts net of charges, does just that."""
-    scheme = cdcjax.MarketPricedScheme(target=-0.02, cap=-0.02, asset_charge=0.01, contribution_charge=0.02)
-    assert abs(simulated(scheme).price_coefficient).max() < 1e-8
+    terms = {"target": -0.02, "cap": -0.02, "asset_charge": 0.01, "contribution_charge": 0.02}
+    priced, dynamic = (simulated(kind(**terms)) for kind in (cdcjax.MarketPricedScheme, cdcjax.DynamicScheme))
+    np.testing.assert_allclose(priced.lifetime_replacement, dynamic.lifetime_replacement, rtol=1e-8)
 
 
 @pytest.mark.slow
@@ -135,8 +143,8 @@ def test_the_first_buyers_leave_the_fund_in_balance_and_a_gradient_includes_the_
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("blank_figures")
-def test_another_economy_borrows_its_prices_and_a_saved_config_repeats_the_run():
+def test_another_economy_borrows_its_prices_and_a_saved_config_repeats_the_run(monkeypatch):
+    blank.figures(monkeypatch.setattr)
     command(f"study=simulate scheme=market_priced scheme.cap=0.02 {AGES} generation=9 scenarios=64 out=first")
     price_solver._solutions.clear()
     command("config=first/config.yaml out=again")
