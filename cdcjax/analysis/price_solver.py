@@ -16,6 +16,7 @@ The first round starts from dynamic accrual. docs/market-priced.md gives the acc
 
 import collections
 import dataclasses
+import functools
 import hashlib
 import statistics
 from typing import Any, NamedTuple
@@ -41,7 +42,7 @@ from cdcjax.fund.benefits import ByTerm, Ledger
 from cdcjax.fund.collective import Fund
 from cdcjax.fund.contract import Report, Terms
 from cdcjax.fund.indexation import SpreadCut
-from cdcjax.fund.market_prices import PriceTable, blank_table, feature_names, features
+from cdcjax.fund.market_prices import PriceTable, at_every_term, blank_table, feature_names, features
 from cdcjax.fund.mortality import with_tables
 from cdcjax.membership.population import Population
 from cdcjax.own_code import overrides
@@ -81,14 +82,16 @@ class Solution(NamedTuple):
     median_prices: Float[np.ndarray, "closure working"]
     """What the first type of member pays for a yearly pension of 1, in the median of the real-world scenarios."""
     first_age: int
+    terms: int
 
     def saved(self) -> xr.Dataset:
         """The variables that a result keeps. Terms count from 1, and years stop at closure."""
         years, ages = self.median_prices.shape
         table = jax.tree.map(lambda rows: rows[:years], self.table)
+        coefficients = at_every_term(table.coefficients.T, self.terms - 1).T
         variables = {
             "pension_price": (("price_year", "price_age"), self.median_prices),
-            "price_coefficient": (("price_year", "price_feature", "price_term"), table.coefficients),
+            "price_coefficient": (("price_year", "price_feature", "price_term"), coefficients),
             "price_centre": (("price_year", "price_variable"), table.centres),
             "price_reach": (("price_year", "price_variable"), table.reaches),
             "price_settling": ("price_round", list(self.moves)),
@@ -97,7 +100,7 @@ class Solution(NamedTuple):
             "price_year": np.arange(years),
             "price_age": self.first_age + np.arange(ages),
             "price_feature": feature_names(table.variables),
-            "price_term": 1 + np.arange(table.coefficients.shape[-1]),
+            "price_term": np.arange(1, self.terms),
             "price_variable": list(table.variables),
             "price_round": 1 + np.arange(len(self.moves)),
         }
@@ -199,7 +202,7 @@ def _solve(fund: Fund, economy: Economy, rounds: int | None) -> Solution:
     group = population.groups[0]
     rates = np.median(saved.accrual_rates[: population.closure_year, : group.working_years, ::2], axis=-1)
     prices = float(fund.contribution_rate) / np.where(rates > 0, rates, np.nan)
-    return Solution(table, tuple(moves), prices, group.first_age)
+    return Solution(table, tuple(moves), prices, group.first_age, population.terms)
 
 
 class Quadrature(NamedTuple):
@@ -328,7 +331,14 @@ def _fit_year(model: Model, table: PriceTable, year: int, saved: _Saved, nodes: 
     ridge = _RIDGE * model.scenarios * np.diag(np.arange(len(rows)) > 0)
     paid = slice(1, len(table.coefficients) - year)  # Nothing is paid after the last year.
     logs = np.log(prices[paid] / saved.formula[year, paid])
-    table.coefficients[year, :, : len(logs)] = np.linalg.solve(rows @ rows.T + ridge, rows @ logs.T)
+    by_term = np.linalg.solve(rows @ rows.T + ridge, rows @ logs.T)
+    table.coefficients[year] = by_term @ _to_thirds(len(logs), table.coefficients.shape[-1])
+
+
+@functools.cache
+def _to_thirds(terms: int, thirds: int) -> Float[np.ndarray, "terms thirds"]:
+    """The matrix that gives the values at every third term whose cubics best fit those at the first `terms`."""
+    return np.linalg.pinv(at_every_term(np.eye(thirds), terms)).T
 
 
 def _largest_move(before: Float[np.ndarray, "years ages scenarios"], after: np.ndarray) -> float:

@@ -32,6 +32,8 @@ KNOTS = tuple(np.linspace(-1, 1, 8)[1:-1].tolist())
 _FURTHEST = 1.5
 """Squares and products see each variable held within this on its scale, as they are wild far outside it."""
 _MOST_LOG_RATIO = 20
+_CUBIC = np.array([[0, 81, 0, 0], [-5, 60, 30, -4], [-4, 30, 60, -5]]) / 81
+"""Lagrange's weights on four evenly spaced points, at the second point and at thirds of the way to the next."""
 _TERM_WEIGHT = 0.96
 """The yearly discount at which payments' terms are averaged. It is fixed, so that yields do not move their mean."""
 
@@ -58,6 +60,18 @@ def feature_names(variables: Sequence[str]) -> list[str]:
     return lines + [name + factor for name in others for factor in ("", f" * {h}", f" * {h}^2", "^2")]
 
 
+def at_every_term(thirds: Any, count: int) -> Any:
+    """Values at `count` terms from 1, by cubics through those at terms -2, 1, 4, ... along a first axis.
+
+    Ratios are smooth in the term, so a table needs only every third, and a year's prices take much less work.
+    """
+    between = [
+        sum(weight * thirds[at : len(thirds) - 3 + at] for at, weight in enumerate(row) if weight)
+        for row in _CUBIC.tolist()
+    ]
+    return thirds.__array_namespace__().stack(between, axis=1).reshape(-1, *thirds.shape[1:])[:count]
+
+
 @pytree
 class PriceTable:
     """By year, how the market's prices depart from the valuation's."""
@@ -65,14 +79,15 @@ class PriceTable:
     centres: Float[Any, "years variables"]
     reaches: Float[Any, "years variables"]
     """A variable's scale puts its centre at 0, and this distance from it at 1."""
-    coefficients: Float[Any, "years features terms-1"]
+    coefficients: Float[Any, "years features thirds"]
+    """At every third term, as `at_every_term` reads them."""
     variables: tuple[str, ...] = dataclasses.field(metadata={"static": True})
     """Those of `situation` that the prices follow."""
 
 
 def blank_table(variables: tuple[str, ...], years: int, terms: int) -> PriceTable:
     """The table whose prices are the valuation's."""
-    shapes = (years, len(variables)), (years, len(feature_names(variables)), terms - 1)
+    shapes = (years, len(variables)), (years, len(feature_names(variables)), (terms + 1) // 3 + 3)
     return PriceTable(np.zeros(shapes[0]), np.ones(shapes[0]), np.zeros(shapes[1]), variables)
 
 
@@ -136,7 +151,7 @@ def _ratios(table: PriceTable, situation: tuple[Scalar, ...], values: LaterTerms
     table = jax.tree.map(lambda rows: in_year(rows, terms.year), table)
     scaled = [(value - table.centres[at]) / table.reaches[at] for at, value in enumerate(situation)]
     logs = jnp.dot(jnp.stack(features(scaled)), table.coefficients, precision="highest")
-    ratios = jnp.exp(logs.clip(-_MOST_LOG_RATIO, _MOST_LOG_RATIO))
+    ratios = jnp.exp(at_every_term(logs.clip(-_MOST_LOG_RATIO, _MOST_LOG_RATIO), len(values)))
     at_formula, at_market = (polynomial(part, terms.indexation_factor) for part in (values, values * ratios))
     level = jnp.where(at_market > 0, at_formula * inverse(at_market), 1)
     return jnp.pad(ratios * level, (1, 0), constant_values=1)
