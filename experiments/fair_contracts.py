@@ -233,7 +233,7 @@ if __name__ == "__main__":
     else:
         members = cdcjax.Members()
         results = xr.merge(
-            [pensions_in_payment(members, 100_000), lifetime_values(members, 2**16), mispricing(100, 4000)]
+            [pensions_in_payment(members, 50_000), lifetime_values(members, 2**16), mispricing(200, 2000)]
         )
         results.to_netcdf("fair_contracts.nc")
     for title, rows in tables(results).items():
