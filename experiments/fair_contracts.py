@@ -218,6 +218,7 @@ def draw(results: xr.Dataset) -> plt.Figure:
         axes.set(title=title, xlabel="Yearly real change, standard deviation")
         axes.set(ylabel="Certainty equivalent, over final salary")
         axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        axes.xaxis.set_major_locator(plt.MultipleLocator(0.05))
         axes.yaxis.set_major_locator(plt.MultipleLocator(0.02))
     for axes in panels:
         axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
