@@ -42,8 +42,8 @@ def run(
     or a preset makes it `UKCurve`. `settings` takes the command's top-level keys, such as `scenarios`, `seed`,
     `sampling` and `backend`, and the study's own without their `study.` prefix.
 
-    The result is a dataset, whose variables docs/outputs.md lists. Bad input raises `SettingsError`, and a scenario
-    that fails raises `NumericalError`.
+    The result is a dataset, whose variables docs/reference/outputs.md lists. Bad input raises `SettingsError`, and a
+    scenario that fails raises `NumericalError`.
 
     >>> import cdcjax
     >>> result = cdcjax.run("viability", cdcjax.RoyalMail(), scenarios=100)

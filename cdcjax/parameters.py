@@ -6,7 +6,7 @@ A setting is declared once, as a dataclass field with a docstring that gives its
     \"""The highest real increase that the fund may award.\"""
 
 Validation, analysis/config.py and the report's table of assumptions read that declaration as they run. `make docs`
-writes the files in conf/ and the tables of docs/settings.md from it.
+writes the files in conf/ and the tables of docs/reference/settings.md from it.
 
 JAX is imported only inside the functions that need it, so that reports can read declarations without loading it.
 """

@@ -1,5 +1,5 @@
 # `make docs` writes this file from the settings' declarations in the code. Change those, not this.
-# docs/settings.md also gives each key's range and source. Rates are fractions.
+# docs/reference/settings.md also gives each key's range and source. Rates are fractions.
 defaults:
   - _self_
   - scheme: flat
@@ -12,20 +12,20 @@ defaults:
 scenarios: 100000
 # With a scenario's number, it fixes that scenario's shocks.
 seed: 0
-# How shocks are drawn. `sobol` needs fewer scenarios (docs/performance.md#fewer-scenarios-for-the-same-answer).
+# How shocks are drawn. `sobol` needs fewer scenarios (docs/reference/performance.md#fewer-scenarios-for-the-same-answer).
 sampling: random
 # The generation that headline figures describe. It retires in year `generation` + 1.
 generation: 60
-# The year after which the run stops (docs/python.md#stopping-at-a-horizon). Figures that need later years are left
+# The year after which the run stops (docs/guides/python.md#stopping-at-a-horizon). Figures that need later years are left
 # out. Null runs until the last pension.
 horizon: null
 # How many scenarios' whole paths to save, from the first.
 keep_paths: 0
-# The floating-point type of the fund's arithmetic. See performance (docs/performance.md#precision).
+# The floating-point type of the fund's arithmetic. See performance (docs/reference/performance.md#precision).
 precision: float64
 # The method that finds each year's indexation.
 solver: bracketed_newton
-# What runs the program (docs/performance.md#two-back-ends). `auto` is lanes on a CPU.
+# What runs the program (docs/reference/performance.md#two-back-ends). `auto` is lanes on a CPU.
 backend: auto
 # Under XLA, the scenarios that a device advances together. Null is 120 on a CPU, and on a GPU as many as fit. It is
 # held to the sample and the memory.
@@ -38,7 +38,7 @@ progress: true
 out: null
 # Whether also to write the tables as `results.xlsx` and, for a valuation or employers, `totals.xlsx`.
 excel: false
-# Whether also to write the tables as LaTeX (docs/outputs.md#tables-for-a-paper), in `tables/`.
+# Whether also to write the tables as LaTeX (docs/reference/outputs.md#tables-for-a-paper), in `tables/`.
 latex: false
 # Whether to replace earlier results in `out`.
 overwrite: false
@@ -68,42 +68,42 @@ members:
   partnered: 0.8
   # How much younger a partner is than the member.
   partner_age_gap: 3
-  # Whether deaths are those that the table expects, or whole lives die by chance (docs/longevity.md#chance-deaths).
+  # Whether deaths are those that the table expects, or whole lives die by chance (docs/guides/longevity.md#chance-deaths).
   deaths: expected
-  # The yearly share of pensions not yet in payment that is transferred out (docs/employers.md#members-options).
+  # The yearly share of pensions not yet in payment that is transferred out (docs/guides/employers.md#members-options).
   transfer_rate: 0.0
   # The share of their pension that members give up for cash when they retire.
   cash_share: 0.0
   # For a file's members who retire at another age than their type's: `neutral` adjusts their pensions
-  # (docs/employers.md#early-and-late-retirement), and `none` does not. Null is `none`, with a warning.
+  # (docs/guides/employers.md#early-and-late-retirement), and `none` does not. Null is `none`, with a warning.
   retirement_factor: null
-  # Employers (docs/employers.md), each with its own terms and workforce. Null is one employer.
+  # Employers (docs/guides/employers.md), each with its own terms and workforce. Null is one employer.
   employers: null
-  # What a restart (docs/members.md#restarting-a-run) saves beside its membership file: partners' pensions, pots,
+  # What a restart (docs/guides/members.md#restarting-a-run) saves beside its membership file: partners' pensions, pots,
   # whole lives and the level of longevity.
   state: null
-  # The accrual rates that stand from an earlier review, which a second valuation (docs/change.md#what-a-year-moves)
+  # The accrual rates that stand from an earlier review, which a second valuation (docs/theory/change.md#what-a-year-moves)
   # carries on. Null starts with a review.
   held_rates: null
-  # The life table of partners (docs/members.md#dependants). Null is the other sex's, or else the member's.
+  # The life table of partners (docs/guides/members.md#dependants). Null is the other sex's, or else the member's.
   partner_mortality: null
-  # Types of member (docs/members.md#types), such as sexes, each with the keys in which it differs.
+  # Types of member (docs/guides/members.md#types), such as sexes, each with the keys in which it differs.
   types: {}
-  # A CSV or Excel file of today's members (docs/inputs.md#members). Null starts the fund with nothing accrued.
+  # A CSV or Excel file of today's members (docs/reference/inputs.md#members). Null starts the fund with nothing accrued.
   path: null
 
 mortality:
-  # A table in `pymort`, by its name or number, or your own (docs/inputs.md#life-tables). Null is S1PFA for women, and
+  # A table in `pymort`, by its name or number, or your own (docs/reference/inputs.md#life-tables). Null is S1PFA for women, and
   # S1PMA for everyone else.
   table: null
   # Whether to use this table for women, men and their partners alike, even if it is for one sex.
   unisex: null
   # A factor on the table's death rates.
   scale: 1.0
-  # Whether the table's file has death rates by age and calendar year (docs/members.md#projected-tables), along which
+  # Whether the table's file has death rates by age and calendar year (docs/guides/members.md#projected-tables), along which
   # each cohort moves.
   projected: false
-  # The share by which death rates fall each year: one rate, rates by age, or a scale (docs/members.md#improvement).
+  # The share by which death rates fall each year: one rate, rates by age, or a scale (docs/guides/members.md#improvement).
   improvement: 0.0
   # The sheet to read, if a workbook has several scales.
   improvement_sheet: null
@@ -118,7 +118,7 @@ mortality:
   realised_scale: null
   # The yearly fall for the deaths that really happen. Null is the one that valuations use.
   realised_improvement: null
-  # A multiple of the standard deviations of systematic longevity (docs/longevity.md#systematic-longevity). 1 is the
+  # A multiple of the standard deviations of systematic longevity (docs/guides/longevity.md#systematic-longevity). 1 is the
   # fit.
   risk: 0.0
   # The variances of the yearly steps of systematic longevity's two factors.

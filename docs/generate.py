@@ -35,7 +35,7 @@ from cdcjax.studies.registry import STUDIES, page_of
 ROOT = Path(__file__).resolve().parents[1]
 NOTICE = "# `make docs` writes this file from the settings' declarations in the code. Change those, not this.\n"
 MAIN_CONFIG = """\
-# docs/settings.md also gives each key's range and source. Rates are fractions.
+# docs/reference/settings.md also gives each key's range and source. Rates are fractions.
 defaults:
   - _self_
   - scheme: flat
@@ -326,8 +326,11 @@ def filled(path: Path, parts: dict[str, str]) -> str:
 
 def generated() -> dict[Path, str]:
     """Each generated file, and what it should hold."""
-    pages = {ROOT / "docs" / "studies.md": study_tables(), ROOT / "docs" / "settings.md": settings_tables()}
-    pages[ROOT / "docs" / "variables.md"] = variables_tables()
+    pages = {
+        ROOT / "docs" / "reference" / "studies.md": study_tables(),
+        ROOT / "docs" / "reference" / "settings.md": settings_tables(),
+    }
+    pages[ROOT / "docs" / "reference" / "variables.md"] = variables_tables()
     return {page: filled(page, parts) for page, parts in pages.items()} | configs()
 
 

@@ -1,4 +1,4 @@
-# An invented scheme, on an invented basis: cdcjax config=examples/valuation.yaml. docs/your-scheme.md explains it.
+# An invented scheme, on an invented basis: cdcjax config=examples/valuation.yaml. docs/guides/your-scheme.md explains it.
 study: {name: valuation}
 scheme:
   name: flat

@@ -1,4 +1,4 @@
-# The scheme of valuation.yaml a year on. Give last year's folder as study.previous. docs/second-year.md explains it.
+# The scheme of valuation.yaml a year on. Give last year's folder as study.previous. docs/guides/second-year.md explains it.
 study: {name: valuation, asset_return: 0.03, cpi_increase: 0.031}
 scheme:
   name: flat

@@ -1,7 +1,7 @@
 """What does smoothing cost, once it is fairly priced? Run it with: python experiments/fair_contracts.py
 
-It prints the tables of docs/fair-contracts.md, and writes fair_contracts.png and fair_contracts.nc to the current
-folder. Give it that .nc file to print and draw again without running. ± is one standard error.
+It prints the tables of docs/theory/fair-contracts.md, and writes fair_contracts.png and fair_contracts.nc to the
+current folder. Give it that .nc file to print and draw again without running. ± is one standard error.
 """
 
 import dataclasses

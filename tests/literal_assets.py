@@ -1,4 +1,4 @@
-"""Asset classes and mixes for the literal transcription of the paper, by the formulas of docs/economies.md.
+"""Asset classes and mixes for the literal transcription of the paper, by the formulas of docs/guides/economies.md.
 
 It imports nothing from cdcjax.
 """

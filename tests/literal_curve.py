@@ -1,6 +1,6 @@
 """A yield curve without arbitrage, written out term by term, for the literal transcription of the paper.
 
-It imports nothing from cdcjax. Its formulas are those of docs/curves.md.
+It imports nothing from cdcjax. Its formulas are those of docs/guides/curves.md.
 """
 
 import dataclasses

@@ -242,10 +242,10 @@ class OfDesigns(Simulations):
     designs: Mapping[Any, Any] | None = setting(
         None, labels(20, "{ours:{name:flat,cap:0.02},rival:{name:dynamic}}"), "Design"
     )
-    """[Your own designs](comparing.md), of which the first is the base. Null is the paper's six."""
+    """[Your own designs](../guides/comparing.md), of which the first is the base. Null is the paper's six."""
     shared: tuple[str, ...] = setting((), _scheme_keys, allows="A list of a scheme's keys", silent=True)
-    """The keys that [apply to every design](comparing.md#what-applies-to-all) even at their defaults. The command lists
-    here the scheme keys that you give."""
+    """The keys that [apply to every design](../guides/comparing.md#what-applies-to-all) even at their defaults. The
+    command lists here the scheme keys that you give."""
 
     def _designs(self, outer: Scheme) -> dict[str, Design]:
         return {str(label): _design_of(given, outer, self.shared) for label, given in (self.designs or {}).items()}

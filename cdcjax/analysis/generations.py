@@ -20,7 +20,7 @@ Cells = Float[Array, "*scenarios generations ages"]
 
 
 class Generations(NamedTuple):
-    """One type of member, by generation and age. docs/python.md describes each field."""
+    """One type of member, by generation and age. docs/guides/python.md describes each field."""
 
     generations: Int[Array, " generations"]
     ages: Int[Array, " ages"]

@@ -11,7 +11,7 @@ round towards it has two passes.
 2. Backwards from the last year, take that mean from each saved fund by quadrature over one year's shocks. A regression
    on the funds' situations then gives the year's row of the table in `fund/market_prices.py`.
 
-The first round starts from dynamic accrual. docs/market-priced.md gives the accuracy.
+The first round starts from dynamic accrual. docs/theory/market-priced.md gives the accuracy.
 """
 
 import collections

@@ -53,7 +53,7 @@ class Pricing(Study):
     """A study that needs market prices. `method` is "weighted", with variance reduction, or "plain"."""
 
     method: str = setting("weighted", choice("weighted", "plain"))
-    """How prices are estimated. `weighted` [reduces variance](pricing.md#method)."""
+    """How prices are estimated. `weighted` [reduces variance](../theory/pricing.md#method)."""
 
     default_economy = BlackScholes
     needs: ClassVar[tuple[Need, ...]] = (MARKET_PRICES,)

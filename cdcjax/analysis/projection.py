@@ -31,7 +31,7 @@ from cdcjax.schemes import FlatScheme, Scheme
 
 
 class Projection(NamedTuple):
-    """What `project` returns. docs/python.md describes each field."""
+    """What `project` returns. docs/guides/python.md describes each field."""
 
     lifetime_replacement: Float[Array, "*scenarios generations"]
     replacement: Float[Array, "*scenarios retired"]

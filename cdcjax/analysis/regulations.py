@@ -5,8 +5,8 @@ of b(x) for each pound of pay gets accrual that is worth
 
     v(x) = b(x) V̂(x)
 
-of pay, where V̂ is the valuation's price of a unit of pension (equation 11). docs/rules.md gives the limits, and the
-choices that are made here where the regulations are silent.
+of pay, where V̂ is the valuation's price of a unit of pension (equation 11). docs/guides/rules.md gives the limits, and
+the choices that are made here where the regulations are silent.
 """
 
 import dataclasses

@@ -88,8 +88,8 @@ class Run:
     horizon: int | None = setting(
         None, whole(1, 2000, optional=True), "Last year of the run", unit="years", null="That of the last pension"
     )
-    """The year after which [the run stops](python.md#stopping-at-a-horizon). Figures that need later years are left
-    out. Null runs until the last pension."""
+    """The year after which [the run stops](../guides/python.md#stopping-at-a-horizon). Figures that need later years
+    are left out. Null runs until the last pension."""
     keep_paths: int = setting(0, whole(0, MOST_PATHS), silent=True)
     """How many scenarios' whole paths to save, from the first."""
     precision: str = setting("float64", choice("float64", "float32"))

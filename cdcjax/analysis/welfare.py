@@ -167,14 +167,16 @@ class OfWelfare(Study):
     """A study that judges pensions by the measure of welfare."""
 
     other_income: float = setting(0.0, rate(0, 2), "Other income in retirement, over last salary")
-    """A [level real income in retirement](welfare.md#other-income), such as the State Pension, as a share of final
-    salary."""
+    """A [level real income in retirement](../theory/welfare.md#other-income), such as the State Pension, as a share of
+    final salary."""
     utility: Any = setting(None, _function, "Members' utility", allows="A function", null="Constant risk aversion")
-    """From Python, [a utility of your own](welfare.md#your-own-utility). Null is constant relative risk aversion."""
+    """From Python, [a utility of your own](../theory/welfare.md#your-own-utility). Null is constant relative risk
+    aversion."""
     generation_weights: Mapping[Any, float] | None = setting(
         None, _by_generation, "Weights of generations", allows="0 or more, by generation"
     )
-    """[A planner's weights](welfare.md#weights-over-generations), as in `{40:2,60:1}`. Other generations have none."""
+    """[A planner's weights](../theory/welfare.md#weights-over-generations), as in `{40:2,60:1}`. Other generations have
+    none."""
     generation_discount: float | None = setting(
         None, rate(-0.5, 0.5, optional=True), "Yearly discount on later generations"
     )

@@ -202,11 +202,11 @@ class Economy(Traceable):
 
     and with "median" it expects 1 + stock_growth. The long-term real yield is (1 + bond_growth) / (1 + cpi_growth) - 1.
 
-    `assets` and `asset_correlations` add further asset classes to any economy, as docs/economies.md explains.
+    `assets` and `asset_correlations` add further asset classes to any economy, as docs/guides/economies.md explains.
 
     For an economy of your own, subclass this as a frozen dataclass with `shocks_per_year` and `advance`. Add `start` if
     it has a state, and `outlook` if the fund's expectations should follow that state. With `bond_prices` the fund uses
-    your yield curve, and with `risk_prices` too its pensions have market prices. docs/python.md has examples.
+    your yield curve, and with `risk_prices` too its pensions have market prices. docs/guides/python.md has examples.
     """
 
     stock_growth: float = setting(0.0773, rate(-0.1, 0.25), "Median equity return, a year", source="Table 1", main=True)
@@ -228,8 +228,8 @@ class Economy(Traceable):
     )
     """Whether the fund discounts at the mean return of its investments or at their median."""
     assets: Any = setting({}, check_assets, "Asset class", allows="A map")
-    """[Asset classes](economies.md#asset-classes) beside `stock` and `bonds`, as in `{property: {margin: 0.02,
-    volatility: 0.12}}`. A margin is the mean yearly return over the one-year bond, or give `median_margin`."""
+    """[Asset classes](../guides/economies.md#asset-classes) beside `stock` and `bonds`, as in `{property: {margin:
+    0.02, volatility: 0.12}}`. A margin is the mean yearly return over the one-year bond, or give `median_margin`."""
     asset_correlations: Any = setting({}, check_correlations, "Correlations of the asset class", allows="A map")
     """The correlation of each pair of risky classes, the stock included, as in `{stock: {property: 0.5}}`."""
 

@@ -111,8 +111,8 @@ class FileEconomy(Economy):
         words={"omit": "Figures are left out", "central": "Central estimates, with no risk", "refuse": "The run stops"},
         static=True,
     )
-    """Whether figures that need years [after the file's last](economies.md#past-the-end-of-a-file) are left out, those
-    years earn central estimates, or the run is refused."""
+    """Whether figures that need years [after the file's last](../guides/economies.md#past-the-end-of-a-file) are left
+    out, those years earn central estimates, or the run is refused."""
 
     name = "file"
 

@@ -100,8 +100,8 @@ class UKCurve(UKVar):
 
     CPI and wages follow the equations of `UKVar`. Their third factor is the ten-year real yield's distance from its
     centre, which here follows only itself. The stock is expected to earn `growth_margin` over the short rate, and
-    valuations discount on the curve plus that margin. Rates are annual effective fractions. docs/curves.md has the
-    formulas.
+    valuations discount on the curve plus that margin. Rates are annual effective fractions. docs/guides/curves.md has
+    the formulas.
 
     `curve` names a file of today's spot yields, which year 0 then prices exactly. If it has inflation, that sets
     `cpi_growth` unless you give one.

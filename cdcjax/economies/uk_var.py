@@ -76,7 +76,7 @@ class UKVar(Economy):
     `UKCurve` has no such gain, and takes this economy's place as the default for a membership file or a preset.
 
     `transition`, `volatilities` and `correlations` default to a fit to UK data for 1985-2023, whose sources
-    docs/economies.md credits. The long-term medians are views, and are not fitted.
+    docs/guides/economies.md credits. The long-term medians are views, and are not fitted.
 
     >>> import cdcjax
     >>> economy = cdcjax.UKVar(start_cpi_growth=0.06)
@@ -89,7 +89,7 @@ class UKVar(Economy):
         source="UK data",
     )
     """The autoregression matrix, which carries one year's factors to the next. The default is [the shipped
-    fit](economies.md#the-shipped-fit)."""
+    fit](../guides/economies.md#the-shipped-fit)."""
     volatilities: Triple = setting((0.3202631, 0.0146596, 0.0069109), array((3,), number(0, 1.5)), source="UK data")
     """The standard deviations of the three factors' yearly shocks."""
     correlations: Triple = setting((-0.410922, 0.268855, -0.190749), array((3,), number(-1, 1)), source="UK data")

@@ -92,12 +92,13 @@ class Mortality:
     scale: float = setting(1.0, rate(0.1, 5), "Death rates, as a share of the table's")
     """A factor on the table's death rates."""
     projected: bool = setting(False, flag, "Each cohort follows its diagonal of a projected table")
-    """Whether the table's file has [death rates by age and calendar year](members.md#projected-tables), along which
-    each cohort moves."""
+    """Whether the table's file has [death rates by age and calendar year](../guides/members.md#projected-tables), along
+    which each cohort moves."""
     improvement: Improvement = setting(
         0.0, improvement_problems, "Fall in death rates, a year", unit="improvement", allows=_SCALES
     )
-    """The share by which death rates fall each year: one rate, rates by age, or [a scale](members.md#improvement)."""
+    """The share by which death rates fall each year: one rate, rates by age, or [a
+    scale](../guides/members.md#improvement)."""
     improvement_sheet: str | int | None = setting(None, optional_text, "Sheet of the scale of improvement", static=True)
     """The sheet to read, if a workbook has several scales."""
     improvement_sex: str | None = setting(
@@ -131,8 +132,8 @@ class Mortality:
     )
     """The yearly fall for the deaths that really happen. Null is the one that valuations use."""
     risk: float = setting(0.0, number(0, 5), "Uncertainty in future death rates", unit="longevity")
-    """A multiple of the standard deviations of [systematic longevity](longevity.md#systematic-longevity). 1 is the
-    fit."""
+    """A multiple of the standard deviations of [systematic longevity](../guides/longevity.md#systematic-longevity). 1
+    is the fit."""
     risk_variances: tuple[float, float] = setting(
         (7.58376e-4, 1.46112e-6),
         array((2,), number(0, 0.01)),

@@ -81,9 +81,11 @@ class MemberSettings:
         unit="option",
         words={"expected": "As the life table expects", "random": "At random"},
     )
-    """Whether deaths are those that the table expects, or [whole lives die by chance](longevity.md#chance-deaths)."""
+    """Whether deaths are those that the table expects, or [whole lives die by
+    chance](../guides/longevity.md#chance-deaths)."""
     transfer_rate: ByAge = setting(0.0, by_age(rate(0, 0.5)), "Pensions transferred out, a year")
-    """The yearly share of pensions not yet in payment that is [transferred out](employers.md#members-options)."""
+    """The yearly share of pensions not yet in payment that is [transferred
+    out](../guides/employers.md#members-options)."""
     cash_share: float = setting(0.0, rate(0, 0.75), "Pension given up for cash at retirement")
     """The share of their pension that members give up for cash when they retire."""
     retirement_factor: str | None = setting(
@@ -95,24 +97,24 @@ class MemberSettings:
         words={"none": "Not adjusted", "neutral": "Adjusted to keep their value"},
     )
     """For a file's members who retire at another age than their type's: `neutral` [adjusts their
-    pensions](employers.md#early-and-late-retirement), and `none` does not. Null is `none`, with a warning."""
+    pensions](../guides/employers.md#early-and-late-retirement), and `none` does not. Null is `none`, with a warning."""
     employers: Any = setting(
         None, employer_problems, "Employer", unit="file", allows="Names to terms, or a file", null="One"
     )
-    """[Employers](employers.md), each with its own terms and workforce. Null is one employer."""
+    """[Employers](../guides/employers.md), each with its own terms and workforce. Null is one employer."""
     state: Mapping[str, Any] | None = setting(None, state_format, allows="Written by a restart", silent=True)
-    """What [a restart](members.md#restarting-a-run) saves beside its membership file: partners' pensions, pots, whole
-    lives and the level of longevity."""
+    """What [a restart](../guides/members.md#restarting-a-run) saves beside its membership file: partners' pensions,
+    pots, whole lives and the level of longevity."""
     held_rates: Mapping[str, Any] | None = setting(None, held_format, allows="Written by a valuation", silent=True)
-    """The accrual rates that stand from an earlier review, which [a second valuation](change.md#what-a-year-moves)
-    carries on. Null starts with a review."""
+    """The accrual rates that stand from an earlier review, which [a second
+    valuation](../theory/change.md#what-a-year-moves) carries on. Null starts with a review."""
     mortality: Mortality | LifeTable | str | int = dataclasses.field(default_factory=Mortality)
     partner_mortality: Mortality | LifeTable | str | int | None = setting(
         None, label="Partners' life table", unit="file", allows="A table, or `mortality.` keys", null=_PARTNERS
     )
-    """The life table of [partners](members.md#dependants). Null is the other sex's, or else the member's."""
+    """The life table of [partners](../guides/members.md#dependants). Null is the other sex's, or else the member's."""
     types: Mapping[str, "MemberType"] = setting({}, label="Type of member", allows=f"Up to {MOST_TYPES} names")
-    """[Types of member](members.md#types), such as sexes, each with the keys in which it differs."""
+    """[Types of member](../guides/members.md#types), such as sexes, each with the keys in which it differs."""
     start: Membership | None = None
 
     def kinds(self) -> dict[str, Any]:

@@ -119,7 +119,7 @@ SHARED = {
     "certainty_equivalent": Variable("Certainty equivalent", "percent"),
     # Prices.
     "profit": Variable("Value over contribution, less 1", "percent"),
-    # Those that a market-priced scheme solved. docs/market-priced.md says how to read them.
+    # Those that a market-priced scheme solved. docs/theory/market-priced.md says how to read them.
     "price_design": Variable("Design whose market prices were solved"),
     "price_year": Variable("Year of the price"),
     "price_age": Variable("Age of the buyer", "years"),

@@ -100,19 +100,19 @@ class Scheme(Traceable):
     taper_end: float = setting(20.0, YEARS, "Taper ends, in years after retirement", unit="years", source="3.4")
     """When that share reaches its final value, counted from retirement."""
     growth_mix: Any = setting({STOCK: 1.0}, _check_mix, "Growth mix", allows="Weights that add to 1")
-    """The [portfolio](economies.md#asset-classes) that the glide path's risky share buys, as in `{stock: 0.7, property:
-    0.3}`."""
+    """The [portfolio](../guides/economies.md#asset-classes) that the glide path's risky share buys, as in `{stock: 0.7,
+    property: 0.3}`."""
     matching_mix: Any = setting({BONDS: 1.0}, _check_mix, "Matching mix", allows="Weights that add to 1")
     """The portfolio that holds the rest. `bonds` are the index-linked bonds that match the pensions."""
     dependant_share: float = setting(0.0, rate(0, 1), "Share of the pension that a surviving partner gets", main=True)
-    """The share of a member's pension that goes on to [a surviving partner](members.md#dependants)."""
+    """The share of a member's pension that goes on to [a surviving partner](../guides/members.md#dependants)."""
     asset_charge: float = setting(0.0, rate(0, 0.05), "Charge on assets, a year", main=True)
-    """The share of assets that is taken each year as a [charge](rules.md#charges)."""
+    """The share of assets that is taken each year as a [charge](../guides/rules.md#charges)."""
     contribution_charge: float = setting(0.0, rate(0, 0.5), "Charge on each contribution")
     """The share of each contribution that is taken as a charge."""
     costs: Mapping[str, float] | None = setting(None, cost_problems, "Running costs", allows="A map", null="Not given")
-    """[What it costs to run the scheme](continuity.md#costs), in today's pounds: `fixed` and `per_member` each year,
-    and `wind_up` once."""
+    """[What it costs to run the scheme](../guides/continuity.md#costs), in today's pounds: `fixed` and `per_member`
+    each year, and `wind_up` once."""
 
     name: ClassVar[str]
     usual_retirement_age: ClassVar[int] = 65

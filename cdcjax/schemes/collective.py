@@ -61,10 +61,10 @@ class CollectiveScheme(Scheme):
     exact_floor: bool = setting(False, flag, "Pensions are exactly level before any cut", source="2", static=True)
     """Whether the floor on h is -q / (1 + q) for CPI growth q, which leaves pensions level, and not the paper's -q."""
     cut_years: int = setting(1, whole(1, 3), "Most years that a cut is spread over", unit="years", static=True)
-    """The most years that [a cut may take](rules.md#cuts-spread-over-years)."""
+    """The most years that [a cut may take](../guides/rules.md#cuts-spread-over-years)."""
     largest_cut: float = setting(0.05, rate(0, 0.9), "Largest yearly part of a spread cut", source="Royal Mail")
     """A cut is spread over as few years as keep each instalment within this, as in [Royal Mail's
-    plan](rules.md#presets)."""
+    plan](../guides/rules.md#presets)."""
     planned_cuts: tuple[float, float] | None = setting(
         None, optional(array((2,), rate(0, 0.9))), "Cuts already planned", null="None"
     )
@@ -78,15 +78,16 @@ class CollectiveScheme(Scheme):
         words={"unisex": "The same for all", "by_type": "Each type on its own life table"},
         static=True,
     )
-    """Whether [types of member](members.md#types) share one price of pension, or each has its own. Null is the scheme's
-    usual way."""
+    """Whether [types of member](../guides/members.md#types) share one price of pension, or each has its own. Null is
+    the scheme's usual way."""
     member_rate: float | None = setting(
         None, rate(0, 0.9, optional=True), "Members' own contribution", null="All of it"
     )
     """The members' part of the contribution rate, with any salary sacrifice, as a share of pay, for the viability
     tests. Null is all of it."""
     multi_employer: bool = setting(False, flag, "Tested as a multi-employer scheme", static=True)
-    """Whether the [viability tests](rules.md#viability-tests) are those for a scheme with unconnected employers."""
+    """Whether the [viability tests](../guides/rules.md#viability-tests) are those for a scheme with unconnected
+    employers."""
     earlier_values: tuple[float, ...] | None = setting(
         None,
         optional(numbers(rate(0, 3), 0, 4)),
@@ -97,7 +98,8 @@ class CollectiveScheme(Scheme):
     """For the second live-running test: the value of a year's accrual as a fraction of pay at earlier valuations,
     oldest first."""
     review_years: int = setting(1, whole(1, 50), "Years between reviews of accrual rates", unit="years", static=True)
-    """Accrual rates are set in year 0 and every so many years, and are [held between](employers.md#accrual-rates)."""
+    """Accrual rates are set in year 0 and every so many years, and are [held
+    between](../guides/employers.md#accrual-rates)."""
     commutation_factor: float | None = setting(
         None,
         number(1, 60, optional=True),

@@ -16,7 +16,8 @@ class CollectiveDrawdown(IndividualScheme):
 
     No money passes between generations. The policy maximises the certainty equivalent of the pension, year by year
     through retirement. It is solved in Black-Scholes, on the economy's long-term rates, and other economies use it as
-    it is, unless `adjustments` have been learned for them. It follows no glide path. docs/welfare.md has the method.
+    it is, unless `adjustments` have been learned for them. It follows no glide path. docs/theory/welfare.md has the
+    method.
 
     >>> import cdcjax
     >>> scheme = cdcjax.CollectiveDrawdown(risk_aversion=5)
@@ -35,7 +36,7 @@ class CollectiveDrawdown(IndividualScheme):
         "Learned changes to the policy",
         null="None",
     )
-    """[Changes to the policy](welfare.md#learning-a-policy) that `study=design` has learned. Null is none."""
+    """[Changes to the policy](../theory/welfare.md#learning-a-policy) that `study=design` has learned. Null is none."""
 
     name = "collective_drawdown"
     follows_glide_path = False

@@ -47,7 +47,7 @@ class DynamicScheme(AccruingScheme):
         static=True,
     )
     """Whether each member's accrual is worth their own contributions, or each employer has [one rate for
-    all](employers.md#accrual-rates)."""
+    all](../guides/employers.md#accrual-rates)."""
 
     name = "dynamic"
     has_priced_accrual = True
@@ -81,7 +81,7 @@ class MarketPricedScheme(DynamicScheme):
 
     So no member gains or loses by a contribution, whatever their age and whatever the state of the fund. The yearly
     increase is found as in any other collective scheme. The prices are solved before a run, which takes a few seconds.
-    An economy that has no market prices uses those of `BlackScholes`. docs/market-priced.md has the method.
+    An economy that has no market prices uses those of `BlackScholes`. docs/theory/market-priced.md has the method.
 
     >>> import cdcjax
     >>> cdcjax.MarketPricedScheme(cap=0.02).problems(cdcjax.BlackScholes())
@@ -141,13 +141,14 @@ class CalibratedScheme(DynamicScheme):
     price_surface: tuple[tuple[float, ...], ...] | None = setting(
         None, optional(array(SURFACE_SHAPE, number(-1000, 1000)))
     )
-    """A matrix of [further terms](design.md#fair-prices) of the log price. Null is none."""
+    """A matrix of [further terms](../guides/design.md#fair-prices) of the log price. Null is none."""
     surface_range: tuple[float, float] = setting((-0.1, 0.1), array((2,), rate(-0.5, 1)), unit="")
     """The lowest and highest h that those further terms see, as fractions."""
     yield_slopes: tuple[float, ...] | None = setting(
         None, optional(array(SURFACE_SHAPE[:1], number(-1e4, 1e4))), "How the fitted price moves with the yield"
     )
-    """[Terms of the log price](curves.md#market-prices) in the real yield, for powers of age. Null is none."""
+    """[Terms of the log price](../guides/curves.md#market-prices) in the real yield, for powers of age. Null is
+    none."""
 
     name = "calibrated"
 

@@ -1,4 +1,5 @@
-"""UK schemes, with their rates given rather than solved. docs/rules.md has their sources and what they leave out."""
+"""UK schemes, with their rates given rather than solved. docs/guides/rules.md has their sources and what they leave
+out."""
 
 from cdcjax.parameters import parameters, with_default
 from cdcjax.schemes.dynamic import DynamicScheme
@@ -10,7 +11,7 @@ class RoyalMail(FlatScheme):
     """The single-life pension of the Royal Mail Collective Pension Plan, for members who retire at 67.
 
     It is a flat scheme with both rates given, no cap on increases, and cuts that may be spread over three years.
-    docs/rules.md has the sources, and says what is left out.
+    docs/guides/rules.md has the sources, and says what is left out.
 
     >>> scheme = RoyalMail()
     >>> scheme.contribution_rate, scheme.accrual_rate

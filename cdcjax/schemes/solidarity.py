@@ -20,7 +20,7 @@ class SolidarityScheme(PooledAnnuity):
     """
 
     reserve_from_contributions: float = setting(0.0, rate(0, 0.9), "Reserve's share of contributions", main=True)
-    """The share of each contribution, after any charge, that goes to [the reserve](solidarity.md)."""
+    """The share of each contribution, after any charge, that goes to [the reserve](../theory/solidarity.md)."""
     reserve_from_returns: float = setting(0.1, rate(0, 1), "Reserve's share of returns over bonds", main=True)
     """The share of each pot's return over bonds that goes to the reserve, in a year when that is positive."""
     reserve_limit: float = setting(0.15, rate(0, 0.9), "Largest reserve, as a share of assets", main=True)

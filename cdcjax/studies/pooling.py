@@ -51,8 +51,8 @@ class Pooling(Study):
     """The first and last year measured. Null is the second half of the open years, or with a membership file 1 to
     20."""
     variance_share: float = setting(0.01, rate(1e-6, 0.5), unit="")
-    """Chance deaths [stop mattering](longevity.md#how-large-must-we-be) when they are under this fraction of the
-    variance of increases, and meet the next limit too."""
+    """Chance deaths [stop mattering](../guides/longevity.md#how-large-must-we-be) when they are under this fraction of
+    the variance of increases, and meet the next limit too."""
     added_cut_chance: float = setting(0.001, rate(1e-6, 0.5), unit="")
     """The most that chance deaths may add to the chance of a cut, as a fraction, and still not matter."""
 

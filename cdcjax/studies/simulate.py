@@ -27,7 +27,8 @@ class Simulate(Study):
     """One design: fans of its increases and pensions, and headline estimates (paper section 5)."""
 
     members_year: int | None = setting(None, whole(1, 300, optional=True), unit="years")
-    """The year in which to write out the fund, [to restart from](members.md#restarting-a-run). Null writes none."""
+    """The year in which to write out the fund, [to restart from](../guides/members.md#restarting-a-run). Null writes
+    none."""
 
     name = "simulate"
     omits_later_years = True

@@ -151,7 +151,7 @@ class Stress(Study):
     stresses: Any = setting(
         None, _stress_problems, "Stress", unit="file", allows="1 to 20 labels, or a file", null="The standard set"
     )
-    """The [stated paths or files of years](stresses.md) to run. Null is the standard set."""
+    """The [stated paths or files of years](../guides/stresses.md) to run. Null is the standard set."""
     year: int | None = setting(None, whole(1, 400, optional=True), "Year studied, counted from the start", unit="years")
     """The year of each stress's first values. Null is 1 with a membership file, and otherwise 50."""
     ages: tuple[int, ...] = setting((40, 64, 75), several(whole(15, 110), 6), unit="years")
@@ -159,7 +159,7 @@ class Stress(Study):
     type: str | None = setting(None, optional_text, "Type of member described", null="The first")
     """Their type. Null is the first."""
     columns: Mapping[str, str] | None = setting(None, optional_map)
-    """A map from our names for series to [a back-test's](stresses.md#back-tests) headings."""
+    """A map from our names for series to [a back-test's](../guides/stresses.md#back-tests) headings."""
     sheet: str | None = setting(None, optional_text)
     """The sheet of the back-test's workbook."""
     steps_per_year: int = setting(1, whole(1, 12), "Steps a year in the history", allows="1, 2, 4 or 12")

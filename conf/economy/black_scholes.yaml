@@ -14,7 +14,7 @@ wage_growth: 0.0383
 stock_surprise: 0.0
 # Whether the fund discounts at the mean return of its investments or at their median.
 central_estimate: mean
-# Asset classes (docs/economies.md#asset-classes) beside `stock` and `bonds`, as in `{property: {margin: 0.02,
+# Asset classes (docs/guides/economies.md#asset-classes) beside `stock` and `bonds`, as in `{property: {margin: 0.02,
 # volatility: 0.12}}`. A margin is the mean yearly return over the one-year bond, or give `median_margin`.
 assets: {}
 # The correlation of each pair of risky classes, the stock included, as in `{stock: {property: 0.5}}`.

@@ -14,7 +14,7 @@ wage_growth: 0.0383
 stock_surprise: 0.0
 # Whether the fund discounts at the mean return of its investments or at their median.
 central_estimate: mean
-# Asset classes (docs/economies.md#asset-classes) beside `stock` and `bonds`, as in `{property: {margin: 0.02,
+# Asset classes (docs/guides/economies.md#asset-classes) beside `stock` and `bonds`, as in `{property: {margin: 0.02,
 # volatility: 0.12}}`. A margin is the mean yearly return over the one-year bond, or give `median_margin`.
 assets: {}
 # The correlation of each pair of risky classes, the stock included, as in `{stock: {property: 0.5}}`.
@@ -25,10 +25,10 @@ start_cpi_growth: null
 start_real_yield: null
 # The year of the file that is the run's year 0. A restart sets it.
 elapsed_years: 0
-# Whether figures that need years after the file's last (docs/economies.md#past-the-end-of-a-file) are left out,
+# Whether figures that need years after the file's last (docs/guides/economies.md#past-the-end-of-a-file) are left out,
 # those years earn central estimates, or the run is refused.
 beyond: omit
-# The CSV, Excel or Parquet file of scenarios (docs/inputs.md#scenarios).
+# The CSV, Excel or Parquet file of scenarios (docs/reference/inputs.md#scenarios).
 path: null
 # The file's names for ours, as in `{scenario: Trial}`.
 columns: {}

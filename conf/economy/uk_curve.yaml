@@ -15,7 +15,7 @@ wage_growth: 0.0383
 stock_surprise: 0.0
 # Whether the fund discounts at the mean return of its investments or at their median.
 central_estimate: mean
-# Asset classes (docs/economies.md#asset-classes) beside `stock` and `bonds`, as in `{property: {margin: 0.02,
+# Asset classes (docs/guides/economies.md#asset-classes) beside `stock` and `bonds`, as in `{property: {margin: 0.02,
 # volatility: 0.12}}`. A margin is the mean yearly return over the one-year bond, or give `median_margin`.
 assets: {}
 # The correlation of each pair of risky classes, the stock included, as in `{stock: {property: 0.5}}`.
@@ -45,7 +45,7 @@ yield_volatility: 0.00757
 yield_risk_price: null
 # m, the stock's expected gross return over the bonds', less 1. Null follows from the long-term views.
 growth_margin: null
-# A file of today's spot curve (docs/inputs.md#yield-curves). Giving one selects this economy.
+# A file of today's spot curve (docs/reference/inputs.md#yield-curves). Giving one selects this economy.
 curve: null
 # The date whose row is read, from a file that has several, and from which `rpi_gap` counts. Null is `members.date`.
 curve_date: null

@@ -14,13 +14,13 @@ wage_growth: 0.0383
 stock_surprise: 0.0
 # Whether the fund discounts at the mean return of its investments or at their median.
 central_estimate: mean
-# Asset classes (docs/economies.md#asset-classes) beside `stock` and `bonds`, as in `{property: {margin: 0.02,
+# Asset classes (docs/guides/economies.md#asset-classes) beside `stock` and `bonds`, as in `{property: {margin: 0.02,
 # volatility: 0.12}}`. A margin is the mean yearly return over the one-year bond, or give `median_margin`.
 assets: {}
 # The correlation of each pair of risky classes, the stock included, as in `{stock: {property: 0.5}}`.
 asset_correlations: {}
 # The autoregression matrix, which carries one year's factors to the next. The default is the shipped fit
-# (docs/economies.md#the-shipped-fit).
+# (docs/guides/economies.md#the-shipped-fit).
 transition: [[0.902866, 8.289089, -6.443005], [-0.010232, 0.449862, 0.320063], [0.006508, 0.197921, 0.792185]]
 # The standard deviations of the three factors' yearly shocks.
 volatilities: [0.3202631, 0.0146596, 0.0069109]

@@ -14,43 +14,43 @@ final_risky_share: 0.0
 taper_start: 0.0
 # When that share reaches its final value, counted from retirement.
 taper_end: 20.0
-# The portfolio (docs/economies.md#asset-classes) that the glide path's risky share buys, as in `{stock: 0.7,
+# The portfolio (docs/guides/economies.md#asset-classes) that the glide path's risky share buys, as in `{stock: 0.7,
 # property: 0.3}`.
 growth_mix: {stock: 1.0}
 # The portfolio that holds the rest. `bonds` are the index-linked bonds that match the pensions.
 matching_mix: {bonds: 1.0}
-# The share of a member's pension that goes on to a surviving partner (docs/members.md#dependants).
+# The share of a member's pension that goes on to a surviving partner (docs/guides/members.md#dependants).
 dependant_share: 0.0
-# The share of assets that is taken each year as a charge (docs/rules.md#charges).
+# The share of assets that is taken each year as a charge (docs/guides/rules.md#charges).
 asset_charge: 0.0
 # The share of each contribution that is taken as a charge.
 contribution_charge: 0.0
-# What it costs to run the scheme (docs/continuity.md#costs), in today's pounds: `fixed` and `per_member` each year,
+# What it costs to run the scheme (docs/guides/continuity.md#costs), in today's pounds: `fixed` and `per_member` each year,
 # and `wind_up` once.
 costs: null
 # The highest real indexation h. Any surplus beyond it is paid as a one-off bonus. Null is no cap.
 cap: 0.02
 # Whether the floor on h is -q / (1 + q) for CPI growth q, which leaves pensions level, and not the paper's -q.
 exact_floor: true
-# The most years that a cut may take (docs/rules.md#cuts-spread-over-years).
+# The most years that a cut may take (docs/guides/rules.md#cuts-spread-over-years).
 cut_years: 3
 # A cut is spread over as few years as keep each instalment within this, as in Royal Mail's plan
-# (docs/rules.md#presets).
+# (docs/guides/rules.md#presets).
 largest_cut: 0.05
 # The instalments of earlier cuts that are already set for years 1 and 2.
 planned_cuts: null
-# Whether types of member (docs/members.md#types) share one price of pension, or each has its own. Null is the
+# Whether types of member (docs/guides/members.md#types) share one price of pension, or each has its own. Null is the
 # scheme's usual way.
 pricing: null
 # The members' part of the contribution rate, with any salary sacrifice, as a share of pay, for the viability tests.
 # Null is all of it.
 member_rate: 0.05
-# Whether the viability tests (docs/rules.md#viability-tests) are those for a scheme with unconnected employers.
+# Whether the viability tests (docs/guides/rules.md#viability-tests) are those for a scheme with unconnected employers.
 multi_employer: true
 # For the second live-running test: the value of a year's accrual as a fraction of pay at earlier valuations, oldest
 # first.
 earlier_values: null
-# Accrual rates are set in year 0 and every so many years, and are held between (docs/employers.md#accrual-rates).
+# Accrual rates are set in year 0 and every so many years, and are held between (docs/guides/employers.md#accrual-rates).
 review_years: 1
 # The cash for each unit of pension that is given up at retirement. Null is its share of the assets.
 commutation_factor: null
@@ -58,5 +58,5 @@ commutation_factor: null
 # in the constant economy.
 risky_shares: null
 # Whether each member's accrual is worth their own contributions, or each employer has one rate for all
-# (docs/employers.md#accrual-rates).
+# (docs/guides/employers.md#accrual-rates).
 equivalence: member

@@ -14,21 +14,21 @@ final_risky_share: 0.33
 taper_start: -10.0
 # When that share reaches its final value, counted from retirement.
 taper_end: 0.0
-# The portfolio (docs/economies.md#asset-classes) that the glide path's risky share buys, as in `{stock: 0.7,
+# The portfolio (docs/guides/economies.md#asset-classes) that the glide path's risky share buys, as in `{stock: 0.7,
 # property: 0.3}`.
 growth_mix: {stock: 1.0}
 # The portfolio that holds the rest. `bonds` are the index-linked bonds that match the pensions.
 matching_mix: {bonds: 1.0}
-# The share of a member's pension that goes on to a surviving partner (docs/members.md#dependants).
+# The share of a member's pension that goes on to a surviving partner (docs/guides/members.md#dependants).
 dependant_share: 0.0
-# The share of assets that is taken each year as a charge (docs/rules.md#charges).
+# The share of assets that is taken each year as a charge (docs/guides/rules.md#charges).
 asset_charge: 0.0
 # The share of each contribution that is taken as a charge.
 contribution_charge: 0.0
-# What it costs to run the scheme (docs/continuity.md#costs), in today's pounds: `fixed` and `per_member` each year,
+# What it costs to run the scheme (docs/guides/continuity.md#costs), in today's pounds: `fixed` and `per_member` each year,
 # and `wind_up` once.
 costs: null
-# The share of each contribution, after any charge, that goes to the reserve (docs/solidarity.md).
+# The share of each contribution, after any charge, that goes to the reserve (docs/theory/solidarity.md).
 reserve_from_contributions: 0.0
 # The share of each pot's return over bonds that goes to the reserve, in a year when that is positive.
 reserve_from_returns: 0.1

@@ -1,6 +1,6 @@
 # `make docs` writes this file from the settings' declarations in the code. Change those, not this.
 name: calibrate
-# One or more history files (docs/inputs.md#history).
+# One or more history files (docs/reference/inputs.md#history).
 path: null
 # A map from our names for series to the files' headings.
 columns: null

@@ -1,6 +1,6 @@
 # `make docs` writes this file from the settings' declarations in the code. Change those, not this.
 name: design
-# Which of the design problems (docs/design.md) to solve.
+# Which of the design problems (docs/guides/design.md) to solve.
 problem: target
 
 # With problem: target
@@ -10,12 +10,12 @@ growth: null
 
 # With problem: optimise or policy
 
-# A level real income in retirement (docs/welfare.md#other-income), such as the State Pension, as a share of final
+# A level real income in retirement (docs/theory/welfare.md#other-income), such as the State Pension, as a share of final
 # salary.
 other_income: 0.0
-# From Python, a utility of your own (docs/welfare.md#your-own-utility). Null is constant relative risk aversion.
+# From Python, a utility of your own (docs/theory/welfare.md#your-own-utility). Null is constant relative risk aversion.
 utility: null
-# A planner's weights (docs/welfare.md#weights-over-generations), as in `{40:2,60:1}`. Other generations have none.
+# A planner's weights (docs/theory/welfare.md#weights-over-generations), as in `{40:2,60:1}`. Other generations have none.
 generation_weights: null
 # A planner's yearly rate of discount, which weighs generation g by (1 + rate)^-g.
 generation_discount: null

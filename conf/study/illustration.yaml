@@ -1,6 +1,6 @@
 # `make docs` writes this file from the settings' declarations in the code. Change those, not this.
 name: illustration
-# Who it is for (docs/illustration.md): `age` and `salary`, and optionally `pot`, `type` and `employer`. Null is a
+# Who it is for (docs/guides/illustration.md): `age` and `salary`, and optionally `pot`, `type` and `employer`. Null is a
 # new entrant on £30,000.
 person: null
 # How much more than its fair price the annuity costs, as a share of that price.

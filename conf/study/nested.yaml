@@ -1,6 +1,6 @@
 # `make docs` writes this file from the settings' declarations in the code. Change those, not this.
 name: nested
-# How prices are estimated. `weighted` reduces variance (docs/pricing.md#method).
+# How prices are estimated. `weighted` reduces variance (docs/theory/pricing.md#method).
 method: weighted
 # The number of real-world scenarios that are followed to the year that is priced.
 outer: 50

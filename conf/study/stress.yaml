@@ -1,6 +1,6 @@
 # `make docs` writes this file from the settings' declarations in the code. Change those, not this.
 name: stress
-# The stated paths or files of years (docs/stresses.md) to run. Null is the standard set.
+# The stated paths or files of years (docs/guides/stresses.md) to run. Null is the standard set.
 stresses: null
 # The year of each stress's first values. Null is 1 with a membership file, and otherwise 50.
 year: null
@@ -8,7 +8,7 @@ year: null
 ages: [40, 64, 75]
 # Their type. Null is the first.
 type: null
-# A map from our names for series to a back-test's (docs/stresses.md#back-tests) headings.
+# A map from our names for series to a back-test's (docs/guides/stresses.md#back-tests) headings.
 columns: null
 # The sheet of the back-test's workbook.
 sheet: null

@@ -41,7 +41,7 @@ def ready(economy):
     [(0, [0.02313725, 0.02406806, 0.02313725, 0.02200100]), (0.02, [0.04380600, 0.03881740, 0.03120310, 0.02638214])],
 )
 def test_spot_yields_match_the_models_table(x, spots):
-    """The table is in docs/curves.md. It was worked from the closed form before the economy was written."""
+    """The table is in docs/guides/curves.md. It was worked from the closed form before the economy was written."""
     with jax.enable_x64(True):
         economy = ready(cdcjax.UKCurve())
         prices = np.asarray(economy.yield_curve((0.0, 0.0, x * literal_curve.Rates().b(10) / 10, 0.0), 61))

@@ -1,6 +1,6 @@
 """A benefit that supplies only its expected payments is reserved for, priced, paid and reported.
 
-It is the lump sum on death of docs/extending.md, added here by a subclass.
+It is the lump sum on death of docs/reference/extending.md, added here by a subclass.
 """
 
 import dataclasses

@@ -1,6 +1,7 @@
 """Certainty equivalents, the fair bound and collective drawdown.
 
-The expected figures for Table 1 are in docs/welfare.md. They were given with the mathematics, before this code existed.
+The expected figures for Table 1 are in docs/theory/welfare.md. They were given with the mathematics, before this code
+existed.
 """
 
 import dataclasses

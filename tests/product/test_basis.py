@@ -141,7 +141,7 @@ def test_the_other_cases_are_valuations_on_those_assumptions():
 
 
 def test_the_manual_goes_from_the_export_to_a_continuity_table(tmp_path, monkeypatch):
-    page = (ROOT / "docs" / "your-scheme.md").read_text("utf-8")
+    page = (ROOT / "docs" / "guides" / "your-scheme.md").read_text("utf-8")
     expected = valued()["indexation"]
     (folder := tmp_path / "empty").mkdir()
     monkeypatch.chdir(folder)

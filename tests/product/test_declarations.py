@@ -40,12 +40,12 @@ def test_a_new_setting_reaches_the_config_and_the_manual(monkeypatch):
     monkeypatch.setitem(GROUPS["scheme"], "flat", WithLumpSum)
     files = generate.generated()
     assert files[generate.ROOT / "conf" / "scheme" / "flat.yaml"].endswith(
-        "# The share of the pension that is given up (docs/rules.md) for a lump sum.\ncommuted_share: 0.0\n"
+        "# The share of the pension that is given up (docs/guides/rules.md) for a lump sum.\ncommuted_share: 0.0\n"
     )
     assert (
         "| `flat` | `scheme.commuted_share` | 0.0 | 0 to 0.25 | Fraction | The share of the pension that is "
         "[given up](rules.md) for a lump sum. | Pension given up for cash | HMRC |"
-    ) in files[generate.ROOT / "docs" / "settings.md"]
+    ) in files[generate.ROOT / "docs" / "reference" / "settings.md"]
 
 
 def test_a_setting_with_no_meaning_is_not_written_up():

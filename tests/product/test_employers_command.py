@@ -161,7 +161,7 @@ def test_a_column_of_employers_without_their_terms_is_warned_of():
 
 @pytest.mark.slow
 def test_the_manual_gives_the_figures_that_it_prints():
-    page = (ROOT / "docs" / "employers.md").read_text("utf-8")
+    page = (ROOT / "docs" / "guides" / "employers.md").read_text("utf-8")
     shutil.copytree(ROOT / "examples", ".", dirs_exist_ok=True)
     assert re.search(r"```text\n(.*?)```", page, re.DOTALL)[1] == Path("employers.csv").read_text()
     Path("plan.yaml").write_text(re.search(r"```yaml\n(.*?)```", page, re.DOTALL)[1])

@@ -36,7 +36,12 @@ def imports():
 
 
 def test_imports_point_up_the_manuals_table():
-    layout = (PACKAGE.parent / "docs" / "extending.md").read_text("utf-8").split("## Layout")[1].split("\n## ")[0]
+    layout = (
+        (PACKAGE.parent / "docs" / "reference" / "extending.md")
+        .read_text("utf-8")
+        .split("## Layout")[1]
+        .split("\n## ")[0]
+    )
     rows = re.findall(r"^\| (`.*?) \|", layout, re.MULTILINE)
     levels = {name: level for level, row in enumerate(rows) for name in re.findall(r"`(\w+)[./]", row)}
     levels = {"version": -1} | dict.fromkeys(ENTRANCES, len(rows)) | levels
@@ -92,7 +97,7 @@ assert all(getattr(cdcjax, name) and name in dir(cdcjax) for name in cdcjax.__al
 
 @pytest.mark.slow
 def test_the_manuals_study_takes_one_file():
-    manual = (PACKAGE.parent / "docs" / "extending.md").read_text("utf-8")
+    manual = (PACKAGE.parent / "docs" / "reference" / "extending.md").read_text("utf-8")
     for folder in ("cdcjax", "conf"):
         shutil.copytree(PACKAGE.parent / folder, folder)
     Path("cdcjax/studies/generous.py").write_text(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1], "utf-8")

@@ -189,7 +189,7 @@ def test_the_chance_of_the_deaths(actual):
 
 @pytest.mark.slow
 def test_the_manual_goes_through_the_second_year():
-    page = (ROOT / "docs" / "second-year.md").read_text("utf-8")
+    page = (ROOT / "docs" / "guides" / "second-year.md").read_text("utf-8")
     for name in re.findall(r"`(\w+\.(?:csv|yaml))`", page.partition("##")[0]):
         shutil.copy(ROOT / "examples" / name, ".")
     for command in re.findall(r"^cdcjax (.*)", page, re.MULTILINE):

@@ -50,6 +50,6 @@ def test_the_experiment_on_fair_contracts_has_the_welfare_studys_measure():
 
 @pytest.mark.slow
 def test_the_python_in_the_manual_runs():
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "python.md").read_text("utf-8"), re.DOTALL)
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "guides" / "python.md").read_text("utf-8"), re.DOTALL)
     assert len(blocks) >= 3
     subprocess.run([sys.executable, "-c", "\n".join(blocks)], check=True)

@@ -136,7 +136,7 @@ def test_statements_need_a_membership_file():
 
 
 def test_the_manual_explains_every_field():
-    manual = (Path(__file__).parents[2] / "docs" / "statements.md").read_text("utf-8")
+    manual = (Path(__file__).parents[2] / "docs" / "guides" / "statements.md").read_text("utf-8")
     assert [name for names in FIELDS.values() for name in names if f"`{name}`" not in manual] == []
 
 

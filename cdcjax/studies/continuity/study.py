@@ -70,7 +70,8 @@ class Continuity(Study):
     """Staying open, closing, losing an employer and winding up: what members get, and charges against costs."""
 
     employer: str | None = setting(None, optional_text, "Employer that leaves", null="The largest")
-    """The employer that [leaves today](continuity.md). Null is the one that pays the most in contributions."""
+    """The employer that [leaves today](../guides/continuity.md). Null is the one that pays the most in
+    contributions."""
     years: int = setting(25, whole(1, _LAST_YEAR), "Years covered", unit="years")
     """How many years ahead the charges, the costs and the pensions are followed."""
     annuity_charge: float = setting(

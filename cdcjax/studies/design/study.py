@@ -41,7 +41,7 @@ class SchemeDesign(_EveryKey):
     """Solve for a scheme: hit a growth target, optimise its terms, find fair prices or learn a policy."""
 
     problem: str = setting("target", choice(*PROBLEMS), "Problem solved", unit="option")
-    """Which of the [design problems](design.md) to solve."""
+    """Which of the [design problems](../guides/design.md) to solve."""
 
     name = "design"
     default_economy = BlackScholes

@@ -61,7 +61,8 @@ class Employers(Study):
     tolerance: float = setting(0.01, rate(0, 0.5), "Gap allowed between accrual and contributions")
     """The gap between the value of an employer's accrual and its contributions that equivalence allows."""
     what_if: str | None = setting(None, optional_text, "Employer that joins or leaves", null="The first to do so")
-    """The employer whose [joining or leaving](employers.md#joining-and-leaving) is measured. Null is the first."""
+    """The employer whose [joining or leaving](../guides/employers.md#joining-and-leaving) is measured. Null is the
+    first."""
     leaves: int | None = setting(None, whole(1, 300, optional=True), "It leaves in year", unit="years", null="As given")
     """A year in which that employer might leave, in place of what its own terms say."""
 

@@ -34,8 +34,8 @@ class Illustration(Study):
     person: Mapping[str, Any] | None = setting(
         None, person_problems, "The person", allows="A map", null="An example", main=True
     )
-    """[Who it is for](illustration.md): `age` and `salary`, and optionally `pot`, `type` and `employer`. Null is a new
-    entrant on £30,000."""
+    """[Who it is for](../guides/illustration.md): `age` and `salary`, and optionally `pot`, `type` and `employer`. Null
+    is a new entrant on £30,000."""
     annuity_charge: float = setting(
         _ANNUITY.annuity_charge, rate(0, 0.9), "Annuity's price over a fair one", source="5.3", main=True
     )

@@ -1,7 +1,7 @@
 """A page for each member and for each employer, from templates that a scheme can replace.
 
 A member's has what Schedule 6A of the Disclosure Regulations (SI 2013/2734) asks. The result holds every fact and any
-template of the scheme's own, so a saved valuation gives the same pages. docs/statements.md explains each field.
+template of the scheme's own, so a saved valuation gives the same pages. docs/guides/statements.md explains each field.
 """
 
 import re

@@ -74,11 +74,12 @@ class ValuationStudy(Study):
     """Value the fund today: the increase or cut, its sensitivities, factors, and each member's share and pension."""
 
     ranges: bool = setting(False, flag, "Each member's range of pensions is simulated")
-    """Whether to simulate [a low, a middle and a high pension](members.md#valuation) for each member."""
+    """Whether to simulate [a low, a middle and a high pension](../guides/members.md#valuation) for each member."""
     working: Ids = setting((), numbers(one_id, 0, MOST_MEMBERS), allows=f"Up to {MOST_MEMBERS} ids", silent=True)
-    """The members whose values [`working.xlsx`](working.md) rebuilds in live formulas, with the scheme's assets."""
+    """The members whose values [`working.xlsx`](../guides/working.md) rebuilds in live formulas, with the scheme's
+    assets."""
     previous: Any = setting(None, optional_text, "Last year's valuation", unit="file", allows="A folder", null="None")
-    """The folder of last year's valuation, for [an analysis of change](change.md)."""
+    """The folder of last year's valuation, for [an analysis of change](../theory/change.md)."""
     asset_return: float | None = setting(
         None, rate(-0.9, 1, optional=True), "Return on the assets over the year", null="What the assets imply"
     )
@@ -92,9 +93,10 @@ class ValuationStudy(Study):
     carried: dict[str, str] = dataclasses.field(default_factory=dict, repr=False)
     """The record of the settings that have moved on from it."""
     statements: bool = setting(False, flag, silent=True)
-    """Whether to write [a page for each member and each employer](statements.md), under `statements/`."""
+    """Whether to write [a page for each member and each employer](../guides/statements.md), under `statements/`."""
     statement_template: str | None = setting(None, optional_text, silent=True)
-    """A file with [your own wording](statements.md#your-own-wording) for members' statements. Null is ours."""
+    """A file with [your own wording](../guides/statements.md#your-own-wording) for members' statements. Null is
+    ours."""
     employer_template: str | None = setting(None, optional_text, silent=True)
     """The same for employers' pages."""
     templates: dict[str, str] = dataclasses.field(default_factory=dict, repr=False)
