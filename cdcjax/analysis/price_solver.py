@@ -115,7 +115,7 @@ def pricing_economy(economy: Economy) -> Economy:
 
     An export of `uk_curve` has the prices of the economy that made it. Nobody foresees a `stock_surprise`.
     """
-    kind: type[Economy] = type(economy)
+    kind: Any = type(economy)
     settings = {field.name: getattr(economy, field.name) for field in dataclasses.fields(economy)}
     if isinstance(economy, FileEconomy) and isinstance(economy, UKCurve):
         kind = UKCurve
@@ -310,7 +310,7 @@ def _from_next_year(fund: Fund, economy: Economy, scenario: Scenario, year: Int[
         assert report.terms is not None
         return so_far + node.weights * conditions.deflator * report.terms.increase * _by_term(report.terms), None
 
-    summed = jax.lax.scan(added, jnp.zeros_like(ledger.payments), nodes)[0]
+    summed = jax.lax.scan(added, jnp.zeros_like(snapshot.salary, shape=fund.population.terms), nodes)[0]
     return older(summed) / (1 - fund.charges.on_assets)
 
 

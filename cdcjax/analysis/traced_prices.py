@@ -37,7 +37,7 @@ def traced_prices(inputs: Inputs, solver: str) -> PriceTable:
 
     def solved(values: list[np.ndarray], rounds: int | None = None) -> Solution:
         filled = known | dict(zip(places, values, strict=True))
-        return market_prices_of(layout.unflatten(filled[place] for place in sorted(filled)), solver, rounds)
+        return market_prices_of(jax.tree.unflatten(layout, map(filled.get, sorted(filled))), solver, rounds)
 
     def slopes(moving: list[int], values: list[np.ndarray]) -> np.ndarray:
         start = solved(values)
