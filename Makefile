@@ -4,7 +4,7 @@ INSTALLED := .venv/.installed
 LOWEST ?= build/lowest
 LOWEST_TESTS ?= tests/product/test_command.py tests/product/test_every_library.py tests/product/test_sobol_seeds.py
 
-.PHONY: run test test-slow test-lowest docs lint benchmark gpu-check
+.PHONY: run test test-slow test-lowest docs site notebooks gallery lint benchmark gpu-check
 
 run: $(INSTALLED)
 	$(BIN)/cdcjax $(ARGS)
@@ -24,6 +24,16 @@ test-lowest:
 
 docs: $(INSTALLED)
 	$(BIN)/python docs/generate.py
+
+# Open build/site/index.html. The notebooks' outputs and the gallery's figures are committed, so this runs no study.
+site: $(INSTALLED)
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
+
+notebooks: $(INSTALLED)
+	$(BIN)/python docs/run_notebooks.py $(ARGS)
+
+gallery: $(INSTALLED)
+	$(BIN)/python docs/gallery.py $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -4,19 +4,38 @@ from pathlib import Path
 import pytest
 
 import generate
+import hooks
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
+def anchors_of(text):
+    """Those of a page's headings, and of the names that mkdocstrings describes on it."""
+    headings = re.findall(r"^#+ (.*)", text, re.MULTILINE)
+    slugs = [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+    return slugs + re.findall(r"^::: (.*)", text, re.MULTILINE)
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+    prose = re.sub(r"^ *```.*?^ *```|`[^`\n]*`", "", page.read_text("utf-8"), flags=re.DOTALL | re.MULTILINE)
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
         path = page.parent / target if target else page
         assert path.exists(), target
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings], anchor
+        assert not anchor or anchor in anchors_of(path.read_text("utf-8")), f"{target}#{anchor}"
+
+
+def test_every_page_is_in_the_sites_navigation():
+    listed = re.findall(r"\S+\.md$", (ROOT / "mkdocs.yml").read_text("utf-8"), re.MULTILINE)
+    assert {page.relative_to(ROOT / "docs").as_posix() for page in PAGES[1:]} - set(listed) == set()
+
+
+def test_quoted_code_is_what_the_source_says():
+    assert {page.name: wrong for page in PAGES if (wrong := hooks.misquoted(page.read_text("utf-8")))} == {}
+    quotation = '```python title="cdcjax/fund/reference.py"\nimport jax\n...\n{}\n```'
+    assert hooks.misquoted(quotation.format("S *= 1 + g")) == []
+    assert hooks.misquoted(quotation.format("S *= 1")) == ["cdcjax/fund/reference.py"]
 
 
 def test_generated_files_are_up_to_date():
