@@ -12,14 +12,13 @@ import pytest
 import xarray as xr
 from scipy.signal import lfilter
 
-from cdcjax._backends.lanes import machine
 from cdcjax.analysis.study import Study
 from cdcjax.reporting import folder
 from cdcjax.studies.registry import STUDIES
 from cdcjax.studies.stress import STANDARD
 from command_line import cdcjax, summary
 
-pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("blank_figures", "files")]
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("blank_figures", "quick_compiling", "files")]
 
 # A low cap and a wide glide path make the bounds and the strategy count, even in so short a run.
 TINY = (
@@ -133,13 +132,6 @@ STRONGER = {
         "members.cash_share": ["members.cash_share=0.75 scheme.commutation_factor=1"],
     },
 }
-
-
-@pytest.fixture(autouse=True)
-def quick_compiling(monkeypatch):
-    """These programs run for a few milliseconds, so LLVM need not tune them."""
-    compiled = machine._machine_code
-    monkeypatch.setattr(machine, "_machine_code", lambda text, processor, effort: compiled(text, processor, 0))
 
 
 @pytest.fixture
