@@ -71,7 +71,7 @@ def _prepared(name: str, scheme: Any, economy: Any, members: Any, settings: dict
 def simulate(
     scheme: Scheme | None = None, economy: Economy | None = None, members: Members | None = None, **settings: Any
 ) -> xr.Dataset:
-    """One design's deciles and estimates with standard errors (paper section 5).
+    """Run one scheme through many scenarios, and return the range of its increases and pensions (paper section 5).
 
     The arguments are as for `run`. Pensions in the result are fractions of final salary, and `name_se` is the standard
     error of `name`.
@@ -87,7 +87,9 @@ def simulate(
 def compare(
     scheme: Scheme | None = None, economy: Economy | None = None, members: Members | None = None, **settings: Any
 ) -> xr.Dataset:
-    """What `simulate` gives for several designs on the same scenarios, along `scheme`, and their paired differences.
+    """Run several designs on the same scenarios, to see which pays more and at what risk.
+
+    The result has what `simulate` gives, along a `scheme` dimension, and each design's differences from the first.
 
     `designs` maps labels to schemes or to their keys, as in {"ours": FlatScheme(cap=0.02), "rival": {"name":
     "dynamic"}}. The first is the base. What was changed in `scheme` applies to each design that leaves it unset.

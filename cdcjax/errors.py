@@ -34,7 +34,15 @@ class CdcjaxError(Exception):
 
 
 class SettingsError(CdcjaxError, ValueError):
-    """Bad settings or input files. `problems` lists each one with its fix."""
+    """The error for bad settings or input files. Its `problems` is a tuple of messages, each with a cause and a fix.
+
+    >>> import cdcjax
+    >>> try:
+    ...     cdcjax.run("theory", cdcjax.FlatScheme(cap=5))
+    ... except cdcjax.SettingsError as error:
+    ...     print(error.problems[0][:28])
+    scheme.cap=5 is out of range
+    """
 
     def __init__(self, *problems: str) -> None:
         self.problems = tuple(dict.fromkeys(problems))
@@ -47,7 +55,10 @@ class SettingsError(CdcjaxError, ValueError):
 
 
 class NumericalError(CdcjaxError, ArithmeticError):
-    """A run whose numbers cannot be trusted: a root was not found, or a value overflowed."""
+    """The error for a run whose numbers cannot be trusted, which then gives no results.
+
+    An increase could not be solved, a value overflowed, or a rule of your own broke the fund. The message says which.
+    """
 
 
 def refuse(problems: Iterable[str]) -> None:

@@ -5,20 +5,26 @@ A setting is declared once, as a dataclass field with a docstring that gives its
     cap: float = setting(0.05, rate(-0.25, 0.5), "Cap on yearly increases", source="3.3")
     \"""The highest real increase that the fund may award.\"""
 
-Validation, analysis/config.py and the report's table of assumptions read that declaration as they run. `make docs`
-writes the files in conf/ and the tables of docs/reference/settings.md from it.
+Validation, analysis/config.py and the report's table of assumptions read that declaration as they run. `help()`
+shows it, and `make docs` writes conf/ and the manual's reference from it. Links in it start from docs/reference/.
 
 JAX is imported only inside the functions that need it, so that reports can read declarations without loading it.
 """
 
+import ast
 import collections
+import contextlib
 import dataclasses
 import datetime
 import functools
 import hashlib
+import inspect
+import itertools
 import math
 import os
+import posixpath
 import re
+import textwrap
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from numbers import Integral, Real
@@ -34,6 +40,9 @@ Check = Callable[[str, Any], Iterator[str]]
 """Given a setting's key and value, it yields a message for each thing that is wrong."""
 
 _FILE_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".xml", ".xlsx", ".xlsm", ".xls", ".parquet")
+
+_UNIT_NAMES = {"years": "years", "pounds": "£"} | dict.fromkeys(("rate", "accrual", "improvement"), "fraction")
+_LINK = re.compile(r"\[([^]]+)\]\(([^)#]+)[^)]*\)")
 
 SECTIONS: dict[str, Iterable[type]] = {}
 """The classes that declare the keys of each section, such as "scheme". The top level is the section ""."""
@@ -58,6 +67,11 @@ class About(NamedTuple):
     """Whether reports list it even at its default."""
     silent: bool = False
     """Whether reports leave it out even when it is changed, because it is no assumption of the model."""
+
+    @property
+    def range(self) -> str:
+        """Its range and its unit, as in "0 to 1 (fraction)"."""
+        return self.allows + (f" ({_UNIT_NAMES[self.unit]})" if self.unit in _UNIT_NAMES else "")
 
 
 class Fallback(float):
@@ -117,10 +131,104 @@ def with_default(parent: Any, name: str, default: Any, *, source: str = "") -> A
     return dataclasses.field(default=default, metadata=metadata | {"about": metadata["about"]._replace(source=source)})
 
 
-class Traceable:
+class Explanation(NamedTuple):
+    """All that is declared about one field of one class."""
+
+    name: str
+    default: Any
+    """`dataclasses.MISSING` if it has none."""
+    about: About | None
+    """None if the field is not a setting."""
+    meaning: str
+    """Its docstring, in Markdown."""
+
+
+def explanations(kind: Any) -> list[Explanation]:
+    """The public fields of a dataclass or a named tuple. What a field does not declare comes from a parent's."""
+
+    def explanation(name: str, default: Any) -> Explanation:
+        fields = (vars(parent).get("__dataclass_fields__", {}).get(name) for parent in kind.__mro__)
+        about = next((field.metadata["about"] for field in fields if field and "about" in field.metadata), None)
+        meanings = (_field_docstrings(parent).get(name) for parent in kind.__mro__)
+        return Explanation(name, default, about, next(filter(None, meanings), ""))
+
+    if not dataclasses.is_dataclass(kind):
+        return [explanation(name, dataclasses.MISSING) for name in getattr(kind, "_fields", ())]
+    return [explanation(field.name, _default(field)) for field in dataclasses.fields(kind) if field.name[0] != "_"]
+
+
+def _default(field: dataclasses.Field) -> Any:
+    return field.default_factory() if callable(field.default_factory) else field.default
+
+
+@functools.cache
+def _field_docstrings(kind: type) -> dict[str, str]:
+    """The docstring under each of a class's own fields. Python does not keep these, so they come from its source."""
+    body: list[Any] = []
+    with contextlib.suppress(OSError, TypeError, SyntaxError):  # A class that was typed at a prompt has no source.
+        body = ast.parse(textwrap.dedent(inspect.getsource(kind))).body[0].body  # type: ignore[attr-defined]
+    return {
+        ast.unparse(field.target): " ".join(str(after.value.value).split())
+        for field, after in itertools.pairwise(body)
+        if isinstance(field, ast.AnnAssign) and isinstance(after, ast.Expr) and isinstance(after.value, ast.Constant)
+    }
+
+
+def without_links(meaning: str) -> str:
+    """A docstring as plain text. Its links become their words, and a last sentence names their pages."""
+    pages = dict.fromkeys(posixpath.normpath(f"docs/reference/{page}") for _, page in _LINK.findall(meaning))
+    return _LINK.sub(r"\1", meaning) + (f" See {' and '.join(pages)}." if pages else "")
+
+
+def in_python(field: Explanation) -> tuple[str, str, str]:
+    """A field's default, range and meaning, in Python's spelling and not the command's. Any may be empty."""
+    default = field.default
+    if dataclasses.is_dataclass(default) and not isinstance(default, type):
+        written = f"{type(default).__name__}()"
+    else:
+        written = "" if default is dataclasses.MISSING else textwrap.shorten(repr(default), 200)
+    allows = field.about.range.replace("true, false", "True, False") if field.about else ""
+    return written, allows, re.sub(r"\b[Nn]ull\b", "None", field.meaning)
+
+
+class _Help:
+    """A class's docstring, followed by its fields. They are looked up only when someone reads `__doc__`."""
+
+    def __init__(self, docstring: str) -> None:
+        self.docstring = docstring
+
+    def __get__(self, _: Any, kind: type) -> str:
+        # `dataclass` reads `__doc__` as it makes a class, just before it sets `__match_args__`.
+        if "__dataclass_fields__" in vars(kind) and "__match_args__" not in vars(kind):
+            return self.docstring
+        lines = [inspect.cleandoc(self.docstring), "", "Fields:"]
+        for field in explanations(kind):
+            default, allows, meaning = in_python(field)
+            lines.append(f"    {field.name}" + f" = {default}" * bool(default) + f"    [{allows}]" * bool(allows))
+            words = without_links(meaning) or (field.about.label if field.about else "")
+            lines += [f"        {line}" for line in textwrap.wrap(words, 104, break_on_hyphens=False)]
+        return "\n".join(lines)
+
+
+def explained(kind: type[T]) -> type[T]:
+    """Let `help()` explain each field of a dataclass or a named tuple."""
+    own = vars(kind).get("__doc__") or f"A subclass of `{kind.__bases__[0].__name__}`."
+    kind.__doc__ = own if isinstance(own, _Help) else _Help(own)  # type: ignore[assignment]
+    return kind
+
+
+class Explained:
+    """`help()` explains the fields of every class that derives from this, a user's own included."""
+
+    def __init_subclass__(cls) -> None:
+        explained(cls)
+
+
+class Traceable(Explained):
     """Every dataclass that derives from this is a pytree, a user's own included."""
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         _register(cls)
 
 
@@ -389,11 +497,7 @@ def describe(holder: Any) -> dict[str, Any]:
 
 def declared_defaults(kind: Any) -> dict[str, Any]:
     """The default of every key that a class declares, as a plain value."""
-    return {
-        field.name: _plain(field.default_factory() if callable(field.default_factory) else field.default)
-        for field in dataclasses.fields(kind)
-        if "about" in field.metadata
-    }
+    return {field.name: _plain(_default(field)) for field in dataclasses.fields(kind) if "about" in field.metadata}
 
 
 def changed(holder: Any) -> dict[str, Any]:

@@ -1,7 +1,9 @@
 """Everything in `cdcjax.__all__`."""
 
+from cdcjax.analysis.generations import Payments
+from cdcjax.analysis.outcomes import Pensions
 from cdcjax.analysis.own_classes import restore
-from cdcjax.analysis.projection import draw_shocks, project
+from cdcjax.analysis.projection import Projection, draw_shocks, project
 from cdcjax.api import compare, read_life_table, read_members, read_scenarios, run, simulate, write_scenarios
 from cdcjax.economies.base import Economy, Market, Outlook
 from cdcjax.economies.black_scholes import BlackScholes, ConstantEconomy
@@ -13,9 +15,12 @@ from cdcjax.errors import NumericalError, SettingsError
 from cdcjax.fund.accrual import FundState
 from cdcjax.fund.hooks import Pots, Valuation, Workers
 from cdcjax.fund.sharing import Generations
+from cdcjax.membership.life_table import LifeTable
 from cdcjax.membership.members import Members
 from cdcjax.membership.mortality import Mortality
+from cdcjax.membership.records import Membership
 from cdcjax.membership.settings import MemberType
+from cdcjax.readers.scenarios import ScenarioFile
 from cdcjax.reporting.folder import load
 from cdcjax.reporting.sweeps import gather
 from cdcjax.results import plot, save, tables
@@ -23,6 +28,7 @@ from cdcjax.schemes import (
     AgeBasedScheme,
     CalibratedScheme,
     CollectiveDrawdown,
+    CollectiveScheme,
     DCAnnuity,
     DynamicScheme,
     FlatScheme,
@@ -31,5 +37,6 @@ from cdcjax.schemes import (
     PooledAnnuity,
     RetirementOnly,
     RoyalMail,
+    Scheme,
     SolidarityScheme,
 )

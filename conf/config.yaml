@@ -8,27 +8,29 @@ defaults:
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 
-# The number of scenarios in the sample. A scenario file sets its own.
+# How many scenarios to simulate. Four times as many halve the standard errors. A scenario file sets its own number.
 scenarios: 100000
-# With a scenario's number, it fixes that scenario's shocks.
+# The same seed gives the same scenarios, whatever the design and however many are drawn.
 seed: 0
-# How shocks are drawn. `sobol` needs fewer scenarios (docs/reference/performance.md#fewer-scenarios-for-the-same-answer).
+# `random` draws independent scenarios. `sobol` spreads them evenly, so that fewer give the same accuracy. See
+# docs/reference/performance.md.
 sampling: random
-# The generation that headline figures describe. It retires in year `generation` + 1.
+# The generation that the headline figures describe. Generation g is the members who retire in year g + 1.
 generation: 60
-# The year after which the run stops (docs/guides/python.md#stopping-at-a-horizon). Figures that need later years are left
-# out. Null runs until the last pension.
+# The year after which the run stops. Figures that need later years are left out. Null runs until the last pension.
+# See docs/guides/python.md.
 horizon: null
-# How many scenarios' whole paths to save, from the first.
+# How many scenarios to save year by year, as the result's `path_` variables. They are the first ones.
 keep_paths: 0
-# The floating-point type of the fund's arithmetic. See performance (docs/reference/performance.md#precision).
+# The floating-point type of the fund's arithmetic. See performance. See docs/reference/performance.md.
 precision: float64
-# The method that finds each year's indexation.
+# The method that solves for each year's increase. `bisection` is slower, and serves as a check.
 solver: bracketed_newton
-# What runs the program (docs/reference/performance.md#two-back-ends). `auto` is lanes on a CPU.
+# The compiler that runs the model. `auto` chooses cdcjax's own, `lanes`, on a CPU, and otherwise JAX's, `xla`. See
+# docs/reference/performance.md.
 backend: auto
-# Under XLA, the scenarios that a device advances together. Null is 120 on a CPU, and on a GPU as many as fit. It is
-# held to the sample and the memory.
+# With the `xla` back end, how many scenarios a device runs at once. Null is 120 on a CPU, and on a GPU as many as
+# fit. It is lowered if the sample or the memory is smaller.
 batch_size: null
 # The scheme's name, which heads its reports.
 title: null
@@ -38,7 +40,7 @@ progress: true
 out: null
 # Whether also to write the tables as `results.xlsx` and, for a valuation or employers, `totals.xlsx`.
 excel: false
-# Whether also to write the tables as LaTeX (docs/reference/outputs.md#tables-for-a-paper), in `tables/`.
+# Whether also to write the tables as LaTeX, in `tables/`. See docs/reference/outputs.md.
 latex: false
 # Whether to replace earlier results in `out`.
 overwrite: false
@@ -46,64 +48,73 @@ overwrite: false
 members:
   # The age at which new entrants join.
   entry_age: 25
-  # The age of the first pension. If none is given, it is the scheme's own: 65, or a preset's.
+  # The age at which the first pension is paid. Where no `Members` are given in Python, and on the command line, the
+  # default is the scheme's own: 65, or 67 for `royal_mail` and `multi_employer`.
   retirement_age: null
-  # The first year with no contributions. The fund then runs off. With 0, a file's active members are deferred.
+  # The first year with no contributions. After it, the fund only pays out the pensions that were earned. With 0, a
+  # membership file's active members become deferred today.
   closure_year: 100
-  # The number who join in year 0, of all types. Null is 1, or matches a file. With 0 the fund runs off.
+  # How many members join in year 0, of all types together. With 0, nobody ever joins. Null is 1, or with a membership
+  # file a number that matches its workforce.
   entrants: null
   # The yearly growth in the number of entrants.
   workforce_growth: 0.0
-  # An entrant's yearly pay in year 0. Null is 1, or matches a file.
+  # A new member's yearly pay in year 0. Null is 1, so that money is in year-0 salaries, or with a membership file a
+  # salary that matches its workforce.
   salary: null
-  # Relative pay, on top of wage growth. Values at chosen ages are joined by straight lines.
+  # How pay varies with age, on top of wage growth, as in `{25: 1, 45: 1.4}`. Only the ratios matter. Ages between
+  # those given are joined by straight lines.
   salary_scale: 1.0
   # The yearly chance of leaving with a deferred pension. Values at chosen ages are joined by straight lines.
   leaver_rate: 0.0
   # Whether members die before retirement.
   early_deaths: false
-  # The fund's assets at the date of a membership file. Null is what pays for increases at the target.
+  # The fund's assets at the date of a membership file. Null is the amount that pays for the file's pensions with
+  # increases at `scheme.target`.
   assets: null
-  # The share of members who have a partner at retirement, or at an earlier death.
+  # The share of members who have a partner at retirement or, if they die before it, at their death.
   partnered: 0.8
   # How much younger a partner is than the member.
   partner_age_gap: 3
-  # Whether deaths are those that the table expects, or whole lives die by chance (docs/guides/longevity.md#chance-deaths).
+  # `expected` removes exactly the life table's share of each age every year. With `random`, whole members die by
+  # chance, which matters in a small fund. See docs/guides/longevity.md.
   deaths: expected
-  # The yearly share of pensions not yet in payment that is transferred out (docs/guides/employers.md#members-options).
+  # The yearly share of pensions not yet in payment that is transferred out. See docs/guides/employers.md.
   transfer_rate: 0.0
   # The share of their pension that members give up for cash when they retire.
   cash_share: 0.0
-  # For a file's members who retire at another age than their type's: `neutral` adjusts their pensions
-  # (docs/guides/employers.md#early-and-late-retirement), and `none` does not. Null is `none`, with a warning.
+  # Whether a membership file's pension is adjusted to keep its value when the member's retirement age is not their
+  # type's (`neutral`), or is paid as it stands (`none`). Null is `none`, with a warning. See
+  # docs/guides/employers.md.
   retirement_factor: null
-  # Employers (docs/guides/employers.md), each with its own terms and workforce. Null is one employer.
+  # Employers, each with its own terms and workforce. Null is one employer. See docs/guides/employers.md.
   employers: null
-  # What a restart (docs/guides/members.md#restarting-a-run) saves beside its membership file: partners' pensions, pots,
-  # whole lives and the level of longevity.
+  # You do not set this. A restart saves here what a membership file cannot hold: partners' pensions, pots, whole
+  # numbers of lives and the level of longevity. See docs/guides/members.md.
   state: null
-  # The accrual rates that stand from an earlier review, which a second valuation (docs/theory/change.md#what-a-year-moves)
-  # carries on. Null starts with a review.
+  # You do not set this. A second valuation saves here the accrual rates that still stand from an earlier review. Null
+  # starts the run with a review. See docs/theory/change.md.
   held_rates: null
-  # The life table of partners (docs/guides/members.md#dependants). Null is the other sex's, or else the member's.
+  # The life table of partners. Null is the other sex's, or else the member's. See docs/guides/members.md.
   partner_mortality: null
-  # Types of member (docs/guides/members.md#types), such as sexes, each with the keys in which it differs.
+  # Types of member, such as sexes, by name. Each has the settings in which it differs from the fund, as a
+  # `MemberType` in Python. See docs/guides/members.md.
   types: {}
-  # A CSV or Excel file of today's members (docs/reference/inputs.md#members). Null starts the fund with nothing accrued.
+  # A CSV or Excel file of today's members. Null starts the fund with nothing accrued. See docs/reference/inputs.md.
   path: null
 
 mortality:
-  # A table in `pymort`, by its name or number, or your own (docs/reference/inputs.md#life-tables). Null is S1PFA for women, and
-  # S1PMA for everyone else.
+  # A table in `pymort`, by its name or number, or your own. Null is S1PFA for women, and S1PMA for everyone else. See
+  # docs/reference/inputs.md.
   table: null
   # Whether to use this table for women, men and their partners alike, even if it is for one sex.
   unisex: null
-  # A factor on the table's death rates.
+  # A factor on the table's death rates, so 0.9 is 90% of the table.
   scale: 1.0
-  # Whether the table's file has death rates by age and calendar year (docs/guides/members.md#projected-tables), along which
-  # each cohort moves.
+  # Whether the table's file has death rates by age and calendar year, along which each cohort moves. See
+  # docs/guides/members.md.
   projected: false
-  # The share by which death rates fall each year: one rate, rates by age, or a scale (docs/guides/members.md#improvement).
+  # The share by which death rates fall each year: one rate, rates by age, or a scale. See docs/guides/members.md.
   improvement: 0.0
   # The sheet to read, if a workbook has several scales.
   improvement_sheet: null
@@ -114,16 +125,18 @@ mortality:
   # The years of improvement from the table's date to year 0. Null counts them from `base_year` to the year of
   # `members.date`, and is 0 if either is unknown.
   elapsed_years: null
-  # The factor for the deaths that really happen. Null is the one that valuations use.
+  # A different `scale` for the deaths that really happen, while valuations keep their own. Null is the same as
+  # theirs.
   realised_scale: null
-  # The yearly fall for the deaths that really happen. Null is the one that valuations use.
+  # A different `improvement` for the deaths that really happen, while valuations keep their own. Null is the same as
+  # theirs.
   realised_improvement: null
-  # A multiple of the standard deviations of systematic longevity (docs/guides/longevity.md#systematic-longevity). 1 is the
-  # fit.
+  # How uncertain future death rates are, for all members together. 0 is no such risk, 1 is as fitted to England and
+  # Wales, and 2 doubles the standard deviations. See docs/guides/longevity.md.
   risk: 0.0
-  # The variances of the yearly steps of systematic longevity's two factors.
+  # The variances of the yearly shocks to the level of death rates, and to their slope with age.
   risk_variances: [0.000758376, 1.46112e-06]
-  # The covariance of those two steps.
+  # The covariance of the yearly shocks to the level of death rates and to their slope with age.
   risk_covariance: 2.00849e-05
   # The heading of the table's column, or enough of its words.
   column: null

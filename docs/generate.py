@@ -1,32 +1,30 @@
 """Write conf/ and the parts of the manual that come from declarations in the code. `make docs` runs this."""
 
-import ast
-import dataclasses
-import functools
 import inspect
 import itertools
 import json
 import re
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import yaml
 
+import cdcjax
 from cdcjax.analysis.setup import Run
 from cdcjax.analysis.study import Study
 from cdcjax.analysis.unused import SWITCHED_OFF, Unused
 from cdcjax.command.arguments import GROUPS
 from cdcjax.command.job import Output
 from cdcjax.economies.base import Economy
+from cdcjax.economies.curve_file import CurveFileEconomy
 from cdcjax.economies.file import FileEconomy, ScenarioFileKeys
 from cdcjax.membership.employers import Employer
 from cdcjax.membership.members import Members
 from cdcjax.membership.mortality import Mortality, TableFileKeys
 from cdcjax.membership.settings import MembershipFileKeys, MemberType
-from cdcjax.parameters import About, Fallback
-from cdcjax.reporting.assumptions import UNITS
+from cdcjax.parameters import Explanation, Fallback, explanations, in_python, without_links
 from cdcjax.reporting.variables import SHARED, Variable
 from cdcjax.schemes import CollectiveScheme, Scheme
 from cdcjax.studies.design.study import PROBLEMS
@@ -61,56 +59,62 @@ DEFAULT_ECONOMY = """\
 # for a membership file or a preset, and whenever economy.curve is given. Name one to list its other keys.
 name: null
 """
+GUIDES = {
+    "guides/comparing.md": "compare",
+    "guides/continuity.md": "continuity",
+    "guides/design.md": "design sensitivity",
+    "guides/economies.md": "calibrate model_risk scenarios targets",
+    "guides/employers.md": "employers",
+    "guides/illustration.md": "illustration",
+    "guides/longevity.md": "pooling",
+    "guides/members.md": "mortality",
+    "guides/paper.md": "paper",
+    "guides/rules.md": "viability",
+    "guides/stresses.md": "stress",
+    "guides/your-scheme.md": "valuation",
+    "theory/pricing.md": "duration lifetime_value nested profit smoothing theory",
+    "theory/welfare.md": "welfare",
+    "tutorial.md": "simulate",
+}
+"""The page that teaches each study."""
+API = {
+    "running": "run simulate compare SettingsError NumericalError",
+    "results": "tables plot save load gather restore",
+    "schemes": "Scheme CollectiveScheme FlatScheme AgeBasedScheme DynamicScheme CalibratedScheme MarketPricedScheme "
+    "RoyalMail MultiEmployer RetirementOnly DCAnnuity PooledAnnuity SolidarityScheme CollectiveDrawdown",
+    "economies": "Economy UKVar UKCurve BlackScholes ConstantEconomy FileEconomy CurveFileEconomy",
+    "members": "Members MemberType Mortality",
+    "files": "read_members Membership read_life_table LifeTable read_scenarios ScenarioFile write_scenarios",
+    "the pure function": "draw_shocks project Projection Pensions Payments",
+    "rules": "FundState Workers Valuation Pots Generations Market Outlook",
+}
+"""The public names, in the groups of api.md."""
+METHODS = {
+    "Scheme": "initial_state next_state problems",
+    "Economy": "shocks_per_year start advance outlook bond_prices risk_prices bonds_are_riskless long_term "
+    "typical_market lognormal_return problems",
+    "Members": "problems",
+    "Mortality": "death_rates life_expectancy",
+    "Market": "series",
+}
+"""The methods that users call or override, beside each scheme's `hooks`."""
 
 
-class Setting(NamedTuple):
-    """All that is declared about one setting of one class."""
-
-    name: str
-    default: Any
-    about: About
-    meaning: str
-
-
-@functools.cache
-def docstrings(kind: type) -> dict[str, str]:
-    """The docstring under each of a class's own fields. Python does not keep these, so they come from its source."""
-    if not dataclasses.is_dataclass(kind):
-        return {}
-    body = ast.parse(textwrap.dedent(inspect.getsource(kind))).body[0].body
-    return {
-        field.target.id: " ".join(after.value.value.split())
-        for field, after in itertools.pairwise(body)
-        if isinstance(field, ast.AnnAssign) and isinstance(after, ast.Expr)
-    }
+def setting_of(kind: type, name: str) -> Explanation:
+    """One field, with its default as a config holds it."""
+    field = next(field for field in explanations(kind) if field.name == name)
+    if not field.meaning:
+        raise SystemExit(f"{kind.__name__}.{name} needs a docstring, on the line under it, that gives its meaning.")
+    plain = None if isinstance(field.default, Fallback) else json.loads(json.dumps(field.default))
+    return field._replace(default=plain)
 
 
-def meaning(kind: type, name: str) -> str:
-    """A setting's docstring, from the nearest class that gives it one."""
-    for parent in kind.__mro__:
-        if name in docstrings(parent):
-            return docstrings(parent)[name]
-    raise SystemExit(f"{kind.__name__}.{name} needs a docstring, on the line under it, that gives its meaning.")
-
-
-def setting_of(kind: type, name: str) -> Setting:
-    field = kind.__dataclass_fields__[name]
-    default = field.default_factory() if field.default is dataclasses.MISSING else field.default
-    plain = None if isinstance(default, Fallback) else json.loads(json.dumps(default))
-    return Setting(name=name, default=plain, about=field.metadata["about"], meaning=meaning(kind, name))
-
-
-def settings_of(*kinds: type) -> list[Setting]:
+def settings_of(*kinds: type) -> list[Explanation]:
     """The settings of these classes, in the order of their declarations."""
-    return [
-        setting_of(kind, field.name)
-        for kind in kinds
-        for field in dataclasses.fields(kind)
-        if "about" in field.metadata
-    ]
+    return [setting_of(kind, field.name) for kind in kinds for field in explanations(kind) if field.about]
 
 
-def settings_by_option(group: str) -> dict[str, list[Setting]]:
+def settings_by_option(group: str) -> dict[str, list[Explanation]]:
     """The settings under each option of `scheme=`, `economy=` or `study=`. Each problem of `design` has an entry."""
     found = {}
     for name, kind in GROUPS[group].items():
@@ -132,11 +136,11 @@ def as_yaml(value: Any) -> str:
     return yaml.safe_dump([value], default_flow_style=True, width=1000).strip()[1:-1]
 
 
-def yaml_keys(settings: Iterable[Setting]) -> str:
+def yaml_keys(settings: Iterable[Explanation]) -> str:
     """Each key and its default, under its meaning as a comment."""
     lines = []
     for setting in settings:
-        comment = re.sub(r"\[([^]]+)\]\(([^)]+)\)", r"\1 (docs/\2)", setting.meaning)
+        comment = without_links(setting.meaning)
         lines += [f"# {line}" for line in textwrap.wrap(comment, 114, break_on_hyphens=False)]
         lines.append(f"{setting.name}: {as_yaml(setting.default)}")
     return "".join(f"{line}\n" for line in lines)
@@ -187,115 +191,172 @@ def configs() -> dict[Path, str]:
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    return "".join(f"| {' | '.join(cells)} |\n" for cells in [headings, ["---"] * len(headings), *rows])
+    """A table without its empty columns, or nothing if there are no rows."""
+    rows = list(rows)
+    is_filled = [any(column) for column in zip(*rows, strict=True)]
+    lines = [headings, ["---"] * len(headings), *rows] if rows else []
+    return "".join(f"| {' | '.join(itertools.compress(cells, is_filled))} |\n" for cells in lines)
+
+
+def paragraphs(*parts: str) -> str:
+    return "".join(f"{part.strip()}\n\n" for part in parts if part)
 
 
 def quoted(keys: Iterable[str]) -> str:
     return ", ".join(f"`{key}`" for key in keys)
 
 
-def studies() -> dict[str, type[Study]]:
-    """Each problem of `design` has its own declarations."""
-    found = {}
-    for name, study in STUDIES.items():
-        if name == "design":
-            found |= {f"`design`, {problem}": kind for problem, kind in PROBLEMS.items()}
-        else:
-            found[f"`{name}`"] = study
-    return found
+def purpose(part: Any) -> str:
+    """The first line of a docstring."""
+    return inspect.getdoc(part).splitlines()[0]
 
 
-def unused_keys(rules: Sequence[Unused]) -> str:
-    return "; ".join(quoted(rule.keys) + (f" but for {quoted(rule.but)}" if rule.but else "") for rule in rules)
+def nearest_parents(kind: type, among: Collection[type]) -> list[type]:
+    parents = [parent for parent in kind.__mro__[1:] if parent in among]
+    return [parent for parent in parents if not any(parent in other.__mro__[1:] for other in parents)]
 
 
-def study_tables() -> dict[str, str]:
-    rows = [
-        (name, ", ".join(need.name for need in study.needs) or "Nothing", unused_keys(study.unused))
-        for name, study in studies().items()
-    ]
-    needs = {need.name: need.rules_out for study in studies().values() for need in study.needs}
-    return {
-        "studies": table(["Study", "Needs", "No effect"], rows),
-        "needs": table(["Need", "Rules out"], sorted(needs.items())),
-        "switched off": table(
-            ["Setting", "No effect while"], [(quoted(rule.keys), rule.reason) for rule in SWITCHED_OFF]
-        ),
-    }
+def not_inherited(kind: type, parents: Iterable[type]) -> list[Explanation]:
+    """The fields that a class adds to these parents', or declares otherwise."""
+    inherited = [field for parent in parents for field in explanations(parent)]
+    return [field for field in explanations(kind) if field not in inherited]
 
 
-HEADINGS = ["Key", "Default", "Range", "Unit", "Meaning", "In reports", "Source"]
+# settings.md
 
 
-def cells(prefix: str, setting: Setting) -> list[str]:
-    about = setting.about
-    return [
-        f"`{prefix}{setting.name}`",
-        as_yaml(setting.default),
-        about.allows,
-        UNITS[about.unit].name,
-        setting.meaning,
-        about.label,
-        about.source,
-    ]
+def settings_table(prefix: str, settings: Iterable[Explanation]) -> str:
+    def cells(setting: Explanation) -> list[str]:
+        about = setting.about
+        source = re.sub(r"^\d", r"§\g<0>", about.source)
+        default = as_yaml(setting.default) + f" ({source})" * bool(source)
+        label = f"**{about.label}.** " if about.label else ""
+        return [f"`{prefix}{setting.name}`", default, about.range, label + setting.meaning]
+
+    return table(["Key", "Default", "Range", "Meaning"], map(cells, settings))
 
 
-def table_of_filled_columns(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    is_filled = [any(column) for column in zip(*rows, strict=True)]
-    kept = [list(itertools.compress(row, is_filled)) for row in [headings, *rows]]
-    return table(kept[0], kept[1:])
+def option_sections(group: str, titles: Mapping[type, str]) -> str:
+    """A section for each class, which names those whose keys it takes, and lists only what it adds or changes."""
+    sections = []
+    for kind, title in titles.items():
+        parents = nearest_parents(kind, titles)
+        own = [setting_of(kind, field.name) for field in not_inherited(kind, parents) if field.about]
+        own += settings_of(ScenarioFileKeys) if kind is FileEconomy else []
+        links = " and ".join(f"[{titles[parent]}](#{anchor(titles[parent])})" for parent in parents)
+        takes = f"It takes the keys under {links}{', with these added or changed' * bool(own)}." if parents else ""
+        about = f"{purpose(kind)} In Python it is `cdcjax.{kind.__name__}`. {takes}"
+        sections += [f"### {title}", about, settings_table(f"{group}.", own)]
+    return paragraphs(*sections)
 
 
-def settings_table(prefix: str, settings: Iterable[Setting]) -> str:
-    return table_of_filled_columns(HEADINGS, [cells(prefix, setting) for setting in settings])
+def anchor(heading: str) -> str:
+    return re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
 
 
-def added_by(kind: type, parent: type) -> list[Setting]:
-    return [setting for setting in settings_of(kind) if setting.name not in parent.__dataclass_fields__]
-
-
-def options_table(group: str, shared: Iterable[Setting] = ()) -> str:
-    """The settings that only some options have. Options that declare one alike share a row."""
-    skipped = {setting.name for setting in shared}
-    owners: dict[tuple[str, ...], list[str]] = {}
-    for option, settings in settings_by_option(group).items():
-        for setting in settings:
-            if setting.name not in skipped:
-                owners.setdefault(tuple(cells(f"{group}.", setting)), []).append(re.sub(r"^\w+", r"`\g<0>`", option))
-    rows = [[", ".join(options), *row] for row, options in owners.items()]
-    return table_of_filled_columns([group.capitalize(), *HEADINGS], rows)
-
-
-def other_defaults(group: str, shared: Iterable[Setting]) -> str:
-    """Where an option's default differs from the one in the shared tables."""
-    usual: Mapping[str, Any] = {setting.name: setting.default for setting in shared}
-    rows = [
-        [f"`{option}`", f"`{group}.{setting.name}`", as_yaml(setting.default), setting.about.source]
-        for option, settings in settings_by_option(group).items()
-        for setting in settings
-        if setting.default != usual.get(setting.name, setting.default)
-    ]
-    return table_of_filled_columns([group.capitalize(), "Key", "Default", "Source"], rows)
+def study_sections() -> str:
+    sections = []
+    for option, settings in settings_by_option("study").items():
+        name, _, problems = option.partition(", ")
+        heading = f"#### With `study.problem` {problems}" if problems else f"### `study={name}`"
+        sections += [heading, settings_table("study.", settings) or "It has no keys of its own."]
+    return paragraphs(*sections)
 
 
 def settings_tables() -> dict[str, str]:
-    only_types = [setting_of(MemberType, name) for name in ("share", "mortality")]
+    schemes, economies = (
+        {kind: f"`{group}={name}`" for name, kind in GROUPS[group].items()} for group in ("scheme", "economy")
+    )
+    bases = {Scheme: "Every scheme", CollectiveScheme: "Collective schemes"}
+    replay = {CurveFileEconomy: "Replaying an export of `uk_curve`"}
+    partners = setting_of(Members, "partner_mortality").about  # In a type, the field is read with its `mortality`.
+    of_types = [*settings_of(MemberType), setting_of(MemberType, "partner_mortality")._replace(about=partners)]
     return {
         "run": settings_table("", settings_of(Run, Output)),
-        "every scheme": settings_table("scheme.", settings_of(Scheme)),
-        "collective schemes": settings_table("scheme.", added_by(CollectiveScheme, Scheme)),
-        "single schemes": options_table("scheme", settings_of(CollectiveScheme)),
-        "other defaults": other_defaults("scheme", settings_of(CollectiveScheme)),
-        "every economy": settings_table("economy.", settings_of(Economy)),
-        "single economies": options_table("economy", settings_of(Economy)),
+        "schemes": option_sections("scheme", bases | schemes),
+        "economies": option_sections("economy", {Economy: "Every economy"} | economies | replay),
         "members": settings_table("members.", settings_of(Members)),
-        "member types": settings_table("members.types.NAME.", only_types),
+        "member types": settings_table("members.types.NAME.", of_types),
         "employers": settings_table("members.employers.NAME.", settings_of(Employer)),
         "membership file": settings_table("members.", settings_of(MembershipFileKeys)),
         "mortality": settings_table("mortality.", settings_of(Mortality)),
         "life table file": settings_table("mortality.", settings_of(TableFileKeys)),
-        "studies": options_table("study"),
+        "studies": study_sections(),
     }
+
+
+# studies.md
+
+
+def declarers() -> dict[str, type[Study]]:
+    """The classes that declare needs and unused settings, by name. Each problem of `design` has its own."""
+    problems = {f"`design` (`{problem}`)": kind for problem, kind in PROBLEMS.items()}
+    return {f"`{name}`": study for name, study in STUDIES.items() if name != "design"} | problems
+
+
+def users_of(rule: Unused) -> list[str]:
+    return [name for name, study in declarers().items() if rule in study.unused]
+
+
+def is_common(rule: Unused) -> bool:
+    return len(users_of(rule)) > 1
+
+
+def unused_words(rule: Unused) -> tuple[str, str]:
+    """A rule's keys, and why they have no effect."""
+    keys = quoted(rule.keys) + (f", except {quoted(rule.but)}" if rule.but else "")
+    is_always = rule.when is Unused._field_defaults["when"]
+    return keys, rule.reason if is_always else f"in some runs, {rule.reason}"
+
+
+def limits(study: type[Study]) -> str:
+    """What a study refuses, and the settings that it alone does not read."""
+    needs = ", ".join(need.name[0].lower() + need.name[1:] for need in study.needs)
+    own = [unused_words(rule) for rule in study.unused if not is_common(rule)]
+    lines = [f"- It [needs](#needs): {needs}."] * bool(needs)
+    return "\n".join(lines + [f"- No effect, because {reason}: {keys}." for keys, reason in own])
+
+
+def guide(name: str) -> str:
+    pages = [page for page, names in GUIDES.items() if name in names.split()]
+    return ", ".join(f"[{page}](../{page})" for page in pages)
+
+
+def study_section(name: str, study: type[Study]) -> str:
+    links = f"[Its keys](settings.md#study{name}) and [its variables](variables.md#{name})."
+    facts = [purpose(study), links, f"Its usual economy is `{study.default_economy.name}`."]
+    facts += ["It can stop at a `horizon`."] * study.omits_later_years
+    parts = [f"### {name}", " ".join(facts), limits(study)]
+    for problem, kind in PROBLEMS.items() if name == "design" else ():
+        parts += [f"**`study.problem={problem}`.** {purpose(kind)}", limits(kind)]
+    return paragraphs(*parts)
+
+
+def study_tables() -> dict[str, str]:
+    studies = declarers()
+
+    def names(rule: Unused) -> str:
+        users = users_of(rule)
+        others = [name for name in studies if name not in users]
+        return ", ".join(users) if len(users) <= len(others) else f"All but {', '.join(others)}"
+
+    common = dict.fromkeys(rule for study in studies.values() for rule in study.unused if is_common(rule))
+    needs = {need.name: need.rules_out for study in studies.values() for need in study.needs}
+    overview = [(f"[`{name}`](#{name})", purpose(study), guide(name)) for name, study in STUDIES.items()]
+    return {
+        "overview": table(["`study=`", "What it is for", "Guide"], overview),
+        "studies": "".join(itertools.starmap(study_section, STUDIES.items())),
+        "needs": table(["Need", "What it rules out"], sorted(needs.items())),
+        "no effect": table(
+            ["Settings", "No effect because", "Studies"], [(*unused_words(rule), names(rule)) for rule in common]
+        ),
+        "switched off": table(
+            ["Settings", "No effect while"], [(quoted(rule.keys), rule.reason) for rule in SWITCHED_OFF]
+        ),
+    }
+
+
+# variables.md
 
 
 def variables_table(variables: Mapping[str, Variable]) -> str:
@@ -304,13 +365,53 @@ def variables_table(variables: Mapping[str, Variable]) -> str:
         (f"`{name.format('NAME')}`", own.label.format("`NAME`"), units.get(own.unit, ""))
         for name, own in variables.items()
     ]
-    return table(["Variable", "Label", "Unit"], rows)
+    return table(["Variable", "Meaning", "Unit"], rows)
 
 
 def variables_tables() -> dict[str, str]:
-    own = {name: page_of(name).variables for name in STUDIES}
-    sections = [f"\n## {name}\n\n{variables_table(variables)}" for name, variables in own.items() if variables]
-    return {"variables": f"## Shared by studies\n\n{variables_table(SHARED)}" + "".join(sections)}
+    parts = ["## Shared by studies", variables_table(SHARED)]
+    for name in STUDIES:
+        parts += [f"## {name}", variables_table(page_of(name).variables) or "It has only shared variables."]
+    return {"variables": paragraphs(*parts)}
+
+
+# api.md
+
+
+def api_entry(name: str) -> str:
+    """A block that mkdocstrings fills with a docstring and its methods', and then a table of a class's fields."""
+    part = getattr(cdcjax, name)
+    if not isinstance(part, type):
+        # A reader is wrapped as the package loads, which mkdocstrings cannot follow.
+        return paragraphs(f"::: {part.__module__ if hasattr(part, '__wrapped__') else 'cdcjax'}.{name}")
+    parents = nearest_parents(part, [getattr(cdcjax, public) for public in cdcjax.__all__])
+    rules = [rule for rule in getattr(part, "hooks", ()) if not any(rule in parent.hooks for parent in parents)]
+    methods = ", ".join([*rules, *METHODS.get(name, "").split()])
+    options = f"members: [{methods}], inherited_members: true" if methods else "members: false"
+    rows = [(f"`{field.name}`", *in_python(field)) for field in not_inherited(part, parents)]
+    rows = [(key, default and f"`{default}`", allows, meaning) for key, default, allows, meaning in rows]
+    inherits = " and ".join(f"`{parent.__name__}`" for parent in parents)
+    if parents:
+        words = (
+            f"`{name}` has the fields and methods of {inherits}{', with these fields added or changed' * bool(rows)}."
+        )
+    else:
+        words = f"`{name}` has these fields." * bool(rows)
+    block = f"::: cdcjax.{name}\n    options: {{{options}}}"
+    return paragraphs(block, words, table(["Field", "Default", "Range", "Meaning"], rows))
+
+
+def api_group(names: list[str]) -> str:
+    """The table serves a reader of the repository too, where mkdocstrings does not run."""
+    parts = {name: getattr(cdcjax, name) for name in names}
+    rows = [
+        (f"[`{name}`](../../{part.__module__.replace('.', '/')}.py)", purpose(part)) for name, part in parts.items()
+    ]
+    return paragraphs(table(["Name", "What it is for"], rows), *map(api_entry, names))
+
+
+def api_groups() -> dict[str, str]:
+    return {group: api_group(names.split()) for group, names in API.items()}
 
 
 def filled(path: Path, parts: dict[str, str]) -> str:
@@ -318,7 +419,10 @@ def filled(path: Path, parts: dict[str, str]) -> str:
     text = path.read_text("utf-8")
     for name, part in parts.items():
         text, count = re.subn(
-            f"(?s)(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", lambda _, part=part: part, text, count=1
+            f"(?s)(?<=<!-- {name} -->\n).*?(?=<!-- end -->)",
+            lambda _, part=part: f"\n{paragraphs(part)}",
+            text,
+            count=1,
         )
         assert count == 1, f"{path} needs one pair of markers for {name}."
     return text
@@ -326,11 +430,8 @@ def filled(path: Path, parts: dict[str, str]) -> str:
 
 def generated() -> dict[Path, str]:
     """Each generated file, and what it should hold."""
-    pages = {
-        ROOT / "docs" / "reference" / "studies.md": study_tables(),
-        ROOT / "docs" / "reference" / "settings.md": settings_tables(),
-    }
-    pages[ROOT / "docs" / "reference" / "variables.md"] = variables_tables()
+    parts = {"api": api_groups, "settings": settings_tables, "studies": study_tables, "variables": variables_tables}
+    pages = {ROOT / "docs" / "reference" / f"{name}.md": make() for name, make in parts.items()}
     return {page: filled(page, parts) for page, parts in pages.items()} | configs()
 
 

@@ -244,8 +244,8 @@ class OfDesigns(Simulations):
     )
     """[Your own designs](../guides/comparing.md), of which the first is the base. Null is the paper's six."""
     shared: tuple[str, ...] = setting((), _scheme_keys, allows="A list of a scheme's keys", silent=True)
-    """The keys that [apply to every design](../guides/comparing.md#what-applies-to-all) even at their defaults. The
-    command lists here the scheme keys that you give."""
+    """The names of scheme keys that [apply to every design](../guides/comparing.md#what-applies-to-all), even where
+    they have their default values. The command fills this in with the `scheme.` keys that you type."""
 
     def _designs(self, outer: Scheme) -> dict[str, Design]:
         return {str(label): _design_of(given, outer, self.shared) for label, given in (self.designs or {}).items()}

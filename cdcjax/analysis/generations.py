@@ -15,21 +15,39 @@ from cdcjax._backends.kernels import total
 from cdcjax.analysis.outcomes import Accumulator
 from cdcjax.fund.contract import Conditions, Contract, Report
 from cdcjax.membership.population import Group, Population
+from cdcjax.parameters import explained
 
 Cells = Float[Array, "*scenarios generations ages"]
 
 
-class Generations(NamedTuple):
-    """One type of member, by generation and age. docs/guides/python.md describes each field."""
+@explained
+class Payments(NamedTuple):
+    """What one type of member pays and receives, in `project(..., by_generation=True).by_generation[name]`.
+
+    Money is nominal. Amounts have any axis of scenarios, then one of generations, and then one of ages. With a
+    `deflator`, each generation's gain at market prices is the mean over scenarios of
+
+        (deflator[:, payments.years] * (payments.benefits - payments.contributions)).sum(axis=2)
+    """
 
     generations: Int[Array, " generations"]
+    """The generations' numbers. A membership file's pensioners are generations under 0, and come last, so that `[:,
+    -3]` is generation -3."""
     ages: Int[Array, " ages"]
+    """The ages along the last axis."""
     years: Int[Array, "generations ages"]
+    """The year of each entry, for indexing arrays by year. An entry outside the run has its nearest year, and amounts
+    of 0."""
     contributions: Cells
+    """All that the generation pays at that age, before any charge."""
     benefits: Cells
+    """All that the generation receives: pensions, partners' pensions, transfers and cash."""
     pensions: Cells
+    """The yearly pension of one member who works until retirement."""
     replacement: Cells
+    """That pension over the member's last salary, after inflation. It is not scaled to a full career."""
     survivors: Cells
+    """Of those who retire, the share who are expected to live to that age. It is 0 before retirement."""
 
 
 class Yearly(NamedTuple):
@@ -62,12 +80,12 @@ def yearly_accumulator(contract: Contract) -> Accumulator:
 
 
 @jax.jit
-def rearranged(population: Population, yearly: Yearly) -> dict[str, Generations]:
+def rearranged(population: Population, yearly: Yearly) -> dict[str, Payments]:
     """Rearrange the years that were run, which follow any axis of scenarios. Later years are NaN."""
     return {kind.name or "all": _of_type(population, kind, yearly) for kind in population.types}
 
 
-def _of_type(population: Population, kind: Group, yearly: Yearly) -> Generations:
+def _of_type(population: Population, kind: Group, yearly: Yearly) -> Payments:
     """A type's closed groups join it by the years from their own retirement. Generations under 0 come last."""
     groups = {place: group for place, group in enumerate(population.groups) if group.type == kind.type}
     retired = max(group.paid_years for group in population.groups) if population.has_opening else 0
@@ -97,7 +115,7 @@ def _of_type(population: Population, kind: Group, yearly: Yearly) -> Generations
     last_pay = kind.final_pay[retiring] * (yearly.salary / yearly.cpi_index)[..., retiring]
     has_pay = (generations >= 0) & (generations < kind.generations) & (population.contributing_years > 0)
     replacement = pensions / yearly.cpi_index[..., rows] / jnp.where(has_pay, last_pay, 1)[..., None]
-    return Generations(
+    return Payments(
         generations=jnp.asarray(generations),
         ages=jnp.asarray(kind.retirement_age + since),
         years=jnp.asarray(years.clip(0, population.years - 1)),

@@ -195,7 +195,7 @@ FORMULA_PRICES = need(
 )
 MARKET_PRICES = Need(
     "Market prices",
-    "Every economy but `black_scholes` and `uk_curve`",
+    "Every economy but `black_scholes`, `uk_curve`, and your own if it has `bond_prices` and `risk_prices`",
     lambda _, setup: market_problem(setup.economy),
 )
 NEW_FUTURES = need(

@@ -51,7 +51,7 @@ class NestedPricing(pricing.Pricing):
     outer: int = setting(50, whole(5, 10_000), "Scenarios followed to that year")
     """The number of real-world scenarios that are followed to the year that is priced."""
     inner: int = setting(50_000, whole(4, 5_000_000), "Futures drawn from each")
-    """The number of risk-neutral paths that are drawn from each."""
+    """How many risk-neutral futures are drawn from each of the `outer` scenarios, to price its pensions."""
     year: int = setting(50, whole(1, 300), "Year studied, counted from the start", unit="years")
     """The year that is priced."""
     type: str | None = setting(None, optional_text, "Type of member described", null="The first")

@@ -15,6 +15,7 @@ from cdcjax.engine.sampling import Scenario, Shocks
 from cdcjax.engine.simulate import Model, Task, simulate
 from cdcjax.fund.contract import Conditions, Contract, Report, World
 from cdcjax.membership.population import Group, Population
+from cdcjax.parameters import explained
 
 Generation = int | Int[Array, ""]
 Retired = Float[Array, " retired"]
@@ -23,11 +24,14 @@ _BYTES_A_DESIGN = 100_000
 """Ample for what one scenario holds on a device while it runs, and for its outcomes."""
 
 
+@explained
 class Pensions(NamedTuple):
-    """Replacement ratios for one type of member. `Outcomes` describes the fields."""
+    """The replacement ratios of one type of member, in `project(...).by_type[name]`."""
 
     lifetime_replacement: Float[Array, " generations"]
+    """Each generation's mean replacement ratio in retirement, weighted by survivors and scaled to a full career."""
     replacement: Retired
+    """The chosen generation's replacement ratio at each age from retirement."""
 
 
 class Outcomes(NamedTuple):

@@ -26,22 +26,45 @@ from cdcjax.errors import SettingsError, refuse
 from cdcjax.fund.contract import Contract
 from cdcjax.fund.market_prices import PriceTable
 from cdcjax.membership.members import Members
-from cdcjax.parameters import field_problems
+from cdcjax.parameters import explained, field_problems
 from cdcjax.schemes import FlatScheme, Scheme
 
 
+@explained
 class Projection(NamedTuple):
-    """What `project` returns. docs/guides/python.md describes each field."""
+    """What `project` returns: a named tuple of arrays, with a first axis of scenarios if the shocks have one.
+
+    Rates are fractions. Money is nominal, in year-0 salaries or in the units of `Members.salary` or a membership file.
+    The keywords of `project` add these fields:
+
+    - `cash_flows=True` adds `liabilities`, `contributions` and `pensions`, by year. Contributions are before any
+      charge. If members have options it adds `transfers` and `cash`, and if pots share, the `reserve`.
+    - `by_generation=True` adds `by_generation`, which maps each type's name, or "all", to its `Payments`.
+    - `deflator=True` adds `deflator`, by year. A payment's market value is the mean of payment × deflator.
+    """
 
     lifetime_replacement: Float[Array, "*scenarios generations"]
+    """Each generation's mean replacement ratio in retirement, weighted by survivors and scaled to a full career."""
     replacement: Float[Array, "*scenarios retired"]
+    """The chosen generation's pension at each age from retirement, over its last salary carried forward by CPI."""
     assets: Float[Array, "*scenarios years"]
+    """The assets in each year, after its cash flows."""
     risky_share: Float[Array, "*scenarios years"]
+    """The share of the assets that is held in the growth mix in each year."""
     indexation: Float[Array, "*scenarios years"] | None
+    """h, the increase over CPI that is declared in each year. None for a scheme that has only pots."""
     bonus: Float[Array, "*scenarios years"] | None
+    """θ, each year's one-off factor on every pension, which is under 1 for a cut. None for a scheme that has only
+    pots."""
     converged: Bool[Array, "*scenarios years"] | None
+    """Whether each year was solved soundly. Trust no figure of a scenario in which one was not. It is None for pots,
+    unless the scheme has rules that could fail."""
     by_type: dict[str, Pensions]
+    """The `Pensions` of each type of member, by name. It is empty if there are no types."""
     opening_pensions: tuple[Float[Array, "*scenarios retired"], ...]
+    """With a membership file, an array for each type: all the real pensions that are paid to those who have retired by
+    year 0, by age from the oldest. Any arrays after the types' are for the file's further groups, and end with those
+    groups' lifetime replacement ratios."""
 
 
 @functools.cache
@@ -82,11 +105,12 @@ def draw_shocks(
     scheme: Scheme | None = None,
     horizon: int | None = None,
 ) -> Float[Array, "scenarios years shocks"]:
-    """The shocks for years 1 onwards that `simulate` uses for its first `scenarios`, in JAX's current precision.
+    """Draw the random shocks that `project` takes, as an array by scenario, year and shock.
 
-    They are standard normal, with the stock's first. For a `FileEconomy` they are the file's own values. One more
-    follows for each of `economy.assets`, two for `mortality.risk`, and then two for random deaths. A `scheme` with
-    dependants adds their last years, and a `horizon` leaves out the years after it.
+    They are those that `simulate` uses for its first `scenarios`, from year 1, in JAX's current precision. They are
+    standard normal, with the stock's first. For a `FileEconomy` they are the file's own values. One more follows for
+    each of `economy.assets`, two for `mortality.risk`, and then two for random deaths. Give the `scheme` if it pays
+    partners' pensions, which lengthen the run. A `horizon` leaves out the years after it.
 
     >>> import cdcjax
     >>> cdcjax.draw_shocks(cdcjax.BlackScholes(), cdcjax.Members(), scenarios=2).shape
@@ -126,7 +150,10 @@ def project(
     risk_neutral: bool = False,
     horizon: int | None = None,
 ) -> Projection:
-    """Run a scheme through given shocks (paper equations 1 to 13), in their precision.
+    """Run a scheme through given shocks, and return every scenario's outcomes (paper equations 1 to 13).
+
+    This is the model as a pure function, for `jax.grad`, `jax.jit` and `jax.vmap`. It computes in the precision of the
+    shocks, which `draw_shocks` makes, and returns a `Projection`. Its `replacement` describes `generation`.
 
     `shocks` holds one scenario or, which is faster than `vmap`, many along a first axis that the results then share.
     Every number in `scheme` and `economy` can be traced and differentiated, through the solved contribution rate too.

@@ -72,9 +72,10 @@ class Run:
     """How to run a study, as against what to model."""
 
     scenarios: int = setting(100_000, whole(1, MOST_SCENARIOS), "Scenarios", unit="count", main=True)
-    """The number of scenarios in the sample. A scenario file sets its own."""
+    """How many scenarios to simulate. Four times as many halve the standard errors. A scenario file sets its own
+    number."""
     seed: int = setting(0, whole(0, 2**63 - 1), "Seed of the random numbers", unit="identifier", allows="0 to 2⁶³ - 1")
-    """With a scenario's number, it fixes that scenario's shocks."""
+    """The same seed gives the same scenarios, whatever the design and however many are drawn."""
     sampling: str = setting(
         "random",
         choice("random", "sobol"),
@@ -82,25 +83,27 @@ class Run:
         unit="option",
         words={"random": "At random", "sobol": "Evenly spread (Sobol)"},
     )
-    """How shocks are drawn. `sobol` needs [fewer scenarios](performance.md#fewer-scenarios-for-the-same-answer)."""
+    """`random` draws independent scenarios. `sobol` spreads them evenly, so that [fewer give the same
+    accuracy](performance.md#fewer-scenarios-for-the-same-answer)."""
     generation: int = setting(60, whole(0, 1000), "Generation in the headline figures")
-    """The generation that headline figures describe. It retires in year `generation` + 1."""
+    """The generation that the headline figures describe. Generation g is the members who retire in year g + 1."""
     horizon: int | None = setting(
         None, whole(1, 2000, optional=True), "Last year of the run", unit="years", null="That of the last pension"
     )
     """The year after which [the run stops](../guides/python.md#stopping-at-a-horizon). Figures that need later years
     are left out. Null runs until the last pension."""
     keep_paths: int = setting(0, whole(0, MOST_PATHS), silent=True)
-    """How many scenarios' whole paths to save, from the first."""
+    """How many scenarios to save year by year, as the result's `path_` variables. They are the first ones."""
     precision: str = setting("float64", choice("float64", "float32"))
     """The floating-point type of the fund's arithmetic. See [performance](performance.md#precision)."""
     solver: str = setting("bracketed_newton", choice(*SOLVERS))
-    """The method that finds each year's indexation."""
+    """The method that solves for each year's increase. `bisection` is slower, and serves as a check."""
     backend: str = setting("auto", choice(*BACKENDS), silent=True)
-    """[What runs the program](performance.md#two-back-ends). `auto` is lanes on a CPU."""
+    """[The compiler that runs the model](performance.md#two-back-ends). `auto` chooses cdcjax's own, `lanes`, on a CPU,
+    and otherwise JAX's, `xla`."""
     batch_size: int | None = setting(None, whole(1, 65_536, optional=True), silent=True)
-    """Under XLA, the scenarios that a device advances together. Null is 120 on a CPU, and on a GPU as many as fit. It
-    is held to the sample and the memory."""
+    """With the `xla` back end, how many scenarios a device runs at once. Null is 120 on a CPU, and on a GPU as many as
+    fit. It is lowered if the sample or the memory is smaller."""
     title: str | None = setting(None, optional_text, silent=True)
     """The scheme's name, which heads its reports."""
     progress: bool = setting(True, flag, silent=True)

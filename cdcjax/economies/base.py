@@ -31,6 +31,7 @@ from cdcjax.own_code import as_state, built_in_parent, called, misspelt, overrid
 from cdcjax.parameters import (
     Traceable,
     choice,
+    explained,
     field_problems,
     parameters,
     rate,
@@ -54,11 +55,16 @@ _RULES = (*DYNAMICS, "risk_prices", "shocks_per_year", "bonds_are_riskless")
 
 class _Rates(NamedTuple):
     stock_return: Scalar
+    """The stock's nominal total return over the year."""
     cpi_growth: Scalar
+    """The growth of consumer prices over the year."""
     wage_growth: Scalar
+    """The growth of nominal pay over the year."""
     real_yield: Scalar
+    """Today's yield on index-linked bonds. If there is a yield curve, it is the ten-year yield."""
 
 
+@explained
 @jax.tree_util.register_pytree_node_class
 class Market(_Rates):
     """One year of one scenario. Growth is over the year just ended, and the yield is today's. All are fractions.
@@ -104,15 +110,16 @@ class Market(_Rates):
         return cls(*parts[:4], asset_returns={name: next(rest) for name in names}, is_central=next(rest, None))
 
 
+@explained
 class Outlook(NamedTuple):
-    """The central estimates that a valuation uses, as gross yearly factors.
+    """What a fund expects of markets, which is all that a valuation knows of the economy. Returns are gross and yearly.
 
-    The first three are the level basis, on which a year's expected real return with a share w in stock is
+    With a share w in stock, a year's expected real return is
 
         (w × stock + (1 - w) × bond) / cpi.
 
-    The other two hold today's departures from it, by term k. CPI is projected at cpi^k × path(k). With a yield curve,
-    an index-linked bond costs P(k) = (cpi / bond)^k × curve(k).
+    That is the level basis, on which every year is alike. `path` and `curve` hold today's departures from it, by term
+    k. CPI is projected at cpi^k × path(k). With a yield curve, an index-linked bond costs (cpi / bond)^k × curve(k).
 
     An economy's `outlook` method returns one. Change the parent's, as here for a fund that expects less of the stock:
 
@@ -123,12 +130,15 @@ class Outlook(NamedTuple):
     """
 
     stock: Scalar
+    """The gross nominal return that is expected of the stock each year, such as 1.09."""
     bond: Scalar
+    """The gross nominal return that is expected of index-linked bonds each year."""
     cpi: Scalar
+    """The gross long-term growth of CPI each year, such as 1.02."""
     path: Float[Array, " terms"] | None = None
     """Projected CPI at terms 0, 1, ... over its long-term trend. None means 1 throughout."""
     curve: Float[Array, " terms"] | None = None
-    """The price of an index-linked bond at each term, over its price on the level basis."""
+    """The price of an index-linked bond at each term, over its price on the level basis. None means no curve."""
 
     @property
     def term_factors(self) -> Float[Array, " terms"] | None:
@@ -222,14 +232,16 @@ class Economy(Traceable):
     wage_growth: float = setting(0.0383, rate(-0.1, 0.25), "Pay growth, a year", source="Table 1", main=True)
     """The long-term median yearly growth of nominal pay."""
     stock_surprise: float = setting(0.0, rate(-0.1, 0.1), "Equity growth over what the fund expects", source="8")
-    """How much faster the stock really grows each year than the fund believes. The fund never learns it."""
+    """How much faster the stock really grows each year than the fund expects. The fund never corrects its view, so this
+    shows what a wrong assumption does."""
     central_estimate: str = setting(
         "mean", choice("mean", "median"), "Returns that valuations use", unit="option", source="4.2", static=True
     )
     """Whether the fund discounts at the mean return of its investments or at their median."""
     assets: Any = setting({}, check_assets, "Asset class", allows="A map")
     """[Asset classes](../guides/economies.md#asset-classes) beside `stock` and `bonds`, as in `{property: {margin:
-    0.02, volatility: 0.12}}`. A margin is the mean yearly return over the one-year bond, or give `median_margin`."""
+    0.02, volatility: 0.12}}`. `margin` is the mean yearly return over that of the one-year bond. To state the median,
+    give `median_margin` instead."""
     asset_correlations: Any = setting({}, check_correlations, "Correlations of the asset class", allows="A map")
     """The correlation of each pair of risky classes, the stock included, as in `{stock: {property: 0.5}}`."""
 
@@ -362,7 +374,10 @@ class Economy(Traceable):
         return (1 + self.median_stock_growth) * jnp.exp(self.stock_volatility * shock) - 1
 
     def advance(self, factors: Any, shocks: Float[Array, " shocks"]) -> tuple[Any, Market]:
-        """The factors and the market one year on, if the fund's beliefs were true."""
+        """The economy's state and the `Market` one year on, from last year's state and this year's normal shocks.
+
+        Every economy of your own defines it. `stock_surprise` and any further asset classes are added afterwards.
+        """
         raise SettingsError(
             f"{type(self).__name__} needs advance(self, factors, shocks), which returns (factors, market)."
         )
@@ -439,7 +454,7 @@ class Economy(Traceable):
         return outlook._replace(curve=self.yield_curve(factors, terms) * powers(outlook.bond / outlook.cpi, terms))
 
     def outlook(self, factors: Any, market: Market) -> Outlook:
-        """Today's central estimates."""
+        """What the fund expects today. Override it, and return the parent's `Outlook` with some fields replaced."""
         outlook = self.long_term()
         if self.has_curve:
             return self.with_curve(outlook, factors, self._terms)

@@ -44,7 +44,8 @@ class CurveFileEconomy(UKCurve, FileEconomy):
     export_year: int = setting(
         0, whole(0, 1000), "Years from the curve's date to the export", unit="years", static=True
     )
-    """The `elapsed_years` of the economy that was exported, which are not in the file."""
+    """If the exported run started some years after its curve's date, how many. It is that run's `elapsed_years`, which
+    the file does not record."""
 
     name = "file"
 

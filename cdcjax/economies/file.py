@@ -65,16 +65,18 @@ class ScenarioFileKeys:
         allows="`simple`, `log`, `cumulative`",
         null="Simple",
     )
-    """What the returns of the stock and of any other asset classes are. Null is simple, unless the file says otherwise,
-    which is an error."""
+    """How the file states the returns of the stock and of any other asset classes. Null takes them as simple returns,
+    and refuses a file that says otherwise."""
     real_returns: Any = setting(
         None, label="The scenario file's equity returns are after inflation", allows="true, false", null="No"
     )
-    """Whether those returns are after inflation. Null is false, unless the file says otherwise."""
+    """Whether the file's returns are after inflation. Null takes them as nominal, and refuses a file that says
+    otherwise."""
     scenarios_in: Any = setting(None, allows="`rows`, `columns`")
     """Whether each row or each column is a scenario, if the file's headings do not say."""
     year_zero: Any = setting(None, allows="`start`, `first_step`")
-    """Whether stock returns given at time 0 came before the run, or are those of its first step."""
+    """If the file has stock returns at time 0, whether they came before the run (`start`) or are its first step's
+    (`first_step`)."""
 
 
 @parameters
@@ -91,6 +93,7 @@ class FileEconomy(Economy):
     """
 
     data: StoredScenarios | None = dataclasses.field(default=None, metadata={"static": True})
+    """The scenarios, as `read_scenarios` returns them."""
     start_cpi_growth: float | None = setting(
         None, rate(-0.5, 0.9, optional=True), "Inflation at the start", null=LONG_TERM
     )
@@ -111,8 +114,9 @@ class FileEconomy(Economy):
         words={"omit": "Figures are left out", "central": "Central estimates, with no risk", "refuse": "The run stops"},
         static=True,
     )
-    """Whether figures that need years [after the file's last](../guides/economies.md#past-the-end-of-a-file) are left
-    out, those years earn central estimates, or the run is refused."""
+    """What to do if a study needs years [after the file's last](../guides/economies.md#past-the-end-of-a-file). `omit`
+    leaves out the figures that need them, `central` lets those years earn the central estimates, and `refuse` stops the
+    run."""
 
     name = "file"
 

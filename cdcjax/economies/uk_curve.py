@@ -117,18 +117,19 @@ class UKCurve(UKVar):
     transition: Any = setting(UKVar.transition[:2], _rows((3,), number(-1000, 1000)), source="UK data")
     """The first two rows of `uk_var`'s matrix, which carry inflation and real wage growth from one year to the next."""
     volatilities: Any = setting(UKVar.volatilities[:2], _rows((), number(0, 1.5)), source="UK data")
-    """The standard deviations of the yearly shocks to those two factors."""
+    """The standard deviations of the yearly shocks to the factors for inflation and real pay growth."""
     yield_persistence: float = setting(
         0.9227, number(0, MOST_PERSISTENCE), "Share of a move in yields that lasts a year", source="UK data"
     )
-    """ρ, the share of the ten-year real yield's distance from its centre that is left a year later."""
+    """ρ, how slowly the ten-year real yield returns to its long-term level. This share of the gap is left a year
+    later."""
     yield_volatility: float = setting(0.00757, rate(0, 0.03), "Volatility of the ten-year real yield", source="UK data")
     """The standard deviation of the yearly shock to the ten-year real yield."""
     yield_risk_price: float | None = setting(
         None, number(-1, 1, optional=True), "Reward for bearing the risk of yields", null="No premium at 30 years"
     )
-    """λ, the mean of the yield's shock under the pricing measure. Null makes the 30-year yield equal the short rate
-    when that is at its centre."""
+    """λ, which sets the premium that long bonds earn. It is the mean of the yield's shock under the pricing measure.
+    Null makes the 30-year yield equal the short rate, when that is at its long-term level."""
     growth_margin: float | None = setting(
         None,
         rate(-0.05, 0.15, optional=True),
@@ -136,7 +137,8 @@ class UKCurve(UKVar):
         null="From the long-term views",
         main=True,
     )
-    """m, the stock's expected gross return over the bonds', less 1. Null follows from the long-term views."""
+    """m, how much more the stock is expected to earn each year than bonds: the ratio of their gross returns, less 1.
+    Null takes it from `stock_growth`, `stock_volatility` and `bond_growth`."""
     curve: Any = setting(
         None,
         optional_files,
@@ -148,8 +150,8 @@ class UKCurve(UKVar):
     )
     """A [file of today's spot curve](inputs.md#yield-curves). Giving one selects this economy."""
     curve_date: Any = setting(None, _a_date, "Date of the yield curve", allows="A date", static=True)
-    """The date whose row is read, from a file that has several, and from which `rpi_gap` counts. Null
-    is `members.date`."""
+    """The date of the curve. It chooses among the rows of a file that has several dates, and `rpi_gap` counts from it.
+    Null is `members.date`."""
     rpi_gap: Any = setting(
         None,
         _gaps,
@@ -165,7 +167,7 @@ class UKCurve(UKVar):
     curve_columns: Any = setting(None, optional_map, static=True)
     """The file's headings for our names, as in `{real_yield: Linkers}`."""
     where: Any = setting(None, optional_map, "Rows kept from the economy's file", null="All", static=True)
-    """Keeps the rows with these values, as in `{basis: central}`."""
+    """Reads only those rows of the curve's file that have these values, as in `{basis: central}`."""
     curve_in_percent: bool | None = setting(None, optional(flag), "The yield curve is in per cent", static=True)
     """Whether the file's rates are in per cent. Null reads that from the file, and refuses if it cannot tell."""
     elapsed_years: int = setting(

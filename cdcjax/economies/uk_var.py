@@ -88,14 +88,15 @@ class UKVar(Economy):
         array((3, 3), number(-1000, 1000)),
         source="UK data",
     )
-    """The autoregression matrix, which carries one year's factors to the next. The default is [the shipped
-    fit](../guides/economies.md#the-shipped-fit)."""
+    """The matrix that carries one year's three factors to the next. The factors stand for (1) inflation, (2) real pay
+    growth and (3) the real yield. The default is [a fit to UK data](../guides/economies.md#the-shipped-fit)."""
     volatilities: Triple = setting((0.3202631, 0.0146596, 0.0069109), array((3,), number(0, 1.5)), source="UK data")
-    """The standard deviations of the three factors' yearly shocks."""
+    """The standard deviations of the yearly shocks to the factors for inflation, real pay growth and the real yield."""
     correlations: Triple = setting((-0.410922, 0.268855, -0.190749), array((3,), number(-1, 1)), source="UK data")
-    """The correlations between the shocks to factors 1 and 2, 1 and 3, and 2 and 3."""
+    """The correlations between the shocks to inflation and real pay growth, inflation and the real yield, and real pay
+    growth and the real yield."""
     stock_correlations: Triple = setting((0.0, 0.0, 0.0), array((3,), number(-1, 1)))
-    """The correlation of the stock's shock with each factor's."""
+    """The correlations of the stock's shock with those to inflation, real pay growth and the real yield."""
     start_cpi_growth: float | None = setting(
         None, rate(_LOWEST_CPI_GROWTH, 0.25, optional=True), "Inflation at the start", null=LONG_TERM
     )
@@ -116,7 +117,8 @@ class UKVar(Economy):
         source="5.1",
         static=True,
     )
-    """Whether valuations project CPI at its median given today's factors, or at its long-term median."""
+    """How valuations project CPI: at its median given where inflation stands today (`conditional`), or always at
+    `cpi_growth` (`long_term`)."""
     _process: Process | None = dataclasses.field(default=None, repr=False)
 
     name = "uk_var"

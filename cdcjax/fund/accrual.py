@@ -15,29 +15,37 @@ from cdcjax.fund.benefits import ByWorkingAge, Ledger, Savings, projected
 from cdcjax.fund.contract import BalanceSheet, Conditions, Terms
 from cdcjax.fund.valuation import Basis
 from cdcjax.membership.population import Population, Year, in_year
-from cdcjax.parameters import pytree
+from cdcjax.parameters import explained, pytree
 
 SURFACE_SHAPE = (4, 4)
 
 ByClass = Float[Array, " classes"]
 
 
+@explained
 class FundState(NamedTuple):
-    """What a rule of your own sees of one scenario, after the year's valuation. Rates are fractions."""
+    """What the rules `accrue`, `invest` and `next_state` see of a collective fund, after the year's valuation.
+
+    It describes one scenario. Money is nominal, and rates are fractions. For example, `fund.bonus < 1` says whether
+    pensions were cut this year.
+    """
 
     year: Year
+    """The year of the run, counted from 0."""
     indexation: Scalar
-    """h, the real rate of increase (paper equation 3)."""
+    """h, the yearly increase over CPI that the valuation declared (paper equation 3)."""
     bonus: Scalar
-    """θ, the one-off factor: under 1 for a cut."""
+    """θ, the one-off factor on every pension. It is under 1 for a cut, over 1 for a bonus, and otherwise 1."""
     assets: Scalar
-    """Nominal, as `liabilities` is: before the year's cash flows for accrual, and otherwise after them."""
+    """The fund's assets. `accrue` sees them before the year's cash flows, and the other rules see them after."""
     liabilities: Scalar
+    """The value of all accrued pensions, at the same moment as `assets`."""
     contribution_rate: Scalar
-    """After any charge."""
+    """The share of pay that reaches the fund, after any charge."""
     market: Market
+    """The year's returns, inflation, pay growth and real yield, as a `Market`."""
     state: Any = ()
-    """The rule's own, as `next_state` left it a year ago."""
+    """Your rules' own state, as `next_state` left it a year ago."""
 
 
 class Accrual(Protocol):

@@ -20,23 +20,29 @@ from cdcjax.fund.sharing import ByGeneration, Generations
 from cdcjax.fund.valuation import Basis
 from cdcjax.membership.population import Year
 from cdcjax.own_code import as_state, called, settled, shaped, widened
-from cdcjax.parameters import pytree
+from cdcjax.parameters import explained, pytree
 
 
+@explained
 class Workers(NamedTuple):
-    """One type of member, by working age, as an accrual rule sees them."""
+    """What the rule `accrue` sees of one type of member. Arrays have an entry for each working age.
+
+    `fund.contribution_rate / workers.prices` is the accrual rate that is worth exactly what is paid in.
+    """
 
     type: str
-    """Empty if the fund has no types."""
+    """The type's name. It is empty if the fund has no types."""
     ages: Float[Array, " working"]
+    """The working ages, from the youngest."""
     pay: Float[Array, " working"]
-    """Each age's total, over the salary index."""
+    """The total pay of the members of each age, divided by the index of wage growth since year 0."""
     prices: Float[Array, " working"]
     """The value of one unit of yearly pension on the valuation basis (V̂ of paper equation 11)."""
     accrual_rates: Float[Array, " working"]
-    """What the parent scheme's own rule would give."""
+    """The accrual rates that the parent scheme's own rule would give."""
 
 
+@explained
 class Valuation(NamedTuple):
     """What an indexation rule sees of one scenario, before the year's increase and cash flows.
 
@@ -45,20 +51,26 @@ class Valuation(NamedTuple):
     """
 
     year: Year
+    """The year of the run, counted from 0."""
     assets: Scalar
+    """The fund's assets, with the past year's return."""
     liability: Callable[[Any], Scalar]
     """Given h, the value of the pensions if they rise by h over CPI this year and for life (paper equation 2)."""
     balance: Callable[[Any], tuple[Scalar, Scalar]]
     """Given an amount, the h and θ at which the liability equals it, within the scheme's bounds (equation 3)."""
     last_indexation: Scalar
+    """The h that was declared a year ago."""
     floor: Scalar
-    """The scheme's lowest h. Like `cap`, it binds `balance`, but not what a rule returns."""
+    """The scheme's lowest h. `balance` keeps to it, but a rule of your own need not."""
     cap: Scalar
+    """The scheme's highest h, which likewise binds only `balance`. It is infinite if there is no cap."""
     market: Market
+    """The year's returns, inflation, pay growth and real yield, as a `Market`."""
     state: Any
-    """The rule's own, as `next_state` left it a year ago."""
+    """Your rules' own state, as `next_state` left it a year ago."""
 
 
+@explained
 class Pots(NamedTuple):
     """What a rule for pots sees of one type of member in one scenario. Arrays are by age, and money is nominal.
 
@@ -66,10 +78,13 @@ class Pots(NamedTuple):
     """
 
     year: Year
+    """The year of the run, counted from 0."""
     type: str
-    """Empty if the scheme has no types."""
+    """The type's name. It is empty if the scheme has no types."""
     ages: ByAge
+    """Every age, from the youngest."""
     retired: Bool[Array, " ages"]
+    """Whether each age has retired."""
     value: ByAge
     """A living member's pot, with their share of the pots of those who died. It is zero at an age that has nobody."""
     pay: ByAge
@@ -79,8 +94,9 @@ class Pots(NamedTuple):
     annuity: Callable[[Any], ByAge]
     """Given a real yearly rate, the price of a pension of 1 that starts today and follows CPI. It is 1 for workers."""
     market: Market
+    """The year's returns, inflation, pay growth and real yield, as a `Market`."""
     state: Any
-    """The rule's own, as `next_state` left it a year ago."""
+    """Your rules' own state, as `next_state` left it a year ago."""
 
 
 @pytree

@@ -17,11 +17,13 @@ from jaxtyping import Array, Bool, Float
 from cdcjax._backends.kernels import inverse, older
 from cdcjax.economies.base import Market, Scalar
 from cdcjax.membership.population import Year
+from cdcjax.parameters import explained
 
 ByGeneration = Float[Array, " generations"]
 """An entry for each age of the first type of member, from the youngest, and then for each age of the next."""
 
 
+@explained
 class Generations(NamedTuple):
     """What a rule that shares money sees of one scenario: every type and age at once, and the reserve.
 
@@ -30,10 +32,13 @@ class Generations(NamedTuple):
     """
 
     year: Year
+    """The year of the run, counted from 0."""
     types: np.ndarray
     """Each entry's type by name, so `generations.types == "women"` picks one. Names are empty if there are no types."""
     ages: ByGeneration
+    """Each entry's age."""
     retired: Bool[Array, " generations"]
+    """Whether each entry has retired."""
     invested: ByGeneration
     """What the generation invested a year ago."""
     savings: ByGeneration
@@ -41,12 +46,13 @@ class Generations(NamedTuple):
     in_bonds: ByGeneration
     """What it would have grown to in the index-linked bonds that match the generation's pension."""
     contributions: ByGeneration
-    """This year's, after any charge."""
+    """What the generation pays in this year, after any charge."""
     last_pensions: ByGeneration
     """What it would cost to pay this year's survivors what each was paid last year, with any top-up."""
     reserve: Scalar
-    """With the year's return. It holds the same mix of assets as all the pots together."""
+    """The reserve, with the past year's return. It holds the same mix of assets as all the pots together."""
     market: Market
+    """The year's returns, inflation, pay growth and real yield, as a `Market`."""
     states: tuple[Any, ...]
     """For each type, the rules' own state as `next_state` left it a year ago."""
 

@@ -40,19 +40,22 @@ class Employer:
     """One employer's terms and workforce. A key that is left as None follows the fund's, or the membership file."""
 
     contribution_rate: float | None = setting(None, rate(0.001, 0.9, optional=True), "Contribution")
-    """What it and its members pay in all, as a share of pay. Null is the scheme's rate."""
+    """What the employer and its members pay together, as a share of pay. Null is the scheme's rate."""
     employer_rate: float | None = setting(None, rate(0, 0.9, optional=True), "Employer's own part")
     """The employer's part alone, given instead of `contribution_rate`. It is added to `member_rate`."""
     member_rate: float | None = setting(None, rate(0, 0.9, optional=True), "Members' own part")
-    """The members' part of that, for the viability tests. Null is `scheme.member_rate`."""
+    """The members' own part of the contribution rate, as a share of pay. Null is `scheme.member_rate`."""
     joins: int = setting(0, whole(0, 300), "Joins in year", unit="years")
-    """The first year in which it contributes, counted from 0. It then brings its workforce, with no pensions."""
+    """The first year in which the employer contributes, counted from 0. Its workforce joins then, with no pensions
+    yet."""
     leaves: int | None = setting(None, whole(0, 300, optional=True), "Leaves in year", unit="years")
     """The first year in which it pays nothing. Its members are then deferred. Null is never."""
     entrants: float | None = setting(None, number(0, 1e9, optional=True), "New members a year")
-    """The number who join it each year. Null keeps up its rows of the file, or is an equal part of the fund's."""
+    """How many new members the employer has each year. Null is enough to keep up its numbers in the membership file, or
+    else an equal share of the fund's."""
     types: Mapping[str, float] | None = setting(None, _weights, "Weights of the types", allows="A map")
-    """Each type's weight among its entrants, as in `{men: 3, women: 1}`. Null is as in its rows, or as in the fund."""
+    """Each type's weight among the employer's new members, as in `{men: 3, women: 1}`. Null follows its members in the
+    file, or else the fund."""
     salary: float | None = setting(None, number(1e-6, 1e12, optional=True), "A new member's salary", unit="pounds")
     """An entrant's yearly pay, at year 0's level."""
     entry_age: int | None = setting(None, whole(15, 84, optional=True), "Age at joining", unit="years")

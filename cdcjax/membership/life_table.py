@@ -16,6 +16,7 @@ from jaxtyping import Float, Int
 from cdcjax.errors import SettingsError
 from cdcjax.membership.records import sex_in
 from cdcjax.membership.xtbml import read_xtbml
+from cdcjax.parameters import explained
 
 LIMITING_AGE = 120
 """Nobody is alive at this age (paper section 3.1)."""
@@ -66,6 +67,7 @@ class Rates:
         return before + place % 1 * (after - before)
 
 
+@explained
 @dataclasses.dataclass(frozen=True, repr=False)
 class LifeTable:
     """The chances q(x) of dying within a year, as `rates` for consecutive ages x from `first_age`.
@@ -74,8 +76,11 @@ class LifeTable:
     """
 
     name: str
+    """What reports call the table."""
     first_age: int
+    """The age of the first rate."""
     rates: tuple[float, ...]
+    """The chance of dying within a year at each age from `first_age`."""
     source: tuple[tuple[str, Any], ...] = dataclasses.field(default=(), hash=False)
     """For a table from a file, the `mortality.` keys that read it again."""
     open_age: str = ""

@@ -13,6 +13,7 @@ from cdcjax.errors import SettingsError
 from cdcjax.membership.improvement import Improvement, ScaleFile, improvement_problems, reduction, scales_in
 from cdcjax.membership.life_table import LIMITING_AGE, LifeTable, Rates, TablesBySex, life_table
 from cdcjax.parameters import (
+    Explained,
     array,
     choice,
     field_problems,
@@ -55,7 +56,7 @@ class TableFileKeys:
 
 @section("mortality")
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Mortality:
+class Mortality(Explained):
     """A life table, with the adjustments that give the valuation's death rates and those that really happen.
 
     If q(x) is the table's chance of dying within a year at age x, then in calendar year Y the valuation uses
@@ -90,7 +91,7 @@ class Mortality:
     unisex: bool | None = setting(None, optional(flag), "Life tables are not chosen by sex")
     """Whether to use this table for women, men and their partners alike, even if it is for one sex."""
     scale: float = setting(1.0, rate(0.1, 5), "Death rates, as a share of the table's")
-    """A factor on the table's death rates."""
+    """A factor on the table's death rates, so 0.9 is 90% of the table."""
     projected: bool = setting(False, flag, "Each cohort follows its diagonal of a projected table")
     """Whether the table's file has [death rates by age and calendar year](../guides/members.md#projected-tables), along
     which each cohort moves."""
@@ -121,7 +122,8 @@ class Mortality:
     realised_scale: float | None = setting(
         None, rate(0.1, 5, optional=True), "Actual death rates, as a share of the table's", null="As valued"
     )
-    """The factor for the deaths that really happen. Null is the one that valuations use."""
+    """A different `scale` for the deaths that really happen, while valuations keep their own. Null is the same as
+    theirs."""
     realised_improvement: Improvement | None = setting(
         None,
         optional(improvement_problems),
@@ -130,25 +132,27 @@ class Mortality:
         allows=_SCALES,
         null="As valued",
     )
-    """The yearly fall for the deaths that really happen. Null is the one that valuations use."""
+    """A different `improvement` for the deaths that really happen, while valuations keep their own. Null is the same as
+    theirs."""
     risk: float = setting(0.0, number(0, 5), "Uncertainty in future death rates", unit="longevity")
-    """A multiple of the standard deviations of [systematic longevity](../guides/longevity.md#systematic-longevity). 1
-    is the fit."""
+    """How uncertain future death rates are, for all members together. 0 is no [such
+    risk](../guides/longevity.md#systematic-longevity), 1 is as fitted to England and Wales, and 2 doubles the standard
+    deviations."""
     risk_variances: tuple[float, float] = setting(
         (7.58376e-4, 1.46112e-6),
         array((2,), number(0, 0.01)),
         "Variances of the yearly shocks to death rates",
         source="England and Wales",
     )
-    """The variances of the yearly steps of systematic longevity's two factors."""
+    """The variances of the yearly shocks to the level of death rates, and to their slope with age."""
     risk_covariance: float = setting(
         2.00849e-5, number(-0.01, 0.01), "Covariance of the yearly shocks to death rates", source="England and Wales"
     )
-    """The covariance of those two steps."""
+    """The covariance of the yearly shocks to the level of death rates and to their slope with age."""
     year: int | str | None = dataclasses.field(default=None, repr=False)
     """In Python, the year for which a run reads the table's file, as with the command's `mortality.year`."""
     current_year: int | None = dataclasses.field(default=None, repr=False)
-    """The calendar year of year 0, which `Members` takes from its file's date."""
+    """You do not set this. It is the calendar year of year 0, which `Members` takes from its file's date."""
 
     def for_sex(self, sex: str | None) -> "Mortality":
         """These settings on the table and the scale for a sex, where they leave a choice and are not unisex."""

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from cdcjax.parameters import explained
+
 STATUSES = ("active", "deferred", "pensioner", "dependant")
 ACTIVE, DEFERRED, PENSIONER, DEPENDANT = range(4)
 UNSTATED = -1
@@ -59,6 +61,7 @@ class Gone(NamedTuple):
     """The name of each one's sheet, if several were read."""
 
 
+@explained
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Membership:
     """The contents of a membership file, as `read_members` returns them for `Members(start=...)`.
@@ -73,12 +76,15 @@ class Membership:
     type: np.ndarray
     """Each row's type as written, with its spaces tidied. All are empty if the file has no such column."""
     age: Int[np.ndarray, " rows"]
+    """Each row's age in completed years."""
     born: Float[np.ndarray, " rows"]
     """The day of birth, as `datetime.date.toordinal` counts it. NaN where the age is not from a date."""
     count: Float[np.ndarray, " rows"]
     """How many people the row stands for."""
     salary: Float[np.ndarray, " rows"]
+    """Yearly pensionable pay. It is zero for someone who does not contribute."""
     pension: Float[np.ndarray, " rows"]
+    """The yearly pension that has been earned so far, or that is in payment."""
     service: Float[np.ndarray, " rows"]
     """Years of contributions so far. NaN where the file does not say."""
     status: Int[np.ndarray, " rows"]
@@ -86,9 +92,9 @@ class Membership:
     is_pension_credit: Bool[np.ndarray, " rows"]
     """Whether the pension is a share of another member's, after a divorce. It is deferred or in payment."""
     retirement_age: Int[np.ndarray, " rows"]
-    """Zero where it is that of the member's type."""
+    """The member's own retirement age. It is zero where it is that of the member's type."""
     id: np.ndarray
-    """As written, or the row's number if the file has no such column."""
+    """Each row's id as written, or its number if the file has no such column."""
     columns: dict[str, str]
     """The heading that each field was read from."""
     left_out: dict[str, int]
@@ -96,6 +102,7 @@ class Membership:
     queries: dict[str, Int[np.ndarray, " _"]]
     """The indices of entries that were kept but look wrong, by the reason."""
     gone: Gone
+    """The rows of those who have died or left with no pension."""
     sheet: np.ndarray | None = None
     """The name of each row's sheet, if several were read. Row numbers then repeat."""
     employer: np.ndarray | None = None

@@ -16,6 +16,7 @@ from cdcjax.membership.records import OTHER_SEX, Membership, sex_in, type_named
 from cdcjax.membership.saved_state import state_format
 from cdcjax.parameters import (
     Check,
+    Explained,
     by_age,
     checked_fields,
     choice,
@@ -39,29 +40,34 @@ ByAge = float | Mapping[int, float]
 
 @section("members")
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
-class MemberSettings:
+class MemberSettings(Explained):
     """The fields of `Members`, with whatever follows from them before anyone is projected."""
 
     entry_age: int = setting(25, whole(15, 84), "Age at joining", unit="years", source="3.1", main=True)
     """The age at which new entrants join."""
     retirement_age: int = setting(65, whole(16, 85), "Retirement age", unit="years", source="3.1", main=True)
-    """The age of the first pension. If none is given, it is the scheme's own: 65, or a preset's."""
+    """The age at which the first pension is paid. Where no `Members` are given in Python, and on the command line, the
+    default is the scheme's own: 65, or 67 for `royal_mail` and `multi_employer`."""
     closure_year: int = setting(
         100, whole(0, 300), "Years until contributions stop", unit="years", source="3.1", main=True
     )
-    """The first year with no contributions. The fund then runs off. With 0, a file's active members are deferred."""
+    """The first year with no contributions. After it, the fund only pays out the pensions that were earned. With 0, a
+    membership file's active members become deferred today."""
     entrants: float | None = setting(
         None, number(0, 1e9, optional=True), "New members in the first year", null=_MATCHED
     )
-    """The number who join in year 0, of all types. Null is 1, or matches a file. With 0 the fund runs off."""
+    """How many members join in year 0, of all types together. With 0, nobody ever joins. Null is 1, or with a
+    membership file a number that matches its workforce."""
     workforce_growth: float = setting(0.0, rate(-0.1, 0.1), "Growth in new members, a year")
     """The yearly growth in the number of entrants."""
     salary: float | None = setting(
         None, number(1e-6, 1e12, optional=True), "A new member's salary", unit="pounds", null=_MATCHED
     )
-    """An entrant's yearly pay in year 0. Null is 1, or matches a file."""
+    """A new member's yearly pay in year 0. Null is 1, so that money is in year-0 salaries, or with a membership file a
+    salary that matches its workforce."""
     salary_scale: ByAge = setting(1.0, by_age(number(0.01, 1e7)), "Relative pay, by age", source="3.1")
-    """Relative pay, on top of wage growth. Values at chosen ages are joined by straight lines."""
+    """How pay varies with age, on top of wage growth, as in `{25: 1, 45: 1.4}`. Only the ratios matter. Ages between
+    those given are joined by straight lines."""
     leaver_rate: ByAge = setting(0.0, by_age(rate(0, 0.5)), "Chance of leaving each year")
     """The yearly chance of leaving with a deferred pension. Values at chosen ages are joined by straight lines."""
     early_deaths: bool = setting(False, flag, "Members can die before retirement", source="3.1")
@@ -69,9 +75,10 @@ class MemberSettings:
     assets: float | None = setting(
         None, number(1e-9, 1e18, optional=True), "Assets at the start", unit="pounds", null="Enough for the target"
     )
-    """The fund's assets at the date of a membership file. Null is what pays for increases at the target."""
+    """The fund's assets at the date of a membership file. Null is the amount that pays for the file's pensions with
+    increases at `scheme.target`."""
     partnered: float = setting(0.8, rate(0, 1), "Members who leave a partner")
-    """The share of members who have a partner at retirement, or at an earlier death."""
+    """The share of members who have a partner at retirement or, if they die before it, at their death."""
     partner_age_gap: int = setting(3, whole(-15, 15), "Years by which a partner is younger", unit="years")
     """How much younger a partner is than the member."""
     deaths: str = setting(
@@ -81,8 +88,8 @@ class MemberSettings:
         unit="option",
         words={"expected": "As the life table expects", "random": "At random"},
     )
-    """Whether deaths are those that the table expects, or [whole lives die by
-    chance](../guides/longevity.md#chance-deaths)."""
+    """`expected` removes exactly the life table's share of each age every year. With `random`, [whole members die by
+    chance](../guides/longevity.md#chance-deaths), which matters in a small fund."""
     transfer_rate: ByAge = setting(0.0, by_age(rate(0, 0.5)), "Pensions transferred out, a year")
     """The yearly share of pensions not yet in payment that is [transferred
     out](../guides/employers.md#members-options)."""
@@ -96,26 +103,31 @@ class MemberSettings:
         null="Not adjusted",
         words={"none": "Not adjusted", "neutral": "Adjusted to keep their value"},
     )
-    """For a file's members who retire at another age than their type's: `neutral` [adjusts their
-    pensions](../guides/employers.md#early-and-late-retirement), and `none` does not. Null is `none`, with a warning."""
+    """Whether a membership file's pension is [adjusted to keep its
+    value](../guides/employers.md#early-and-late-retirement) when the member's retirement age is not their type's
+    (`neutral`), or is paid as it stands (`none`). Null is `none`, with a warning."""
     employers: Any = setting(
         None, employer_problems, "Employer", unit="file", allows="Names to terms, or a file", null="One"
     )
     """[Employers](../guides/employers.md), each with its own terms and workforce. Null is one employer."""
     state: Mapping[str, Any] | None = setting(None, state_format, allows="Written by a restart", silent=True)
-    """What [a restart](../guides/members.md#restarting-a-run) saves beside its membership file: partners' pensions,
-    pots, whole lives and the level of longevity."""
+    """You do not set this. [A restart](../guides/members.md#restarting-a-run) saves here what a membership file cannot
+    hold: partners' pensions, pots, whole numbers of lives and the level of longevity."""
     held_rates: Mapping[str, Any] | None = setting(None, held_format, allows="Written by a valuation", silent=True)
-    """The accrual rates that stand from an earlier review, which [a second
-    valuation](../theory/change.md#what-a-year-moves) carries on. Null starts with a review."""
+    """You do not set this. [A second valuation](../theory/change.md#what-a-year-moves) saves here the accrual rates
+    that still stand from an earlier review. Null starts the run with a review."""
     mortality: Mortality | LifeTable | str | int = dataclasses.field(default_factory=Mortality)
+    """The life table and its adjustments, as a `Mortality`. A table alone will do, by name, by number or from
+    `read_life_table`."""
     partner_mortality: Mortality | LifeTable | str | int | None = setting(
         None, label="Partners' life table", unit="file", allows="A table, or `mortality.` keys", null=_PARTNERS
     )
     """The life table of [partners](../guides/members.md#dependants). Null is the other sex's, or else the member's."""
     types: Mapping[str, "MemberType"] = setting({}, label="Type of member", allows=f"Up to {MOST_TYPES} names")
-    """[Types of member](../guides/members.md#types), such as sexes, each with the keys in which it differs."""
+    """[Types of member](../guides/members.md#types), such as sexes, by name. Each has the settings in which it differs
+    from the fund, as a `MemberType` in Python."""
     start: Membership | None = None
+    """Today's members, as `read_members` returns them. None starts the fund with nothing accrued."""
 
     def kinds(self) -> dict[str, Any]:
         """Each type by name, as a `MemberType` with nothing left to the fund and with its life tables chosen.
@@ -310,7 +322,7 @@ def _as_for_the_fund(name: str) -> Check:
 
 @section("members")
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class MemberType:
+class MemberType(Explained):
     """One kind of member, such as a sex, within `Members`.
 
     A setting that is left as None follows the fund's. Every type shares the fund's assets and its increases.
@@ -324,17 +336,25 @@ class MemberType:
     share: float | None = setting(None, number(1e-9, 1e9, optional=True), "Share of new members", unit="rate")
     """The type's weight among new entrants. Null is equal weights, or as among a file's contributing members."""
     entry_age: int | None = setting(None, _as_for_the_fund("entry_age"))
+    """The age at which the type's new members join. Null is the fund's."""
     retirement_age: int | None = setting(None, _as_for_the_fund("retirement_age"))
+    """The age at which the type's first pension is paid. Null is the fund's."""
     salary: float | None = setting(None, _as_for_the_fund("salary"))
+    """The yearly pay of a new member of the type, in year 0. Null is the fund's."""
     salary_scale: ByAge | None = setting(None, _as_for_the_fund("salary_scale"))
+    """How the type's pay varies with age. Null is as in the fund."""
     leaver_rate: ByAge | None = setting(None, _as_for_the_fund("leaver_rate"))
+    """The type's yearly chance of leaving with a deferred pension. Null is the fund's."""
     partnered: float | None = setting(None, _as_for_the_fund("partnered"))
+    """The share of the type who have a partner. Null is the fund's."""
     partner_age_gap: int | None = setting(None, _as_for_the_fund("partner_age_gap"))
+    """How many years younger the type's partners are. Null is as in the fund."""
     mortality: Mortality | LifeTable | str | int | None = setting(
         None, label="Mortality", unit="file", allows="A table, or `mortality.` keys"
     )
     """The type's own life table. Null is the fund's."""
     partner_mortality: Mortality | LifeTable | str | int | None = None
+    """The life table of the type's partners. Null is as in the fund."""
 
 
 @section("members")
@@ -356,7 +376,9 @@ class MembershipFileKeys:
     """What the file's codes for status mean, as in `{X: deferred}`."""
     where: Any = setting(None, label="Rows of members kept", allows="A map", null="All")
     """Keeps the rows with these values, as in `{Section: CDC}`."""
-    payments_per_year: Any = setting(None, label="Payments a year that the file's pensions are multiplied by")
+    payments_per_year: Any = setting(
+        None, label="Payments a year that the file's pensions are multiplied by", allows="1 to 366"
+    )
     """12 if the file's pensions are monthly amounts, 52 if weekly, or 1 if yearly."""
     amounts: Any = setting(
         None,

@@ -127,9 +127,10 @@ def read_life_table(
     for probabilities of surviving a year. `columns` maps age, year or sex to the file's own heading, or to the
     column's number if the file has no headings.
 
-        table = read_life_table("rates.csv", sex="female", where={"smoker_status": "N"})
+    For example:
 
-    For example, `Members(mortality=read_life_table("tables.xlsx", sex="female", year=2024))`.
+        table = cdcjax.read_life_table("rates.csv", sex="female", where={"smoker_status": "N"})
+        members = cdcjax.Members(mortality=table)
     """
     choice = Choice.of(path, column=column, sheet=sheet, sex=sex, year=year, kind=kind, where=where, columns=columns)
     chosen = choice.only(choice.candidates())

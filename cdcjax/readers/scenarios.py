@@ -12,7 +12,7 @@ from jaxtyping import Bool, Float, Int
 
 from cdcjax.economies.file import with_inflation
 from cdcjax.errors import SettingsError, refuse
-from cdcjax.parameters import choice, flag, optional
+from cdcjax.parameters import choice, explained, flag, optional
 from cdcjax.readers.scenario_layouts import LIMIT, PACES, Spool, role_of, spools_of
 from cdcjax.readers.table import Sheet, header_of, open_files
 from cdcjax.readers.where import Where, as_list, listed, named_columns, one_of, setting
@@ -129,19 +129,25 @@ class Series:
         )
 
 
+@explained
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class ScenarioFile:
-    """A scenario file that has been read and checked."""
+    """A scenario file that has been read and checked, as `read_scenarios` returns it for `FileEconomy(data=...)`.
+
+    Its values stay on disk until a run needs them. The properties `scenarios`, `last_year` and `series` give the
+    number of scenarios, the number of years and the names of the series that were found.
+    """
 
     name: str
+    """The file's path."""
     options: dict[str, Any]
     """The other `economy.` keys that read it again."""
     parts: tuple[Series, ...]
-    """The stock is first."""
+    """How each series is read from the file. The stock is first."""
     assets: tuple[str, ...] = ()
     """The asset classes that were looked for."""
     curve_ends: tuple[Series, ...] = ()
-    """An export's shortest and longest spot yields."""
+    """For an export of `UKCurve`, how its shortest and longest spot yields are read."""
 
     def __repr__(self) -> str:
         return f"ScenarioFile({self.name!r}, {self.scenarios:,} scenarios of {self.last_year} years, {self.series})"

@@ -15,9 +15,8 @@ from cdcjax.reporting.view import DESIGNS, FIRST_CALENDAR_YEAR, class_name
 
 
 class Unit(NamedTuple):
-    """How the manual names a unit, and how reports write a number or a text that has it."""
+    """How reports write a number or a text that has a unit."""
 
-    name: str = ""
     number: Callable[[float], str] = lambda value: f"{value:,.10g}" if abs(value) >= 1e4 else f"{value:.4g}"
     text: Callable[[str], str] = str
 
@@ -36,12 +35,12 @@ def _file(value: str) -> str:
 
 UNITS = {
     "": Unit(),
-    "years": Unit(name="Years"),
-    "rate": Unit(name="Fraction", number=_percent),
-    "improvement": Unit("Fraction", lambda value: f"Scale {value} in pymort" if value > 1 else _percent(value), _file),
-    "accrual": Unit(name="Fraction", number=lambda value: f"1/{1 / value:.4g} of pay" if value else "None"),
-    "pounds": Unit(name="£", number=pounds),
-    "longevity": Unit(name="Multiple", number=_longevity),
+    "years": Unit(),
+    "rate": Unit(number=_percent),
+    "improvement": Unit(lambda value: f"Scale {value} in pymort" if value > 1 else _percent(value), _file),
+    "accrual": Unit(number=lambda value: f"1/{1 / value:.4g} of pay" if value else "None"),
+    "pounds": Unit(number=pounds),
+    "longevity": Unit(number=_longevity),
     "count": Unit(number=lambda value: f"{value:,.10g}"),
     "identifier": Unit(number=str),
     "file": Unit(text=_file),

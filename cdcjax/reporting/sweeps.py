@@ -70,7 +70,7 @@ def write_record(path: Path, **content: Any) -> None:
 
 
 def gather(folder: str | Path) -> xr.Dataset:
-    """A sweep's results in one dataset, with a dimension for each swept key.
+    """Read a sweep's folder into one dataset, with a dimension for each key that was swept.
 
     A job that failed or never finished is NaN. A warning names it, and so does the JSON in `failed_jobs`. A key that
     is already one of the results' names, as `scheme` is in a comparison, becomes `swept_scheme`.

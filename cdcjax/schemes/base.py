@@ -90,20 +90,23 @@ class Scheme(Traceable):
     """1/β, the yearly pension that a year's work earns, as a share of pay. Null solves it from the contribution
     rate."""
     target: float = setting(0.0, rate(-0.25, 0.15), "Yearly increase aimed at, over inflation", source="3.3", main=True)
-    """The yearly increase over CPI that the rates are set to pay for. It is also the real indexation h in year 0."""
+    """The yearly increase over CPI that the contribution rate is meant to pay for. A new fund starts with this as its
+    indexation h."""
     initial_risky_share: float = setting(1.0, rate(0, 1), "Share in growth assets before the taper", source="3.4")
-    """The share of a member's assets that is in the growth mix, by default stock, before the taper starts."""
+    """The glide path's starting level: the share of a younger member's assets that is held in the growth mix."""
     final_risky_share: float = setting(0.0, rate(0, 1), "Share in growth assets after the taper", source="3.4")
-    """The share of a member's assets that is held in the growth mix after the taper ends."""
+    """The glide path's final level: the share of an older member's assets that is held in the growth mix."""
     taper_start: float = setting(0.0, YEARS, "Taper starts, in years after retirement", unit="years", source="3.4")
-    """When that share starts to move, counted from retirement. A negative value is before retirement."""
+    """When the glide path starts to move from its starting level to its final one, in years after retirement. A
+    negative value is before retirement."""
     taper_end: float = setting(20.0, YEARS, "Taper ends, in years after retirement", unit="years", source="3.4")
-    """When that share reaches its final value, counted from retirement."""
+    """When the glide path reaches its final level, in years after retirement."""
     growth_mix: Any = setting({STOCK: 1.0}, _check_mix, "Growth mix", allows="Weights that add to 1")
     """The [portfolio](../guides/economies.md#asset-classes) that the glide path's risky share buys, as in `{stock: 0.7,
     property: 0.3}`."""
     matching_mix: Any = setting({BONDS: 1.0}, _check_mix, "Matching mix", allows="Weights that add to 1")
-    """The portfolio that holds the rest. `bonds` are the index-linked bonds that match the pensions."""
+    """The portfolio that holds whatever is not in the growth mix. `bonds` are the index-linked bonds that match the
+    pensions."""
     dependant_share: float = setting(0.0, rate(0, 1), "Share of the pension that a surviving partner gets", main=True)
     """The share of a member's pension that goes on to [a surviving partner](../guides/members.md#dependants)."""
     asset_charge: float = setting(0.0, rate(0, 0.05), "Charge on assets, a year", main=True)

@@ -46,7 +46,7 @@ class CollectiveScheme(Scheme):
     pension restores the balance, as a cut at the floor or a bonus at the cap.
 
     For CPI growth q the floor is -q, as in the paper, which leaves pensions almost level in money terms. This is a base
-    class, so use one such as `FlatScheme`.
+    class, so use one such as `FlatScheme`, or subclass one of those for rules of your own.
     """
 
     cap: float | None = setting(
@@ -57,14 +57,17 @@ class CollectiveScheme(Scheme):
         source="3.3",
         main=True,
     )
-    """The highest real indexation h. Any surplus beyond it is paid as a one-off bonus. Null is no cap."""
+    """The highest yearly increase over CPI (the indexation h) that the fund may declare. Any surplus beyond it is paid
+    as a one-off bonus. Null is no cap."""
     exact_floor: bool = setting(False, flag, "Pensions are exactly level before any cut", source="2", static=True)
-    """Whether the floor on h is -q / (1 + q) for CPI growth q, which leaves pensions level, and not the paper's -q."""
+    """Whether the lowest increase leaves pensions exactly level in pounds. For CPI growth q, the floor on h is then -q
+    / (1 + q). Otherwise it is the paper's -q, which is slightly lower."""
     cut_years: int = setting(1, whole(1, 3), "Most years that a cut is spread over", unit="years", static=True)
-    """The most years that [a cut may take](../guides/rules.md#cuts-spread-over-years)."""
+    """The most years over which [a cut may be spread](../guides/rules.md#cuts-spread-over-years). With 1, each cut is
+    made at once."""
     largest_cut: float = setting(0.05, rate(0, 0.9), "Largest yearly part of a spread cut", source="Royal Mail")
-    """A cut is spread over as few years as keep each instalment within this, as in [Royal Mail's
-    plan](../guides/rules.md#presets)."""
+    """A cut is spread over the fewest years that keep each year's instalment at or under this, up to `cut_years`, as in
+    [Royal Mail's plan](../guides/rules.md#presets)."""
     planned_cuts: tuple[float, float] | None = setting(
         None, optional(array((2,), rate(0, 0.9))), "Cuts already planned", null="None"
     )
@@ -78,13 +81,13 @@ class CollectiveScheme(Scheme):
         words={"unisex": "The same for all", "by_type": "Each type on its own life table"},
         static=True,
     )
-    """Whether [types of member](../guides/members.md#types) share one price of pension, or each has its own. Null is
-    the scheme's usual way."""
+    """Whether all [types of member](../guides/members.md#types) get pension on the same terms (`unisex`), or each on
+    its own life table (`by_type`). Null is `unisex` where accrual is fixed in advance, and otherwise `by_type`."""
     member_rate: float | None = setting(
         None, rate(0, 0.9, optional=True), "Members' own contribution", null="All of it"
     )
-    """The members' part of the contribution rate, with any salary sacrifice, as a share of pay, for the viability
-    tests. Null is all of it."""
+    """The members' own part of the contribution rate, with any salary sacrifice, as a share of pay. Only the [viability
+    tests](../guides/rules.md#viability-tests) use it. Null is the whole rate."""
     multi_employer: bool = setting(False, flag, "Tested as a multi-employer scheme", static=True)
     """Whether the [viability tests](../guides/rules.md#viability-tests) are those for a scheme with unconnected
     employers."""
@@ -95,18 +98,19 @@ class CollectiveScheme(Scheme):
         unit="",
         null="None",
     )
-    """For the second live-running test: the value of a year's accrual as a fraction of pay at earlier valuations,
-    oldest first."""
+    """The value of a year's accrual, as a share of pay, at up to four earlier valuations, oldest first. The second
+    live-running [viability test](../guides/rules.md#viability-tests) averages them with today's."""
     review_years: int = setting(1, whole(1, 50), "Years between reviews of accrual rates", unit="years", static=True)
-    """Accrual rates are set in year 0 and every so many years, and are [held
-    between](../guides/employers.md#accrual-rates)."""
+    """Accrual rates that follow prices are set in year 0 and then after every so many years. They [stay fixed between
+    reviews](../guides/employers.md#accrual-rates)."""
     commutation_factor: float | None = setting(
         None,
         number(1, 60, optional=True),
         "Cash for each £1 a year of pension given up",
         null="Its share of the assets",
     )
-    """The cash for each unit of pension that is given up at retirement. Null is its share of the assets."""
+    """The cash that is paid for each £1 of yearly pension that a member gives up at retirement. Null pays that
+    pension's share of the assets."""
 
     hooks: ClassVar[tuple[str, ...]] = ("invest", "increase")
     has_shared_fund = True

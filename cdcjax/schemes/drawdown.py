@@ -27,7 +27,8 @@ class CollectiveDrawdown(IndividualScheme):
     """
 
     risk_aversion: float = setting(3.0, number(0.5, 15), "Aversion to risk that the policy is solved for", main=True)
-    """The constant relative risk aversion for which the policy is the best. 1 is log utility."""
+    """Investment and pensions are chosen to be the best for a member with this constant relative risk aversion. 1 is
+    log utility."""
     most_risky_share: float = setting(1.0, rate(0, 1), "Largest share of a pot in stock")
     """The largest share of a pot that may be held in stock."""
     adjustments: tuple | None = setting(

@@ -35,8 +35,8 @@ class DynamicScheme(AccruingScheme):
         null="As for flat accrual",
         source="3.4.1",
     )
-    """The fund's share in the growth mix in each year, of which the last holds from then on. Null follows the flat
-    fund in the constant economy."""
+    """The share of the whole fund that is held in the growth mix in years 0, 1, 2 and so on. The last value then holds
+    for ever. Null takes the shares that a flat scheme with this glide path has in the constant economy."""
 
     equivalence: str = setting(
         "member",
@@ -137,18 +137,20 @@ class CalibratedScheme(DynamicScheme):
         "Coefficients of the fitted price",
         source="Table 2",
     )
-    """c0, c_x, c_h and c_xh of the log price of a pension."""
+    """The four coefficients of the log price of a pension, which is c0 + c_x age + c_h h + c_xh age h."""
     price_surface: tuple[tuple[float, ...], ...] | None = setting(
         None, optional(array(SURFACE_SHAPE, number(-1000, 1000)))
     )
-    """A matrix of [further terms](../guides/design.md#fair-prices) of the log price. Null is none."""
+    """Coefficients of higher powers of age and h in the log price, which [fitting fair
+    prices](../guides/design.md#fair-prices) writes. Null is none."""
     surface_range: tuple[float, float] = setting((-0.1, 0.1), array((2,), rate(-0.5, 1)), unit="")
-    """The lowest and highest h that those further terms see, as fractions."""
+    """The lowest and highest h for which `price_surface` was fitted, as fractions. Outside them, its terms use the
+    nearer one."""
     yield_slopes: tuple[float, ...] | None = setting(
         None, optional(array(SURFACE_SHAPE[:1], number(-1e4, 1e4))), "How the fitted price moves with the yield"
     )
-    """[Terms of the log price](../guides/curves.md#market-prices) in the real yield, for powers of age. Null is
-    none."""
+    """[How the log price moves with the real yield](../guides/curves.md#market-prices), as coefficients of the first
+    four powers of scaled age. Null is no movement."""
 
     name = "calibrated"
 

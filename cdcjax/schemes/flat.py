@@ -83,14 +83,15 @@ class AgeBasedScheme(FlatScheme):
 
     accrual_rate: float | None = with_default(FlatScheme, "accrual_rate", None)
     age_discount: float = setting(0.035, rate(-0.1, 0.25), "Extra accrual for each year younger", source="4.2.1")
-    """How much accrual grows for each year before the last working one."""
+    """How much more pension a member earns than one who is a year older. At 0.035, it is 3.5% more."""
     accrual_curve: tuple[float, ...] | None = setting(
         None,
         optional(numbers(number(1e-3, 1e3), 2, 70)),
         "Further factors on accrual, from youngest to oldest",
         null="None",
     )
-    """Factors on accrual at evenly spaced working ages, joined geometrically. Null is none."""
+    """Further factors on accrual, at evenly spaced ages from the youngest worker to the oldest. Ages between them are
+    interpolated geometrically. Null is none."""
 
     name = "age_based"
 

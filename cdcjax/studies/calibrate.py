@@ -64,7 +64,8 @@ class Calibrate(Study):
     )
     """Keeps the history's rows with these values, as in `{country: UK}`."""
     steps_per_year: int = setting(1, whole(1, 12), "Steps a year in the history")
-    """12 or 4 says that monthly or quarterly rates are each over one step, and compounds them."""
+    """Give 12 if the file's rates are growth over each month, or 4 if over each quarter. They are then compounded into
+    years."""
     in_percent: bool | None = setting(None, optional(flag), "The history's rates are in per cent", null="As headed")
     """Whether rates that state no unit are in per cent."""
     history: xr.Dataset | None = None

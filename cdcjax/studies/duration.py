@@ -37,7 +37,7 @@ from cdcjax.reporting.variables import Variable
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Duration(NestedPricing):
-    """How much each age's benefit gains per unit of h when assets rise, by autodiff (section 6)."""
+    """How far the value of each age's pension moves when the assets change: the h-durations (section 6)."""
 
     inner: int = with_default(NestedPricing, "inner", 2000)
 

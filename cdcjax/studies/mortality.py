@@ -24,7 +24,7 @@ def _file_sets_no_table(setup: Setup) -> bool:
 
 
 class LifeTables(Study):
-    """Show the life table as the model will use it: closed, scaled and improved to year 0."""
+    """Show the life table as the model will use it, after any scaling and improvement."""
 
     name = "mortality"
     unused = (

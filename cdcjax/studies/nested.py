@@ -18,7 +18,7 @@ from cdcjax.schemes import DynamicScheme
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Nested(NestedPricing):
-    """Market prices in single scenarios, and Table 2's regressions of them on age and h (section 4.3)."""
+    """What a pension is worth in single scenarios, against the price that members pay (section 4.3)."""
 
     name = "nested"
 

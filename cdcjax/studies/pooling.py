@@ -43,7 +43,7 @@ _NO_VARIANCE = 1e-20
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Pooling(Study):
-    """The risk from markets, longevity and chance deaths, against the number of members."""
+    """How large a fund must be: the risk from markets, longevity and chance deaths, by number of members."""
 
     sizes: tuple[int, ...] = setting((100, 300, 1000, 3000, 10_000, 30_000, 100_000), several(whole(10, 100_000_000)))
     """The sizes of fund to run, as numbers of living members."""
@@ -51,10 +51,11 @@ class Pooling(Study):
     """The first and last year measured. Null is the second half of the open years, or with a membership file 1 to
     20."""
     variance_share: float = setting(0.01, rate(1e-6, 0.5), unit="")
-    """Chance deaths [stop mattering](../guides/longevity.md#how-large-must-we-be) when they are under this fraction of
-    the variance of increases, and meet the next limit too."""
+    """The first condition for [a fund to be large enough](../guides/longevity.md#how-large-must-we-be): chance deaths
+    cause under this fraction of the variance of its increases."""
     added_cut_chance: float = setting(0.001, rate(1e-6, 0.5), unit="")
-    """The most that chance deaths may add to the chance of a cut, as a fraction, and still not matter."""
+    """The second condition for a fund to be large enough: chance deaths add no more than this fraction to the chance of
+    a cut."""
 
     name = "pooling"
     needs = (needs.SHARED_FUND, needs.ONE_EMPLOYER)

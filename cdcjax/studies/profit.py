@@ -42,12 +42,12 @@ class Profit(paths.Pricing):
     """What each age's contribution is expected to buy at market prices, in every year (section 4.2)."""
 
     year: int = setting(50, whole(0, 300), "Year studied, counted from the start", unit="years")
-    """The year of the slice by age."""
+    """The year for which the report shows the profit at each age."""
     branches: int | None = setting(
         None, whole(2, _MOST_BRANCHES, optional=True), "Scenarios priced in every year", null="Set by the sample"
     )
-    """The number of scenarios that are priced in every year. Null is one scenario in 30 for fixed accrual, 60 for
-    dynamic or 5 if plain, and at least 240."""
+    """How many of the scenarios are priced afresh in every year. Null is one in 30 for fixed accrual, one in 60 for
+    dynamic accrual, or one in 5 with `method=plain`, but at least 240."""
 
     name = "profit"
     needs = paths.ACCRUAL_NEEDS

@@ -51,7 +51,7 @@ def _is_as_long_without(setup: Setup) -> bool:
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Scenarios(Study):
-    """Export the economy's scenarios in the layout that economy=file reads, and draw their fans."""
+    """Chart the economy's scenarios, and export them to a file that economy=file can replay."""
 
     format: str = setting("parquet", choice("parquet", "csv"))
     """The format of the exported file."""

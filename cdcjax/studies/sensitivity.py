@@ -117,7 +117,7 @@ Moves = dict[int, _Move]
 
 
 class Sensitivity(Study):
-    """How every assumption and design parameter moves the contribution rate and pensions, by autodiff."""
+    """How much each assumption and each term of the scheme moves the contribution rate and the pensions."""
 
     name = "sensitivity"
     needs = (needs.CONTRIBUTORS, needs.GRADIENTS, needs.ONE_EMPLOYER)

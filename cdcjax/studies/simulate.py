@@ -24,7 +24,7 @@ from cdcjax.reporting.view import config_file, settings_of
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Simulate(Study):
-    """One design: fans of its increases and pensions, and headline estimates (paper section 5)."""
+    """Run one design, and show the range of its increases and pensions, with headline figures (section 5)."""
 
     members_year: int | None = setting(None, whole(1, 300, optional=True), unit="years")
     """The year in which to write out the fund, [to restart from](../guides/members.md#restarting-a-run). Null writes

@@ -38,7 +38,7 @@ from cdcjax.reporting.view import settings_of
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Smoothing(Study):
-    """A generation's projected pension, year by year along one scenario, against stock returns (section 6)."""
+    """How much a generation's projected pension moves with each year's stock return (section 6)."""
 
     scenario: int = setting(0, whole(0, MOST_SCENARIOS), "Number of the scenario followed")
     """The number of the one scenario that is followed, counted from 0."""

@@ -157,7 +157,7 @@ class Stress(Study):
     ages: tuple[int, ...] = setting((40, 64, 75), several(whole(15, 110), 6), unit="years")
     """The members who are followed, by their ages in that year."""
     type: str | None = setting(None, optional_text, "Type of member described", null="The first")
-    """Their type. Null is the first."""
+    """The type of the members who are followed. Null is the first type."""
     columns: Mapping[str, str] | None = setting(None, optional_map)
     """A map from our names for series to [a back-test's](../guides/stresses.md#back-tests) headings."""
     sheet: str | None = setting(None, optional_text)
@@ -173,11 +173,13 @@ class Stress(Study):
     returns: str | None = setting(
         None, optional(choice(*RETURNS)), "Form of the history's equity returns", unit="option", null="Simple"
     )
-    """What the back-test's stock returns are. Null is simple, unless the file says otherwise, which is an error."""
+    """How the back-test's file states its stock returns. Null takes them as simple returns, and refuses a file that
+    says otherwise."""
     real_returns: bool | None = setting(
         None, optional(flag), "The history's equity returns are after inflation", null="No"
     )
-    """Whether they are after inflation. Null is false, with the same exception."""
+    """Whether the back-test's stock returns are after inflation. Null takes them as nominal, and refuses a file that
+    says otherwise."""
     read: dict[str, Stated] = dataclasses.field(default_factory=dict, repr=False)
     """The back-tests by label, as their files give them."""
     assets: tuple[str, ...] = dataclasses.field(default=(), repr=False)

@@ -22,7 +22,7 @@ _IN_THE_THEOREM = (
 
 
 class Theory(Study):
-    """Theorem 1 in closed form: who gains from flat accrual, and the drag on later generations (section 4.1)."""
+    """Who gains and who loses from flat accrual when returns are certain: Theorem 1 (section 4.1)."""
 
     name = "theory"
     needs = (

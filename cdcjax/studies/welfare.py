@@ -57,7 +57,7 @@ _OTHER_POLICY = (
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Welfare(OfWelfare, OfDesigns):
-    """What each design's uncertain pension is worth for certain, and what contribution would make them equal."""
+    """Rank designs by the certain pension that a member would accept in place of each uncertain one."""
 
     risk_aversions: tuple[float, ...] = setting(
         (2.0, 3.0, 5.0), several(number(0, 15), 6), "Members' aversions to risk"

@@ -10,12 +10,14 @@ bond_growth: 0.0436
 cpi_growth: 0.02
 # The long-term median yearly growth of nominal pay.
 wage_growth: 0.0383
-# How much faster the stock really grows each year than the fund believes. The fund never learns it.
+# How much faster the stock really grows each year than the fund expects. The fund never corrects its view, so this
+# shows what a wrong assumption does.
 stock_surprise: 0.0
 # Whether the fund discounts at the mean return of its investments or at their median.
 central_estimate: mean
-# Asset classes (docs/guides/economies.md#asset-classes) beside `stock` and `bonds`, as in `{property: {margin: 0.02,
-# volatility: 0.12}}`. A margin is the mean yearly return over the one-year bond, or give `median_margin`.
+# Asset classes beside `stock` and `bonds`, as in `{property: {margin: 0.02, volatility: 0.12}}`. `margin` is the
+# mean yearly return over that of the one-year bond. To state the median, give `median_margin` instead. See
+# docs/guides/economies.md.
 assets: {}
 # The correlation of each pair of risky classes, the stock included, as in `{stock: {property: 0.5}}`.
 asset_correlations: {}

@@ -11,22 +11,25 @@ bond_growth: 0.0436
 cpi_growth: null
 # The long-term median yearly growth of nominal pay.
 wage_growth: 0.0383
-# How much faster the stock really grows each year than the fund believes. The fund never learns it.
+# How much faster the stock really grows each year than the fund expects. The fund never corrects its view, so this
+# shows what a wrong assumption does.
 stock_surprise: 0.0
 # Whether the fund discounts at the mean return of its investments or at their median.
 central_estimate: mean
-# Asset classes (docs/guides/economies.md#asset-classes) beside `stock` and `bonds`, as in `{property: {margin: 0.02,
-# volatility: 0.12}}`. A margin is the mean yearly return over the one-year bond, or give `median_margin`.
+# Asset classes beside `stock` and `bonds`, as in `{property: {margin: 0.02, volatility: 0.12}}`. `margin` is the
+# mean yearly return over that of the one-year bond. To state the median, give `median_margin` instead. See
+# docs/guides/economies.md.
 assets: {}
 # The correlation of each pair of risky classes, the stock included, as in `{stock: {property: 0.5}}`.
 asset_correlations: {}
 # The first two rows of `uk_var`'s matrix, which carry inflation and real wage growth from one year to the next.
 transition: [[0.902866, 8.289089, -6.443005], [-0.010232, 0.449862, 0.320063]]
-# The standard deviations of the yearly shocks to those two factors.
+# The standard deviations of the yearly shocks to the factors for inflation and real pay growth.
 volatilities: [0.3202631, 0.0146596]
-# The correlations between the shocks to factors 1 and 2, 1 and 3, and 2 and 3.
+# The correlations between the shocks to inflation and real pay growth, inflation and the real yield, and real pay
+# growth and the real yield.
 correlations: [-0.410922, 0.268855, -0.190749]
-# The correlation of the stock's shock with each factor's.
+# The correlations of the stock's shock with those to inflation, real pay growth and the real yield.
 stock_correlations: [0.0, 0.0, 0.0]
 # CPI growth in year 0. Null is the long-term value.
 start_cpi_growth: null
@@ -34,20 +37,23 @@ start_cpi_growth: null
 start_wage_growth: null
 # The yield on index-linked bonds in year 0. Null is the long-term value.
 start_real_yield: null
-# Whether valuations project CPI at its median given today's factors, or at its long-term median.
+# How valuations project CPI: at its median given where inflation stands today (`conditional`), or always at
+# `cpi_growth` (`long_term`).
 cpi_projection: conditional
-# ρ, the share of the ten-year real yield's distance from its centre that is left a year later.
+# ρ, how slowly the ten-year real yield returns to its long-term level. This share of the gap is left a year later.
 yield_persistence: 0.9227
 # The standard deviation of the yearly shock to the ten-year real yield.
 yield_volatility: 0.00757
-# λ, the mean of the yield's shock under the pricing measure. Null makes the 30-year yield equal the short rate when
-# that is at its centre.
+# λ, which sets the premium that long bonds earn. It is the mean of the yield's shock under the pricing measure.
+# Null makes the 30-year yield equal the short rate, when that is at its long-term level.
 yield_risk_price: null
-# m, the stock's expected gross return over the bonds', less 1. Null follows from the long-term views.
+# m, how much more the stock is expected to earn each year than bonds: the ratio of their gross returns, less 1.
+# Null takes it from `stock_growth`, `stock_volatility` and `bond_growth`.
 growth_margin: null
-# A file of today's spot curve (docs/reference/inputs.md#yield-curves). Giving one selects this economy.
+# A file of today's spot curve. Giving one selects this economy. See docs/reference/inputs.md.
 curve: null
-# The date whose row is read, from a file that has several, and from which `rpi_gap` counts. Null is `members.date`.
+# The date of the curve. It chooses among the rows of a file that has several dates, and `rpi_gap` counts from it.
+# Null is `members.date`.
 curve_date: null
 # How much faster RPI grows than CPI, for a curve that follows RPI. A number lasts until RPI's reform in February
 # 2030. `{0: 0.009, 3.5: 0}` ends the gap after 3.5 years, and `{0: 0.009}` never does.
@@ -56,7 +62,7 @@ rpi_gap: null
 curve_sheet: null
 # The file's headings for our names, as in `{real_yield: Linkers}`.
 curve_columns: null
-# Keeps the rows with these values, as in `{basis: central}`.
+# Reads only those rows of the curve's file that have these values, as in `{basis: central}`.
 where: null
 # Whether the file's rates are in per cent. Null reads that from the file, and refuses if it cannot tell.
 curve_in_percent: null

@@ -4,29 +4,32 @@ name: dc_annuity
 contribution_rate: null
 # 1/β, the yearly pension that a year's work earns, as a share of pay. Null solves it from the contribution rate.
 accrual_rate: 0.0125
-# The yearly increase over CPI that the rates are set to pay for. It is also the real indexation h in year 0.
+# The yearly increase over CPI that the contribution rate is meant to pay for. A new fund starts with this as its
+# indexation h.
 target: 0.0
-# The share of a member's assets that is in the growth mix, by default stock, before the taper starts.
+# The glide path's starting level: the share of a younger member's assets that is held in the growth mix.
 initial_risky_share: 1.0
-# The share of a member's assets that is held in the growth mix after the taper ends.
+# The glide path's final level: the share of an older member's assets that is held in the growth mix.
 final_risky_share: 0.0
-# When that share starts to move, counted from retirement. A negative value is before retirement.
+# When the glide path starts to move from its starting level to its final one, in years after retirement. A negative
+# value is before retirement.
 taper_start: -10.0
-# When that share reaches its final value, counted from retirement.
+# When the glide path reaches its final level, in years after retirement.
 taper_end: 0.0
-# The portfolio (docs/guides/economies.md#asset-classes) that the glide path's risky share buys, as in `{stock: 0.7,
-# property: 0.3}`.
+# The portfolio that the glide path's risky share buys, as in `{stock: 0.7, property: 0.3}`. See
+# docs/guides/economies.md.
 growth_mix: {stock: 1.0}
-# The portfolio that holds the rest. `bonds` are the index-linked bonds that match the pensions.
+# The portfolio that holds whatever is not in the growth mix. `bonds` are the index-linked bonds that match the
+# pensions.
 matching_mix: {bonds: 1.0}
-# The share of a member's pension that goes on to a surviving partner (docs/guides/members.md#dependants).
+# The share of a member's pension that goes on to a surviving partner. See docs/guides/members.md.
 dependant_share: 0.0
-# The share of assets that is taken each year as a charge (docs/guides/rules.md#charges).
+# The share of assets that is taken each year as a charge. See docs/guides/rules.md.
 asset_charge: 0.0
 # The share of each contribution that is taken as a charge.
 contribution_charge: 0.0
-# What it costs to run the scheme (docs/guides/continuity.md#costs), in today's pounds: `fixed` and `per_member` each year,
-# and `wind_up` once.
+# What it costs to run the scheme, in today's pounds: `fixed` and `per_member` each year, and `wind_up` once. See
+# docs/guides/continuity.md.
 costs: null
 # How much more the annuity costs than its fair price, as a share of that price.
 annuity_charge: 0.05

@@ -1,6 +1,6 @@
 # `make docs` writes this file from the settings' declarations in the code. Change those, not this.
 name: calibrate
-# One or more history files (docs/reference/inputs.md#history).
+# One or more history files. See docs/reference/inputs.md.
 path: null
 # A map from our names for series to the files' headings.
 columns: null
@@ -8,7 +8,8 @@ columns: null
 sheet: null
 # Keeps the history's rows with these values, as in `{country: UK}`.
 where: null
-# 12 or 4 says that monthly or quarterly rates are each over one step, and compounds them.
+# Give 12 if the file's rates are growth over each month, or 4 if over each quarter. They are then compounded into
+# years.
 steps_per_year: 1
 # Whether rates that state no unit are in per cent.
 in_percent: null

@@ -1,7 +1,7 @@
 # `make docs` writes this file from the settings' declarations in the code. Change those, not this.
 name: compare
-# Your own designs (docs/guides/comparing.md), of which the first is the base. Null is the paper's six.
+# Your own designs, of which the first is the base. Null is the paper's six. See docs/guides/comparing.md.
 designs: null
-# The keys that apply to every design (docs/guides/comparing.md#what-applies-to-all) even at their defaults. The command
-# lists here the scheme keys that you give.
+# The names of scheme keys that apply to every design, even where they have their default values. The command fills
+# this in with the `scheme.` keys that you type. See docs/guides/comparing.md.
 shared: []

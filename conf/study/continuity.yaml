@@ -1,6 +1,7 @@
 # `make docs` writes this file from the settings' declarations in the code. Change those, not this.
 name: continuity
-# The employer that leaves today (docs/guides/continuity.md). Null is the one that pays the most in contributions.
+# The employer that leaves today. Null is the one that pays the most in contributions. See
+# docs/guides/continuity.md.
 employer: null
 # How many years ahead the charges, the costs and the pensions are followed.
 years: 25

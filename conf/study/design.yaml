@@ -1,6 +1,6 @@
 # `make docs` writes this file from the settings' declarations in the code. Change those, not this.
 name: design
-# Which of the design problems (docs/guides/design.md) to solve.
+# Which of the design problems to solve. See docs/guides/design.md.
 problem: target
 
 # With problem: target
@@ -10,12 +10,12 @@ growth: null
 
 # With problem: optimise or policy
 
-# A level real income in retirement (docs/theory/welfare.md#other-income), such as the State Pension, as a share of final
-# salary.
+# A level real income in retirement, such as the State Pension, as a share of final salary. See
+# docs/theory/welfare.md.
 other_income: 0.0
-# From Python, a utility of your own (docs/theory/welfare.md#your-own-utility). Null is constant relative risk aversion.
+# From Python, a utility of your own. Null is constant relative risk aversion. See docs/theory/welfare.md.
 utility: null
-# A planner's weights (docs/theory/welfare.md#weights-over-generations), as in `{40:2,60:1}`. Other generations have none.
+# A planner's weights, as in `{40:2,60:1}`. Other generations have none. See docs/theory/welfare.md.
 generation_weights: null
 # A planner's yearly rate of discount, which weighs generation g by (1 + rate)^-g.
 generation_discount: null
@@ -24,7 +24,7 @@ generation_discount: null
 
 # The terms that the optimiser may change. Null is all that the scheme has.
 choose: null
-# The generations in the objective. Null is all with a full career.
+# The generations whose welfare is maximised. Null is all that have a full career.
 generations: null
 # Members' constant relative risk aversion. 1 is log utility.
 risk_aversion: 3.0
@@ -39,11 +39,12 @@ max_cut_frequency: null
 max_cross_subsidy: null
 # The most that any generation may lose at market prices, as a share of its contributions' value. Null is no limit.
 max_generation_loss: null
-# Penalties on cuts, each of which adds a point to the trade-off. `[]` skips it.
+# Penalties on cuts. The search is repeated with each, to trace the trade-off between higher pensions and fewer
+# cuts. `[]` skips that.
 cut_prices: [0.7, 1.5, 3.0]
-# The number of scenarios behind each gradient.
+# How many scenarios are simulated for each step of the search.
 sample: 960
-# The most gradient steps. A further point of the trade-off has a third as many.
+# The most steps that the search may take. Each further search for `cut_prices` takes a third as many.
 steps: 150
 
 # With problem: fair_prices
@@ -52,7 +53,8 @@ steps: 150
 year: 50
 # The number of real-world scenarios that are followed to that year.
 outer: 200
-# The number of paths from each in the fresh test. Fitting uses a quarter as many.
+# How many risk-neutral futures are drawn from each of those scenarios, to test the fitted prices. The fitting
+# itself uses a quarter as many.
 inner: 1000
 # The most times that prices are fitted again.
 rounds: 12
@@ -61,7 +63,7 @@ rounds: 12
 
 # The number of gradient steps.
 updates: 200
-# The number of new scenarios behind each step.
+# How many new scenarios are simulated for each step.
 batch: 256
-# Adam's first step size, which then falls to zero.
+# The size of the Adam optimiser's first steps. It falls to zero by the last step.
 learning_rate: 0.03

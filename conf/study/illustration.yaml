@@ -1,7 +1,7 @@
 # `make docs` writes this file from the settings' declarations in the code. Change those, not this.
 name: illustration
-# Who it is for (docs/guides/illustration.md): `age` and `salary`, and optionally `pot`, `type` and `employer`. Null is a
-# new entrant on £30,000.
+# Who it is for: `age` and `salary`, and optionally `pot`, `type` and `employer`. Null is a new entrant on £30,000.
+# See docs/guides/illustration.md.
 person: null
 # How much more than its fair price the annuity costs, as a share of that price.
 annuity_charge: 0.05

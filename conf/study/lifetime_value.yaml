@@ -1,4 +1,4 @@
 # `make docs` writes this file from the settings' declarations in the code. Change those, not this.
 name: lifetime_value
-# How prices are estimated. `weighted` reduces variance (docs/theory/pricing.md#method).
+# How prices are estimated. `weighted` reduces variance. See docs/theory/pricing.md.
 method: weighted

@@ -1,14 +1,14 @@
 # `make docs` writes this file from the settings' declarations in the code. Change those, not this.
 name: stress
-# The stated paths or files of years (docs/guides/stresses.md) to run. Null is the standard set.
+# The stated paths or files of years to run. Null is the standard set. See docs/guides/stresses.md.
 stresses: null
 # The year of each stress's first values. Null is 1 with a membership file, and otherwise 50.
 year: null
 # The members who are followed, by their ages in that year.
 ages: [40, 64, 75]
-# Their type. Null is the first.
+# The type of the members who are followed. Null is the first type.
 type: null
-# A map from our names for series to a back-test's (docs/guides/stresses.md#back-tests) headings.
+# A map from our names for series to a back-test's headings. See docs/guides/stresses.md.
 columns: null
 # The sheet of the back-test's workbook.
 sheet: null
@@ -18,7 +18,9 @@ steps_per_year: 1
 where: null
 # Whether the back-test's rates that state no unit are in per cent.
 in_percent: null
-# What the back-test's stock returns are. Null is simple, unless the file says otherwise, which is an error.
+# How the back-test's file states its stock returns. Null takes them as simple returns, and refuses a file that says
+# otherwise.
 returns: null
-# Whether they are after inflation. Null is false, with the same exception.
+# Whether the back-test's stock returns are after inflation. Null takes them as nominal, and refuses a file that
+# says otherwise.
 real_returns: null

@@ -1,18 +1,21 @@
 # `make docs` writes this file from the settings' declarations in the code. Change those, not this.
 name: valuation
-# Whether to simulate a low, a middle and a high pension (docs/guides/members.md#valuation) for each member.
+# Whether to simulate a low, a middle and a high pension for each member. See docs/guides/members.md.
 ranges: false
-# The members whose values `working.xlsx` (docs/guides/working.md) rebuilds in live formulas, with the scheme's assets.
+# The members whose values `working.xlsx` rebuilds in live formulas, with the scheme's assets. See
+# docs/guides/working.md.
 working: []
-# The folder of last year's valuation, for an analysis of change (docs/theory/change.md).
+# The folder of last year's valuation, for an analysis of change. See docs/theory/change.md.
 previous: null
-# What the assets earned over the year, after charges. Null takes what the assets imply.
+# What the assets earned since last year's valuation, after charges. Null works it out from the assets at the two
+# valuations.
 asset_return: null
-# The rise in CPI on which the year's increase was based. Null takes what the pensions imply.
+# The rise in CPI on which the past year's increase was based. Null works it out from the pensions in the two
+# membership files.
 cpi_increase: null
-# Whether to write a page for each member and each employer (docs/guides/statements.md), under `statements/`.
+# Whether to write a page for each member and each employer, under `statements/`. See docs/guides/statements.md.
 statements: false
-# A file with your own wording (docs/guides/statements.md#your-own-wording) for members' statements. Null is ours.
+# A file with your own wording for members' statements. Null is ours. See docs/guides/statements.md.
 statement_template: null
-# The same for employers' pages.
+# A file with your own wording for employers' pages. Null is the built-in wording.
 employer_template: null

@@ -1,16 +1,16 @@
 # `make docs` writes this file from the settings' declarations in the code. Change those, not this.
 name: welfare
-# Your own designs (docs/guides/comparing.md), of which the first is the base. Null is the paper's six.
+# Your own designs, of which the first is the base. Null is the paper's six. See docs/guides/comparing.md.
 designs: null
-# The keys that apply to every design (docs/guides/comparing.md#what-applies-to-all) even at their defaults. The command
-# lists here the scheme keys that you give.
+# The names of scheme keys that apply to every design, even where they have their default values. The command fills
+# this in with the `scheme.` keys that you type. See docs/guides/comparing.md.
 shared: []
-# A level real income in retirement (docs/theory/welfare.md#other-income), such as the State Pension, as a share of final
-# salary.
+# A level real income in retirement, such as the State Pension, as a share of final salary. See
+# docs/theory/welfare.md.
 other_income: 0.0
-# From Python, a utility of your own (docs/theory/welfare.md#your-own-utility). Null is constant relative risk aversion.
+# From Python, a utility of your own. Null is constant relative risk aversion. See docs/theory/welfare.md.
 utility: null
-# A planner's weights (docs/theory/welfare.md#weights-over-generations), as in `{40:2,60:1}`. Other generations have none.
+# A planner's weights, as in `{40:2,60:1}`. Other generations have none. See docs/theory/welfare.md.
 generation_weights: null
 # A planner's yearly rate of discount, which weighs generation g by (1 + rate)^-g.
 generation_discount: null

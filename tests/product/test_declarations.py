@@ -23,7 +23,7 @@ from cdcjax.results import defaults_of
 @parameters
 class WithLumpSum(cdcjax.FlatScheme):
     commuted_share: float = setting(0.0, rate(0, 0.25), "Pension given up for cash", source="HMRC")
-    """The share of the pension that is [given up](rules.md) for a lump sum."""
+    """The share of the pension that is [given up](../guides/rules.md) for a lump sum."""
 
 
 def assumed(scheme):
@@ -40,11 +40,11 @@ def test_a_new_setting_reaches_the_config_and_the_manual(monkeypatch):
     monkeypatch.setitem(GROUPS["scheme"], "flat", WithLumpSum)
     files = generate.generated()
     assert files[generate.ROOT / "conf" / "scheme" / "flat.yaml"].endswith(
-        "# The share of the pension that is given up (docs/guides/rules.md) for a lump sum.\ncommuted_share: 0.0\n"
+        "# The share of the pension that is given up for a lump sum. See docs/guides/rules.md.\ncommuted_share: 0.0\n"
     )
     assert (
-        "| `flat` | `scheme.commuted_share` | 0.0 | 0 to 0.25 | Fraction | The share of the pension that is "
-        "[given up](rules.md) for a lump sum. | Pension given up for cash | HMRC |"
+        "| `scheme.commuted_share` | 0.0 (HMRC) | 0 to 0.25 (fraction) | **Pension given up for cash.** The share of "
+        "the pension that is [given up](../guides/rules.md) for a lump sum. |"
     ) in files[generate.ROOT / "docs" / "reference" / "settings.md"]
 
 

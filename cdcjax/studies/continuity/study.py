@@ -67,7 +67,7 @@ class _Course(Setup):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Continuity(Study):
-    """Staying open, closing, losing an employer and winding up: what members get, and charges against costs."""
+    """What members would get if the scheme stayed open, closed, lost an employer or wound up."""
 
     employer: str | None = setting(None, optional_text, "Employer that leaves", null="The largest")
     """The employer that [leaves today](../guides/continuity.md). Null is the one that pays the most in

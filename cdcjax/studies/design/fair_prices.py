@@ -37,7 +37,8 @@ class FairPrices(Study):
     outer: int = setting(200, whole(20, 10_000), "Scenarios followed to that year")
     """The number of real-world scenarios that are followed to that year."""
     inner: int = setting(1000, whole(16, 100_000), "Futures drawn from each")
-    """The number of paths from each in the fresh test. Fitting uses a quarter as many."""
+    """How many risk-neutral futures are drawn from each of those scenarios, to test the fitted prices. The fitting
+    itself uses a quarter as many."""
     rounds: int = setting(12, whole(1, 100), "Most rounds of fitting")
     """The most times that prices are fitted again."""
 

@@ -90,7 +90,7 @@ class Optimise(OfWelfare):
     choose: tuple[str, ...] | None = setting(None, optional(several(choice(*CHOICES))))
     """The terms that the optimiser may change. Null is all that the scheme has."""
     generations: tuple[int, ...] | None = setting(None, optional(several(whole(0, 1000), 400)))
-    """The generations in the objective. Null is all with a full career."""
+    """The generations whose welfare is maximised. Null is all that have a full career."""
     risk_aversion: float = setting(3.0, number(0, 15), "Members' aversion to risk")
     """Members' constant relative risk aversion. 1 is log utility."""
     measure: str = setting(
@@ -118,11 +118,12 @@ class Optimise(OfWelfare):
     """The most that any generation may lose at market prices, as a share of its contributions' value. Null is no
     limit."""
     cut_prices: tuple[float, ...] = setting((0.7, 1.5, 3.0), numbers(number(0, 1000), 0, 12), "Penalties on cuts tried")
-    """Penalties on cuts, each of which adds a point to the trade-off. `[]` skips it."""
+    """Penalties on cuts. The search is repeated with each, to trace the trade-off between higher pensions and fewer
+    cuts. `[]` skips that."""
     sample: int = setting(960, whole(8, 100_000), "Scenarios for each step of the search")
-    """The number of scenarios behind each gradient."""
+    """How many scenarios are simulated for each step of the search."""
     steps: int = setting(150, whole(1, 10_000), "Most steps of the search")
-    """The most gradient steps. A further point of the trade-off has a third as many."""
+    """The most steps that the search may take. Each further search for `cut_prices` takes a third as many."""
 
     name = "design"
     needs = (needs.CONTRIBUTORS, needs.GRADIENTS, needs.RANDOM_SAMPLING, needs.ONE_EMPLOYER, needs.FORMULA_PRICES)

@@ -55,14 +55,17 @@ NO_ARBITRAGE = needs.need(
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Policy(OfWelfare):
-    """Raise the yearly certainty equivalent at the scheme's risk aversion, by default for those with a full career."""
+    """Learn how collective drawdown should invest and pay out in this economy.
+
+    It raises the yearly certainty equivalent at the scheme's risk aversion, by default for those with a full career.
+    """
 
     updates: int = setting(200, whole(1, 100_000), "Steps of learning")
     """The number of gradient steps."""
     batch: int = setting(256, whole(1, 100_000), "New scenarios for each step")
-    """The number of new scenarios behind each step."""
+    """How many new scenarios are simulated for each step."""
     learning_rate: float = setting(0.03, number(1e-5, 1), "Size of the first steps")
-    """Adam's first step size, which then falls to zero."""
+    """The size of the Adam optimiser's first steps. It falls to zero by the last step."""
 
     name = "design"
     needs = (DRAWDOWN, NO_ARBITRAGE, needs.GRADIENTS, needs.RANDOM_SAMPLING)

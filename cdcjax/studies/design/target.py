@@ -31,7 +31,10 @@ _HIGHEST = 0.9
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Target(Study):
-    """Solve for the contribution rate, with the accrual rate held. Growth runs from retirement to the last age."""
+    """Find the contribution rate at which the median pension grows in retirement as fast as you want.
+
+    The accrual rate is held. Growth runs from retirement to the last age.
+    """
 
     growth: float | None = setting(
         None, rate(-0.1, 0.1, optional=True), "Real growth aimed at", null="The design's target"

@@ -59,7 +59,8 @@ class Employers(Study):
     period: int = setting(10, whole(1, 100), "Period for gains and losses", unit="years")
     """The years of contributions, from today, over which each employer's gain is added up."""
     tolerance: float = setting(0.01, rate(0, 0.5), "Gap allowed between accrual and contributions")
-    """The gap between the value of an employer's accrual and its contributions that equivalence allows."""
+    """How far the value of an employer's accrual may differ from its contributions, as a share of them, and still pass
+    the test of actuarial equivalence."""
     what_if: str | None = setting(None, optional_text, "Employer that joins or leaves", null="The first to do so")
     """The employer whose [joining or leaving](../guides/employers.md#joining-and-leaving) is measured. Null is the
     first."""

@@ -89,7 +89,7 @@ _NO_PATHS = needs.need(
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Paper(Study):
-    """All 18 figures and both tables, under a scorecard of the paper's claims. A stopped run resumes."""
+    """Reproduce the paper's 18 figures and two tables, with a scorecard of its claims."""
 
     scale: str = setting("full", choice("full", "quick"))
     """The size of the reproduction. `quick` has 25 times fewer scenarios."""

@@ -83,11 +83,13 @@ class ValuationStudy(Study):
     asset_return: float | None = setting(
         None, rate(-0.9, 1, optional=True), "Return on the assets over the year", null="What the assets imply"
     )
-    """What the assets earned over the year, after charges. Null takes what the assets imply."""
+    """What the assets earned since last year's valuation, after charges. Null works it out from the assets at the two
+    valuations."""
     cpi_increase: float | None = setting(
         None, rate(-0.5, 0.9, optional=True), "Rise in CPI over the year", null="What the pensions imply"
     )
-    """The rise in CPI on which the year's increase was based. Null takes what the pensions imply."""
+    """The rise in CPI on which the past year's increase was based. Null works it out from the pensions in the two
+    membership files."""
     last_year: Previous | None = dataclasses.field(default=None, repr=False)
     """`previous`, opened."""
     carried: dict[str, str] = dataclasses.field(default_factory=dict, repr=False)
@@ -98,7 +100,7 @@ class ValuationStudy(Study):
     """A file with [your own wording](../guides/statements.md#your-own-wording) for members' statements. Null is
     ours."""
     employer_template: str | None = setting(None, optional_text, silent=True)
-    """The same for employers' pages."""
+    """A file with your own wording for employers' pages. Null is the built-in wording."""
     templates: dict[str, str] = dataclasses.field(default_factory=dict, repr=False)
     """The texts of those files, by their keys."""
 
