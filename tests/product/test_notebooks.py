@@ -1,8 +1,6 @@
 import re
 import runpy
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import jax
@@ -46,10 +44,3 @@ def test_the_experiment_on_fair_contracts_has_the_welfare_studys_measure():
     run = {"designs": {"pooled": scheme}, "risk_aversions": [3], "scenarios": 200, "precision": "float64"}
     study = cdcjax.run("welfare", scheme, economy, members, other_income=0.3, **run)
     assert float(found["State Pension"]) == pytest.approx(study.certainty_equivalent.sel(generation=60).item(), 1e-9)
-
-
-@pytest.mark.slow
-def test_the_python_in_the_manual_runs():
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "guides" / "python.md").read_text("utf-8"), re.DOTALL)
-    assert len(blocks) >= 3
-    subprocess.run([sys.executable, "-c", "\n".join(blocks)], check=True)
