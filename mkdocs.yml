@@ -66,6 +66,7 @@ nav:
       - Design and compare:
           - guides/comparing.md
           - guides/design.md
+          - guides/fairness.md
           - guides/economies.md
           - guides/longevity.md
       - Write your own contract:
@@ -76,6 +77,7 @@ nav:
           - guides/sweeps.md
   - Theory:
       - theory/model.md
+      - theory/comparing-designs.md
       - theory/pricing.md
       - theory/welfare.md
       - theory/market-priced.md
