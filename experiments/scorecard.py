@@ -1,6 +1,6 @@
 """Print the scorecard of a study=paper run as Markdown: python experiments/scorecard.py FOLDER [PAGE]
 
-With a page, such as docs/reference/validation.md, it replaces what lies between that page's two scorecard marks.
+With a page, such as docs/reference/scorecard.md, it replaces what lies between that page's two scorecard marks.
 """
 
 import sys
