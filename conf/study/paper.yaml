@@ -2,5 +2,5 @@
 name: paper
 # The size of the reproduction. `quick` has 25 times fewer scenarios.
 scale: full
-# The folder for finished parts. Null is the user's cache. See docs/reference/validation.md.
+# The folder for finished parts. Null is the user's cache. See docs/guides/paper.md.
 parts: null

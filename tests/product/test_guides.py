@@ -122,6 +122,7 @@ def run_command(command):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:scenarios has no effect")  # `small` sets it for every study.
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_every_block_of_a_page_runs(page, follow):
     follow(page)

@@ -94,7 +94,7 @@ class Paper(Study):
     scale: str = setting("full", choice("full", "quick"))
     """The size of the reproduction. `quick` has 25 times fewer scenarios."""
     parts: str | None = setting(None, optional_text, silent=True)
-    """The folder for [finished parts](validation.md#resuming). Null is the user's cache."""
+    """The folder for [finished parts](../guides/paper.md#resuming). Null is the user's cache."""
     folder: Path | None = dataclasses.field(default=None, repr=False)
 
     name = "paper"
