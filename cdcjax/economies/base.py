@@ -216,7 +216,7 @@ class Economy(Traceable):
 
     For an economy of your own, subclass this as a frozen dataclass with `shocks_per_year` and `advance`. Add `start` if
     it has a state, and `outlook` if the fund's expectations should follow that state. With `bond_prices` the fund uses
-    your yield curve, and with `risk_prices` too its pensions have market prices. docs/guides/python.md has examples.
+    your yield curve, and with `risk_prices` too its pensions have market prices. docs/guides/own-contract.md shows how.
     """
 
     stock_growth: float = setting(0.0773, rate(-0.1, 0.25), "Median equity return, a year", source="Table 1", main=True)
