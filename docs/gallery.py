@@ -26,11 +26,11 @@ def commands() -> dict[str, list[str]]:
 
 
 def draw(folder: Path, path: Path) -> None:
-    """Save a run's main figure with few colours, which makes the file a third of the size."""
+    """Save a run's main figure in 256 colours, which keeps the file small."""
     figure = cdcjax.plot(cdcjax.load(folder))
-    figure.savefig(full := io.BytesIO(), dpi=1000 / figure.get_figwidth())
+    figure.savefig(full := io.BytesIO(), dpi=110)
     pyplot.close(figure)
-    Image.open(full).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
+    Image.open(full).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
 
 
 def main(names: list[str]) -> None:

@@ -124,8 +124,9 @@ def on_page_content(content, page, **_):
 
 
 def mathml(latex, display):
-    # latex2mathml knows `aligned` only as `align*`.
-    return latex2mathml.converter.convert(latex.replace("{aligned}", "{align*}"), display=display)
+    # latex2mathml knows `aligned` only as `align*`, and leaves no room before an equation's number.
+    latex = latex.replace("{aligned}", "{align*}").replace(r"\tag", r"\qquad\tag")
+    return latex2mathml.converter.convert(latex, display=display)
 
 
 def search_worker():

@@ -1,10 +1,13 @@
+import json
 import re
 from pathlib import Path
 
 import pytest
 
+import gallery
 import generate
 import hooks
+from cdcjax.studies.registry import STUDIES
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -36,6 +39,22 @@ def test_quoted_code_is_what_the_source_says():
     quotation = '```python title="cdcjax/fund/reference.py"\nimport jax\n...\n{}\n```'
     assert hooks.misquoted(quotation.format("S *= 1 + g")) == []
     assert hooks.misquoted(quotation.format("S *= 1")) == ["cdcjax/fund/reference.py"]
+
+
+def test_the_gallery_has_a_small_figure_and_a_command_for_every_study():
+    images = list((ROOT / "docs" / "images" / "gallery").iterdir())
+    assert {image.stem for image in images} == set(gallery.commands()) == set(STUDIES)
+    assert sum(image.stat().st_size for image in images) < 1_500_000
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
+def test_a_notebook_is_listed_and_saved_with_its_outputs_and_no_local_path(path):
+    assert path.name in (ROOT / "docs" / "notebooks.md").read_text("utf-8")
+    cells = [cell for cell in json.loads(path.read_text("utf-8"))["cells"] if cell["cell_type"] == "code"]
+    assert [cell["execution_count"] for cell in cells] == list(range(1, len(cells) + 1)), "Run make notebooks."
+    outputs = [output for cell in cells for output in cell["outputs"]]
+    assert [output["data"].pop("image/png") for output in outputs if "image/png" in output.get("data", {})]
+    assert re.findall(r"[\s'\"(]/\w+/|\b[A-Z]:\\", json.dumps(outputs)) == []
 
 
 def test_generated_files_are_up_to_date():
