@@ -111,4 +111,7 @@ def plot(
         if not isinstance(years, numbers.Integral) or years < 1:
             raise SettingsError(f"years must be a whole number of at least 1, and cannot be {years!r}.")
         chart = dataclasses.replace(chart, years=years)
+    # This starts pyplot's back end. If that happened within the chart's temporary style, the style's end would switch
+    # off interactive mode, and a notebook would show no later figure.
+    pyplot.draw_if_interactive()
     return chart.draw(pyplot.figure, size)

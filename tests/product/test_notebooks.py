@@ -30,7 +30,12 @@ def test_a_notebook_runs_and_draws(path, monkeypatch, tmp_path):
     monkeypatch.setenv("CDCJAX_SMALL", "1")
     monkeypatch.delenv("MPLBACKEND", raising=False)
     notebook = nbclient.execute(nbformat.read(path, 4), cwd=folder)
-    assert any("image/png" in output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", []))
+    drawing = [
+        cell for cell in notebook.cells if cell.cell_type == "code" and re.search(r"\.plot|\.draw\(", cell.source)
+    ]
+    assert drawing
+    for cell in drawing:
+        assert any("image/png" in output.get("data", {}) for output in cell.outputs), cell.source
 
 
 @pytest.mark.slow
