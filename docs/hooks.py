@@ -6,11 +6,9 @@ code, and lets the search work with no server. mkdocs.yml loads it, both as hook
 
 import base64
 import html
-import inspect
 import json
 import logging
 import os
-import pkgutil
 import re
 from pathlib import Path
 
@@ -139,13 +137,9 @@ def search_worker():
     return f"Worker = class extends Worker {{ constructor() {{ super({address}) }} }}"
 
 
-class Docstrings(griffe.Extension):
-    """Show each public name's docstring as `help()` does, and every example as code."""
+class Examples(griffe.Extension):
+    """Show each example in a docstring as a block of code."""
 
-    def on_package(self, *, pkg, **_):
-        for name in pkg.exports:
-            text = inspect.getdoc(pkgutil.resolve_name(f"{pkg.name}:{name}"))
-            pkg[name].docstring = griffe.Docstring(text, parent=pkg[name].final_target)
-            for member in (pkg[name], *pkg[name].members.values()):
-                if docstring := member.docstring:
-                    docstring.value = re.sub(r"^>>> .*(\n.+)*", "```pycon\n\\g<0>\n```", docstring.value, flags=re.M)
+    def on_instance(self, *, obj, **_):
+        if obj.docstring:
+            obj.docstring.value = re.sub(r"^>>> .*(\n.+)*", "```pycon\n\\g<0>\n```", obj.docstring.value, flags=re.M)

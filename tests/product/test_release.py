@@ -2,7 +2,7 @@
 
 Every expected value here was computed by a release, and is kept in tests/data/release/RELEASE with that release's
 docs/guides/python.md. 9828d95 ran the config.yaml of each of its two folders, which between them have all its options
-on. The others ran the make.py in their folders. test_notebooks.py runs the notebooks, whose calls no release has changed.
+on. The others ran the make.py in their folders. test_notebooks.py runs the notebooks.
 """
 
 import re
