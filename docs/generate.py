@@ -303,10 +303,10 @@ def is_common(rule: Unused) -> bool:
 
 
 def unused_words(rule: Unused) -> tuple[str, str]:
-    """A rule's keys, and why they have no effect."""
+    """A rule's keys, and why they have no effect. A rule with a condition holds only in some runs."""
     keys = quoted(rule.keys) + (f", except {quoted(rule.but)}" if rule.but else "")
     is_always = rule.when is Unused._field_defaults["when"]
-    return keys, rule.reason if is_always else f"in some runs, {rule.reason}"
+    return keys, rule.reason + " (in some runs only)" * (not is_always)
 
 
 def limits(study: type[Study]) -> str:
@@ -314,7 +314,7 @@ def limits(study: type[Study]) -> str:
     needs = ", ".join(need.name[0].lower() + need.name[1:] for need in study.needs)
     own = [unused_words(rule) for rule in study.unused if not is_common(rule)]
     lines = [f"- It [needs](#needs): {needs}."] * bool(needs)
-    return "\n".join(lines + [f"- No effect, because {reason}: {keys}." for keys, reason in own])
+    return "\n".join(lines + [f"- No effect: {keys}. That is because {reason}." for keys, reason in own])
 
 
 def guide(name: str) -> str:

@@ -44,7 +44,8 @@ class Output:
     out: str | None = setting(None, optional_text)
     """The output folder. Null is a new dated one under `outputs/`."""
     excel: bool = setting(False, flag)
-    """Whether also to write the tables as `results.xlsx` and, for a valuation or employers, `totals.xlsx`."""
+    """Whether also to write the tables as `results.xlsx` and, for `valuation`, `employers` and `continuity`,
+    `totals.xlsx`."""
     latex: bool = setting(False, flag)
     """Whether also to write the tables [as LaTeX](outputs.md#tables-for-a-paper), in `tables/`."""
     overwrite: bool = setting(False, flag)

@@ -6,12 +6,15 @@ import pydoc
 import re
 import subprocess
 import sys
+from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 
 import cdcjax
 import generate
+from cdcjax.analysis.config import from_config
 from cdcjax.analysis.setup import Run
 from cdcjax.command.arguments import GROUPS
 from cdcjax.economies.file import ScenarioFileKeys
@@ -126,3 +129,23 @@ def test_the_manual_has_the_keys_of_a_replayed_curve_and_of_the_run():
 
 def test_every_study_has_a_guide():
     assert sorted(" ".join(generate.GUIDES.values()).split()) == sorted(GROUPS["study"])
+
+
+def test_the_plain_formats_are_read_as_they_are_shown():
+    def example(heading):
+        path = Path(f"{heading}.csv")
+        path.write_text(re.search(rf"(?s)\n## {heading}\n.*?```csv\n(.*?)```", page("inputs"))[1], "utf-8")
+        return str(path)
+
+    assert cdcjax.read_members(example("Members")).pension.tolist() == [4300, 2100, 9800]
+    assert cdcjax.read_scenarios(example("Scenarios")).scenarios == 2
+    given = {
+        "members": {"employers": example("Employers")},
+        "mortality": {"improvement": example("Scales of improvement"), "base_year": 2024},
+        "economy": {"curve": example("Yield curves")},
+    }
+    setup = from_config(given, GROUPS["study"])[1]
+    assert [employer.joins for employer in setup.members.roster.employers] == [0, 5]
+    rates = setup.members.mortality.death_rates(np.array(65), np.array([0, 1]))
+    assert rates[1] / rates[0] == pytest.approx(1 - 0.0065)
+    assert setup.economy.problems(None) == []
