@@ -38,7 +38,8 @@ title: null
 progress: true
 # The output folder. Null is a new dated one under `outputs/`.
 out: null
-# Whether also to write the tables as `results.xlsx` and, for a valuation or employers, `totals.xlsx`.
+# Whether also to write the tables as `results.xlsx` and, for `valuation`, `employers` and `continuity`,
+# `totals.xlsx`.
 excel: false
 # Whether also to write the tables as LaTeX, in `tables/`. See docs/reference/outputs.md.
 latex: false
