@@ -65,6 +65,7 @@ GUIDES = {
     "guides/design.md": "design sensitivity",
     "guides/economies.md": "calibrate model_risk scenarios targets",
     "guides/employers.md": "employers",
+    "guides/fairness.md": "duration lifetime_value nested profit smoothing theory welfare",
     "guides/illustration.md": "illustration",
     "guides/longevity.md": "pooling",
     "guides/members.md": "mortality",
@@ -72,8 +73,6 @@ GUIDES = {
     "guides/rules.md": "viability",
     "guides/stresses.md": "stress",
     "guides/your-scheme.md": "valuation",
-    "theory/pricing.md": "duration lifetime_value nested profit smoothing theory",
-    "theory/welfare.md": "welfare",
     "tutorial.md": "simulate",
 }
 """The page that teaches each study."""
