@@ -45,7 +45,9 @@ plugins:
             show_source: false
 
 nav:
-  - Home: index.md
+  - Home:
+      - index.md
+      - installing.md
   - Tutorial: tutorial.md
   - Guides:
       - Reproduce the paper:
