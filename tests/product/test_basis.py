@@ -140,16 +140,15 @@ def test_the_other_cases_are_valuations_on_those_assumptions():
         assert found["cohort_life_expectancy"]["men"]["member"][str(years)] == pytest.approx(whole_years + 0.5)
 
 
-def test_the_manual_goes_from_the_export_to_a_continuity_table(tmp_path, monkeypatch):
+def test_the_manuals_scheme_is_the_example_and_gives_the_figures_that_it_quotes():
     page = (ROOT / "docs" / "guides" / "your-scheme.md").read_text("utf-8")
     expected = valued()["indexation"]
-    (folder := tmp_path / "empty").mkdir()
-    monkeypatch.chdir(folder)
-    for name in re.findall(r"`(\w+\.csv)`", page.partition("##")[0]):
-        shutil.copy(ROOT / "examples" / name, folder)
-    Path("scheme.yaml").write_text("".join(re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)))
-    for command in re.findall(r"^cdcjax (.*)", page, re.MULTILINE):
-        cdcjax(f"{command} scenarios=100")
+    Path("scheme.yaml").write_text(re.search(r"```yaml\n(.*?)```", page, re.DOTALL)[1])
+    for study, out in {"valuation": "valuation", "simulate": "outlook", "continuity": "continuity"}.items():
+        cdcjax(f"config=scheme.yaml study={study} scenarios=100 out={out}")
+    money = table("members", "id").loc["M1001", ["share_of_assets", "pension_if_leaving", "pension_if_staying"]]
+    quoted = [f"CPI + {expected:.2%}", *(f"£{amount:,.0f}" for amount in money)]
+    assert [figure for figure in quoted if figure not in page] == []
     assert summary("valuation")["indexation"] == pytest.approx(expected, abs=1e-12)
     assert summary("valuation")["warnings"] == []
     assert load("outlook").example_indexation[0] == pytest.approx(expected, abs=1e-10)

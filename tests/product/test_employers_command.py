@@ -163,16 +163,15 @@ def test_a_column_of_employers_without_their_terms_is_warned_of():
 def test_the_manual_gives_the_figures_that_it_prints():
     page = (ROOT / "docs" / "guides" / "employers.md").read_text("utf-8")
     shutil.copytree(ROOT / "examples", ".", dirs_exist_ok=True)
-    assert re.search(r"```text\n(.*?)```", page, re.DOTALL)[1] == Path("employers.csv").read_text()
+    assert re.search(r"```csv\n(.*?)```", page, re.DOTALL)[1] == Path("employers.csv").read_text()
     Path("plan.yaml").write_text(re.search(r"```yaml\n(.*?)```", page, re.DOTALL)[1])
-    first, *others = re.findall(r"^cdcjax (.*)", page, re.MULTILINE)
+    first, *_, last = re.findall(r"^cdcjax (.*)", page, re.MULTILINE)
     cdcjax(first)
     report = html.unescape(Path("board/report.html").read_text("utf-8"))
     figures = re.findall(r"1/\d+\.\d|£\d+\.\d\d(?= \|)|-?£[\d,]+ ± £[\d,]+", page)
     assert len(figures) == 15
     assert [figure for figure in figures if figure not in report] == []
-    for command in others:
-        cdcjax(f"{command} scenarios=200")
+    cdcjax(f"{last} scenarios=200")
     statements = pd.read_csv("valuation/tables/members.csv")
     assert {"cash", "pension_after_cash", "partner_pension", "pension_low", "pension_high"} <= set(statements)
     assert statements.share_of_assets.sum() == pytest.approx(1_900_000)

@@ -190,9 +190,8 @@ def test_the_chance_of_the_deaths(actual):
 @pytest.mark.slow
 def test_the_manual_goes_through_the_second_year():
     page = (ROOT / "docs" / "guides" / "second-year.md").read_text("utf-8")
-    for name in re.findall(r"`(\w+\.(?:csv|yaml))`", page.partition("##")[0]):
-        shutil.copy(ROOT / "examples" / name, ".")
-    for command in re.findall(r"^cdcjax (.*)", page, re.MULTILINE):
+    shutil.copytree(ROOT / "examples", "examples")
+    for command in re.findall(r"^cdcjax (.*)", page.replace("\\\n", ""), re.MULTILINE):
         cdcjax(command.replace("'", "") + " scenarios=100")
     for path in re.findall(r"`(\w+/[\w./]*)`", page):
         assert Path(path).exists()
@@ -200,5 +199,7 @@ def test_the_manual_goes_through_the_second_year():
     found = summary("2026")
     assert {change["kind"] for change in found["basis_changes"]} == {"financial", "mortality"}
     assert found["change"]["opening"] == pytest.approx(summary("2025")["indexation"])
+    steps = [float(points) / 100 for points in re.findall(r" ([-+]?\d\.\d{3})%? +-?£", page)]
+    assert steps == pytest.approx(list(found["change"].values()), abs=5e-6)
     assert len(summary("viability")["settings"]["scheme"]["earlier_values"]) == 1
     assert found["warnings"] == []
