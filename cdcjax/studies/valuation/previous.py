@@ -40,14 +40,12 @@ from cdcjax.reporting.folder import load
 from cdcjax.reporting.view import settings_of
 from cdcjax.studies.valuation.matching import NO_ID, matched
 
-_KINDS: dict[str, Any] = {
-    kind.__name__: kind
-    for kind in (
-        *(kind for kind in vars(schemes).values() if isinstance(kind, type)),
-        *(Economy, *ECONOMIES.values(), CurveFileEconomy, Layout),
-        *(Members, MemberType, Mortality, LifeTable, TablesBySex, Rates, ScaleFile),
-    )
-}
+_CLASSES: tuple[Any, ...] = (
+    *(kind for kind in vars(schemes).values() if isinstance(kind, type)),
+    *(Economy, *ECONOMIES.values(), CurveFileEconomy, Layout),
+    *(Members, MemberType, Mortality, LifeTable, TablesBySex, Rates, ScaleFile),
+)
+_KINDS = {kind.__name__: kind for kind in _CLASSES}
 """The only classes that opening a result can build."""
 _DAYS = range(365 - 45, 365 + 46)
 """About a year."""
