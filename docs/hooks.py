@@ -6,6 +6,7 @@ code, and lets the search work with no server. mkdocs.yml loads it, both as hook
 
 import base64
 import html
+import itertools
 import json
 import logging
 import os
@@ -110,7 +111,7 @@ def misquoted(markdown):
 
 
 def on_page_content(content, page, **_):
-    """Turn LaTeX into MathML, which browsers typeset with no script."""
+    """Turn LaTeX into MathML, which browsers typeset with no script, and prepare the tables for a phone."""
 
     def typeset(match):
         formula = mathml(html.unescape(match[2]), "block" if match[1] == "div" else "inline")
@@ -118,7 +119,17 @@ def on_page_content(content, page, **_):
             log.warning(f"{page.file.src_uri} has an equation with {command}, which cannot be typeset.")
         return f'<{match[1]} class="equation">{formula}</{match[1]}>'
 
-    return EQUATION.sub(typeset, content)
+    return EQUATION.sub(typeset, re.sub(r"<table>.*?</table>", stackable, content, flags=re.S))
+
+
+def stackable(match):
+    """Label the cells of a table that has three or more columns and holds sentences, so that site.css can stack them."""
+    table = match[0]
+    headings, cells = (re.findall(rf"<{tag}\b[^>]*>(.*?)</{tag}>", table) for tag in ("th", "td"))
+    if len(headings) < 3 or all(len(re.sub("<.*?>", "", cell)) < 60 for cell in cells):
+        return table
+    labels = itertools.cycle(html.escape(html.unescape(re.sub("<.*?>", "", heading))) for heading in headings)
+    return re.sub(r"<td\b", lambda _: f'<td data-label="{next(labels)}"', table)
 
 
 def mathml(latex, display):
