@@ -1,7 +1,8 @@
 """What MkDocs needs in order to build the site from Markdown that is written to be read in the repository.
 
 It adds a page for each notebook, file and folder that the manual links to, typesets the equations, checks quoted source
-code, and lets the search work with no server. mkdocs.yml loads it, both as hooks and as an extension of mkdocstrings.
+code, fits tables to a phone, and lets the search work with no server. mkdocs.yml loads it, both as hooks and as an
+extension of mkdocstrings.
 """
 
 import base64
@@ -123,7 +124,7 @@ def on_page_content(content, page, **_):
 
 
 def stackable(match):
-    """Label the cells of a table that has three or more columns and holds sentences, so that site.css can stack them."""
+    """Label the cells of a wordy table with three or more columns, so that site.css can stack them."""
     table = match[0]
     headings, cells = (re.findall(rf"<{tag}\b[^>]*>(.*?)</{tag}>", table) for tag in ("th", "td"))
     if len(headings) < 3 or all(len(re.sub("<.*?>", "", cell)) < 60 for cell in cells):

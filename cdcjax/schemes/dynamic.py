@@ -123,7 +123,7 @@ class CalibratedScheme(DynamicScheme):
         exp(c0 + c_x age + c_h h + c_xh age h).
 
     `coefficients` is (c0, c_x, c_h, c_xh), by default from the paper's Table 2. `price_surface` adds Σ
-    price_surface[i][j] x^(i + 1) y^j to the log price. Here x = (age - 45) / 20 and y = h / 0.05, with h held within
+    `price_surface[i][j]` x^(i + 1) y^j to the log price. Here x = (age - 45) / 20 and y = h / 0.05, with h held within
     `surface_range`. Where yields move, `yield_slopes` adds the real yield times Σ yield_slopes[i] x^(i + 1).
 
     >>> import cdcjax
