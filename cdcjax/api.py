@@ -91,8 +91,8 @@ def compare(
 
     The result has what `simulate` gives, along a `scheme` dimension, and each design's differences from the first.
 
-    `designs` maps labels to schemes or to their keys, as in {"ours": FlatScheme(cap=0.02), "rival": {"name":
-    "dynamic"}}. The first is the base. What was changed in `scheme` applies to each design that leaves it unset.
+    `designs` maps labels to schemes or to their keys, as in `{"ours": FlatScheme(cap=0.02), "rival": {"name":
+    "dynamic"}}`. The first is the base. What was changed in `scheme` applies to each design that leaves it unset.
 
     With no `designs` they are the paper's six, and `scheme` stands for its own kind. The others pay its contribution
     rate and, if it and they are collective, share its target, bounds and glide path.

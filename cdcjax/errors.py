@@ -40,8 +40,8 @@ class SettingsError(CdcjaxError, ValueError):
     >>> try:
     ...     cdcjax.run("theory", cdcjax.FlatScheme(cap=5))
     ... except cdcjax.SettingsError as error:
-    ...     print(error.problems[0][:28])
-    scheme.cap=5 is out of range
+    ...     print(error.problems[0])
+    scheme.cap=5 is out of range. Give a number from -0.25 to 0.5, or null. Rates are fractions: for 5% write 0.05.
     """
 
     def __init__(self, *problems: str) -> None:

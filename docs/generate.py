@@ -396,7 +396,7 @@ def api_entry(name: str) -> str:
         )
     else:
         words = f"`{name}` has these fields." * bool(rows)
-    block = f"::: cdcjax.{name}\n    options: {{{options}}}"
+    block = f"::: cdcjax.{name}\n    options: {{{options}, show_bases: false}}"
     return paragraphs(block, words, table(["Field", "Default", "Range", "Meaning"], rows))
 
 

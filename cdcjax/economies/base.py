@@ -72,7 +72,8 @@ class Market(_Rates):
     It is a named tuple of `stock_return`, `cpi_growth`, `wage_growth` and `real_yield`. Beside those, `asset_returns`
     has the return on each of `economy.assets`, by name. An economy of your own need not give them.
 
-    >>> market = Market(0.07, 0.02, 0.03, 0.01, asset_returns={"property": 0.05})
+    >>> import cdcjax
+    >>> market = cdcjax.Market(0.07, 0.02, 0.03, 0.01, asset_returns={"property": 0.05})
     >>> len(market), market.series["property_return"]
     (4, 0.05)
     """

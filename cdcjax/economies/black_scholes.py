@@ -17,7 +17,8 @@ class BlackScholes(Economy):
 
         (1 + stock_growth) exp(stock_volatility × shock).
 
-    >>> economy = BlackScholes(stock_growth=0.06, stock_volatility=0.2)
+    >>> import cdcjax
+    >>> economy = cdcjax.BlackScholes(stock_growth=0.06, stock_volatility=0.2)
     >>> f"{float(economy.lognormal_return(-1.0)):.1%}"
     '-13.2%'
     """
@@ -51,9 +52,10 @@ class ConstantEconomy(Economy):
 
     so set the volatility to zero, or `central_estimate` to "median", for a stock that earns `stock_growth`.
 
-    >>> f"{float(ConstantEconomy().typical_market().stock_return):.2%}"
+    >>> import cdcjax
+    >>> f"{float(cdcjax.ConstantEconomy().typical_market().stock_return):.2%}"
     '9.00%'
-    >>> f"{float(ConstantEconomy(stock_volatility=0.0).typical_market().stock_return):.2%}"
+    >>> f"{float(cdcjax.ConstantEconomy(stock_volatility=0.0).typical_market().stock_return):.2%}"
     '7.73%'
     """
 

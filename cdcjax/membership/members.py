@@ -26,7 +26,8 @@ class Members(MemberSettings):
     To start from a real scheme, give `start` the result of `read_members`. Its members then have `assets`, and
     `entrants` and `salary` default to match them. `mortality` is a `Mortality`, or a life table alone.
 
-    >>> members = Members(retirement_age=67, leaver_rate={25: 0.1, 55: 0.02})
+    >>> import cdcjax
+    >>> members = cdcjax.Members(retirement_age=67, leaver_rate={25: 0.1, 55: 0.02})
     >>> members.problems()
     []
     """

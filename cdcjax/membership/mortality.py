@@ -70,10 +70,12 @@ class Mortality(Explained):
     `pymort`, or the result of `read_life_table`. With none, women have S1PFA and everyone else has the paper's S1PMA.
     A table or a scale of improvement may also be a file's path, which a run reads. A file with both sexes serves each.
 
-    >>> lighter = Mortality(table="S1PMA", scale=0.9)
-    >>> round(float(lighter.death_rates(np.array(65), 0) / Mortality().death_rates(np.array(65), 0)), 6)
+    >>> import cdcjax
+    >>> import numpy as np
+    >>> lighter = cdcjax.Mortality(table="S1PMA", scale=0.9)
+    >>> round(float(lighter.death_rates(np.array(65), 0) / cdcjax.Mortality().death_rates(np.array(65), 0)), 6)
     0.9
-    >>> round(Mortality(improvement={65: 0.015, 110: 0}).life_expectancy(65, year=20), 1)
+    >>> round(cdcjax.Mortality(improvement={65: 0.015, 110: 0}).life_expectancy(65, year=20), 1)
     20.6
     """
 

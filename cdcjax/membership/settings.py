@@ -327,8 +327,9 @@ class MemberType(Explained):
 
     A setting that is left as None follows the fund's. Every type shares the fund's assets and its increases.
 
-    >>> from cdcjax import Members
-    >>> members = Members(types={"women": MemberType(mortality="S1PFA"), "men": MemberType(retirement_age=67)})
+    >>> import cdcjax
+    >>> women, men = cdcjax.MemberType(mortality="S1PFA"), cdcjax.MemberType(retirement_age=67)
+    >>> members = cdcjax.Members(types={"women": women, "men": men})
     >>> members.kinds()["women"].retirement_age
     65
     """

@@ -222,19 +222,17 @@ def read_scenarios(
     stock_return, and perhaps cpi_growth, wage_growth and real_yield, as fractions. Year t holds growth over (t - 1, t]
     and the yield at t. stock_index, cpi_index and wage_index give levels instead, from year 0.
 
-    Args:
-        path: The file.
-        columns: Maps any of the names above, and scenario, year, variable and value, to the file's own. A series
-            that maps to None is not read.
-        sheet: The one sheet of a workbook to read. None reads them all.
-        steps_per_year: 2, 4 or 12 compounds half-years, quarters or months into years.
-        where: Keeps the rows that have these values, as in {"basis": "central"}.
-        returns: Whether the stock's returns are "simple", "log" or "cumulative" from the start.
-        real_returns: Whether they are after inflation. If so, the file's CPI is added, or else the economy's.
-        scenarios_in: Whether the "rows" or the "columns" are scenarios, if the headings do not say.
-        year_zero: Whether stock returns at time 0 are at the "start", before the run, or are its "first_step".
-        assets: The names of further asset classes. A class called property has property_return or property_index,
-            which `columns` can map. `returns` and `real_returns` describe the classes as they do the stock.
+    - `columns` maps any of the names above, and scenario, year, variable and value, to the file's own. A series that
+      maps to None is not read.
+    - `sheet` is the one sheet of a workbook to read. None reads them all.
+    - `steps_per_year` is 2, 4 or 12 to compound half-years, quarters or months into years.
+    - `where` keeps the rows that have given values, as in `{"basis": "central"}`.
+    - `returns` says whether the stock's returns are "simple", "log" or "cumulative" from the start.
+    - `real_returns` says whether they are after inflation. If so, the file's CPI is added, or else the economy's.
+    - `scenarios_in` says whether the "rows" or the "columns" are scenarios, if the headings do not.
+    - `year_zero` says whether stock returns at time 0 are at the "start", before the run, or are its "first_step".
+    - `assets` names any further asset classes. A class called property has property_return or property_index, which
+      `columns` can map. `returns` and `real_returns` describe the classes as they do the stock.
 
     With None for `returns` or `real_returns`, returns are simple and nominal, and a file that says otherwise is
     refused. For example:

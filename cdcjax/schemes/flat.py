@@ -76,7 +76,9 @@ class AgeBasedScheme(FlatScheme):
 
     By default the contribution rate is that of the paper's flat scheme, and the accrual rate is solved for the target.
 
-    >>> scheme = AgeBasedScheme(age_discount=0.035)
+    >>> import cdcjax
+    >>> import jax.numpy as jnp
+    >>> scheme = cdcjax.AgeBasedScheme(age_discount=0.035)
     >>> [round(float(multiple), 3) for multiple in scheme.profile(jnp.array([62.0, 63.0, 64.0]))]
     [1.071, 1.035, 1.0]
     """

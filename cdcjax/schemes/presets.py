@@ -13,7 +13,8 @@ class RoyalMail(FlatScheme):
     It is a flat scheme with both rates given, no cap on increases, and cuts that may be spread over three years.
     docs/guides/rules.md has the sources, and says what is left out.
 
-    >>> scheme = RoyalMail()
+    >>> import cdcjax
+    >>> scheme = cdcjax.RoyalMail()
     >>> scheme.contribution_rate, scheme.accrual_rate
     (0.149, 0.0125)
     """
@@ -36,7 +37,8 @@ class MultiEmployer(DynamicScheme):
 
     It has dynamic accrual. Any increase over CPI + 2% is paid as a one-off, and cuts may be spread over three years.
 
-    >>> scheme = MultiEmployer(contribution_rate=0.12)
+    >>> import cdcjax
+    >>> scheme = cdcjax.MultiEmployer(contribution_rate=0.12)
     >>> scheme.cap
     0.02
     """

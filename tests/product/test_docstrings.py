@@ -1,7 +1,6 @@
-"""The examples in the public docstrings run, and give what they say."""
+"""The examples in the public docstrings run as they are pasted, and give what they say."""
 
 import doctest
-import sys
 
 import pytest
 
@@ -18,8 +17,6 @@ def marks(name):
 
 @pytest.mark.parametrize("name", [pytest.param(name, marks=marks(name)) for name in EXAMPLES])
 def test_an_example_runs(name):
-    part = EXAMPLES[name]
-    names = dict(vars(sys.modules[part.__module__]))
-    example = doctest.DocTestParser().get_doctest(part.__doc__, names, name, None, None)
+    example = doctest.DocTestParser().get_doctest(EXAMPLES[name].__doc__, {}, name, None, None)
     report = []
     assert doctest.DocTestRunner().run(example, out=report.append).failed == 0, "".join(report)

@@ -27,6 +27,8 @@ def test_an_installed_copy_runs_with_its_configs(source):
     environment = os.environ | {"PYTHONPATH": str(Path("site").absolute())}
     where = [sys.executable, "-c", "from cdcjax.command.app import CONFIGS; print(CONFIGS)"]
     assert Path(subprocess.check_output(where, env=environment, text=True).strip()).samefile("site/cdcjax/conf")
+    explain = [sys.executable, "-X", "utf8", "-c", "import cdcjax; help(cdcjax.FlatScheme)"]
+    assert b"The highest yearly increase" in b" ".join(subprocess.check_output(explain, env=environment).split())
     assert Path("site/cdcjax/conf/hydra/launcher/slurm_gpu.yaml").exists()
     subprocess.run([sys.executable, "site/bin/cdcjax", *SMALL.split(), "out=six"], env=environment, check=True)
     assert len(summary("six")["schemes"]) == 6
