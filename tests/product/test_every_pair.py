@@ -57,6 +57,7 @@ PLAIN = {
     "paper": "study.scale=quick study.parts=parts",
 }
 YEARS = range(2030, 2036)
+FILE = "economy=file economy.path=markets.csv economy.year_zero=start"
 TYPES = "members.types={men:{share:5},women:{share:3,mortality:{scale:0.7}}}"
 OPTIONS = {
     "scheme.name": [
@@ -84,7 +85,7 @@ OPTIONS = {
     "scheme.member_rate": ["scheme.member_rate=0.001"],
     "scheme.review_years": ["scheme.review_years=3"],
     "scheme.commutation_factor": ["scheme.commutation_factor=3"],
-    "economy.name": ["economy=constant", "economy=uk_curve", "economy=file economy.path=markets.csv"],
+    "economy.name": ["economy=constant", "economy=uk_curve", FILE],
     "economy.curve": ["economy.curve=curve.csv"],
     "economy.stock_growth": ["economy.stock_growth=0.06"],
     "economy.volatilities": ["economy.volatilities=[0.02,0.02,0.02]"],
@@ -122,7 +123,7 @@ OPTIONS = {
 }
 STRONGER = {
     # A membership file makes uk_curve the plain run's economy.
-    "continuity": {"economy.name": ["economy=constant", "economy=uk_var", "economy=file economy.path=markets.csv"]},
+    "continuity": {"economy.name": ["economy=constant", "economy=uk_var", FILE]},
     # Dependants make an export longer, whatever their mortality does.
     "scenarios": {"mortality.improvement": ["mortality.improvement=0.01"]},
     # Its later results are chances, which only a larger change moves in so small a sample.
