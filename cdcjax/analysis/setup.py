@@ -18,6 +18,7 @@ from cdcjax._backends.batches import run_once
 from cdcjax._backends.devices import use_every_core
 from cdcjax._backends.jobs import BACKENDS
 from cdcjax.analysis.price_solver import Solution, pricing_economy, solved_prices, with_prices
+from cdcjax.economies.assets import BONDS, STOCK
 from cdcjax.economies.base import Economy, Scalar, ShockSource
 from cdcjax.economies.black_scholes import BlackScholes, ConstantEconomy
 from cdcjax.economies.curve_file import CURVE_KEYS, CurveFileEconomy, with_its_curve
@@ -35,6 +36,7 @@ from cdcjax.membership.members import Members
 from cdcjax.membership.population import Population
 from cdcjax.own_code import with_floats
 from cdcjax.parameters import (
+    changed,
     choice,
     comparable,
     describe,
@@ -49,6 +51,7 @@ from cdcjax.readers.curves import read_curve
 from cdcjax.readers.employers import read_employers
 from cdcjax.readers.mortality import with_mortality_read
 from cdcjax.readers.scenarios import ScenarioFile, asset_names, read_scenarios
+from cdcjax.reporting.configs import read_config
 from cdcjax.reporting.formats import plain
 from cdcjax.schemes import Scheme
 
@@ -147,6 +150,13 @@ class Setup:
             return "certain"
         return "sobol" if self.run.sampling == "sobol" else "random"
 
+    @property
+    def held_classes(self) -> set[str]:
+        """The asset classes that the scheme can hold: those of its mixes, or all if it has an `invest` rule."""
+        if "invest" in self.scheme.own_rules:
+            return {STOCK, BONDS, *self.economy.assets}
+        return {*self.scheme.growth_mix, *self.scheme.matching_mix}
+
     def kind_problems(self) -> list[str]:
         """Arguments of the wrong kind, which must be ruled out before anything else is checked."""
         examples = {
@@ -179,10 +189,7 @@ class Setup:
         found += self.scheme.problems(self.economy) + field_problems(self.run)
         found += self.scheme.membership_problems(population) if population else []
         if isinstance(self.economy, FileEconomy) and not found:
-            can_choose = "invest" in self.scheme.own_rules
-            found += self.economy.lacking(
-                self.economy.assets if can_choose else [*self.scheme.growth_mix, *self.scheme.matching_mix]
-            )
+            found += self.economy.lacking(self.held_classes)
         if self.run.sampling == "sobol" and not found and self.economy.detach()[1] is not None:
             found.append("sampling=sobol draws scenarios, and economy=file has its own. Use sampling=random.")
         checkable = population and uses_generation and comparable(self.run, "generation")
@@ -228,12 +235,31 @@ def _suited_to_file(economy: Economy) -> Economy:
         economy = dataclasses.replace(economy, data=read_scenarios(data.name, **data.options, assets=economy.assets))
     if type(economy) is not FileEconomy or not data.has_curve:
         return economy
-    warnings.warn(
-        f"{data.name} is an export of uk_curve, and does not hold its margin or its starting rates, so they come from "
-        "this run's settings. For the exported run's, use economy=FOLDER/economy.yaml, or CurveFileEconomy in Python.",
-        stacklevel=5,
-    )
-    return with_its_curve(economy)
+    replay = with_its_curve(economy)
+    _check_replay(replay, Path(data.name))
+    return replay
+
+
+def _check_replay(replay: CurveFileEconomy, export: Path) -> None:
+    """Refuse defaults that are not the exported run's settings, which `study=scenarios` saves beside its file."""
+    saved = export.with_name("economy.yaml")
+    exported = read_config(str(saved)) if saved.is_file() else {}
+    if Path(str(exported.get("path"))).name != export.name:
+        warnings.warn(
+            f"{export} is an export of uk_curve with no economy.yaml beside it, so the fund's margin and starting "
+            "rates are this run's settings. To repeat the exported run, give its settings, as in "
+            "economy.growth_margin, or CurveFileEconomy in Python.",
+            stacklevel=6,
+        )
+        return
+    given = changed(replay)
+    defaults = {key: value for key, value in describe(replay).items() if key not in given}
+    if lost := [f"economy.{key}" for key, value in defaults.items() if exported.get(key, value) != value]:
+        raise SettingsError(
+            f"{export} was exported with its own {', '.join(lost)}, which this run lacks, so the results would differ. "
+            f"Use economy={saved}, or CurveFileEconomy in Python. For the ten-year yield at every term, which gives "
+            "other results, add economy.columns.spot_yields=null."
+        )
 
 
 def _with_curve_read(economy: Economy, valuation_date: Any) -> Economy:

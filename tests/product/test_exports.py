@@ -72,6 +72,16 @@ def test_an_export_of_the_models_own_curve_needs_no_settings():
         assert not api.read_scenarios("export.parquet", {"spot_yields": None}).has_curve
 
 
+def test_an_export_named_without_its_settings_is_refused_unless_they_were_the_defaults():
+    bare = f"study=simulate {SMALL} economy=file economy.path={{}}/scenarios.parquet"
+    cdcjax(f"study=scenarios {SMALL} economy=uk_curve economy.growth_margin=0.03 out=own")
+    assert "economy.growth_margin" in refusal(bare.format("own"))
+    cdcjax(f"study=scenarios {SMALL} economy=uk_curve out=usual")
+    cdcjax(f"study=simulate {SMALL} economy=uk_curve out=drawn")
+    cdcjax(f"{bare.format('usual')} out=replayed")
+    assert_same("drawn", "replayed")
+
+
 def test_an_export_from_a_later_year_of_a_curve_replays():
     economy = "economy.curve=curve.csv economy.where={basis:a} economy.elapsed_years=4 economy.start_real_yield=0.02"
     cdcjax(f"study=scenarios {SMALL} {economy} out=export")
