@@ -11,6 +11,7 @@ import by_person
 import cdcjax
 from by_person import BOND, CPI, GAP, GLIDE, PARTNERED, PEOPLE, STOCK, WAGES, YEARS, alive
 from cdcjax.studies.continuity.accounts import living, turning_points
+from cdcjax.studies.continuity.study import Continuity
 from small_schemes import MEN, WOMEN
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -144,6 +145,15 @@ def test_each_course_is_a_run_of_its_own():
     assert len(set(result.indexation.values)) == 4
     assert 0 < result.cut_chance.max() < 1
     assert continuity(members, scheme, employer="SHOP").leaving_employer == "shop"
+
+
+def test_an_employer_that_leaves_takes_its_share_of_the_entrants():
+    EXPORT.to_csv("export.csv", index=False)
+    ages = {"entry_age": 73, "retirement_age": 83, "closure_year": 12, "mortality": 42}
+    start = cdcjax.read_members("export.csv")
+    members = cdcjax.Members(start=start, entrants=6, employers={"shop": {}, "mill": None}, **ages)
+    (left,) = Continuity(employer="mill")._running(members, RATE, True)[1]["employer_leaves"].workforces
+    np.testing.assert_allclose(left.joining()[1:].sum(axis=1), 6 * 17 / 30)  # The shop has 17 of 30 contributors.
 
 
 def test_deferred_members_who_transfer_are_no_longer_counted():

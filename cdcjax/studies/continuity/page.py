@@ -243,9 +243,7 @@ This is a modelling aid for a continuity strategy, and not the strategy itself. 
 The scheme has no second employer that would go on contributing, so its employer's leaving is the same as closing.
 {% else %}
 When {{ leaving_employer | quoted }} leaves, its members keep their pensions as deferred members.
-{% if settings.members.entrants and settings.members.path %}
-The other employers then take all of the new entrants.
-{% endif %}
+The other employers take no more new members than they would have done.
 {% endif %}
 
 {% if settings.scheme.get("risky_shares", "by age") is none and "closed" in course %}

@@ -4,7 +4,7 @@
 | --- | --- |
 | `open` | Its settings as given |
 | `closed` | `members.closure_year=0` |
-| `employer_leaves` | `leaves: 0` for one employer |
+| `employer_leaves` | `leaves: 0` for one employer, while the others keep the entrants that they had |
 | `wound_up` | Today's valuation of the assets less the wind-up cost, after which each member's share buys an annuity |
 
 The first three differ only in their members. Their arrays are given the open scheme's shapes, so one program runs all.
@@ -171,7 +171,7 @@ class Continuity(Study):
             courses["closed"] = courses["employer_leaves"] = dataclasses.replace(members, closure_year=0)
         if not np.delete(roster.contributing(members.closure_year), place, axis=1).any():
             return "", courses
-        return roster.labels[place], courses | {"employer_leaves": members.with_terms(place, leaves=0)}
+        return roster.labels[place], courses | {"employer_leaves": _without_employer(members, place)}
 
     def _wound_up(self, found: Position, setup: Setup, fund: Fund) -> tuple[xr.Dataset, xr.Dataset]:
         """Return the course, and each row's share with the annuity that it buys.
@@ -194,6 +194,15 @@ class Continuity(Study):
         shares |= {"count": rows.lives, "pension": rows.adjusted_pension, "transfer_value": share, "annuity": annuity}
         by_row = {f"member_{name}": ("row", column) for name, column in shares.items()}
         return course, xr.Dataset(by_row, {"status": list(STATUSES)})
+
+
+def _without_employer(members: Members, place: int) -> Members:
+    """Return the members once this employer has left. Its share of any `members.entrants` goes with it."""
+    if members.start is not None and members.entrants:
+        pairs = zip(members.employers.items(), sum(force.entrants for force in members.workforces), strict=True)
+        employers = {label: dict(terms or {}) | {"entrants": float(own)} for (label, terms), own in pairs}
+        members = dataclasses.replace(members, employers=employers)
+    return members.with_terms(place, leaves=0)
 
 
 def _shaped_like(setup: Setup, members: Members, assets: Any) -> Population:
