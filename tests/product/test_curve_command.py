@@ -55,7 +55,7 @@ def test_the_valuation_date_chooses_the_row():
     Path("one.csv").write_text("age,status,accrued_pension\n85,pensioner,10000\n")
     cdcjax(f"study=valuation {SMALL} members.path=one.csv members.date=2025-06-30 economy.curve=dated.csv out=run")
     assert summary("run")["spot_yield"]["10"] == pytest.approx(0.025)
-    assert "dated.csv for 2025-06-30" in Path("run/report.html").read_text("utf-8")
+    assert "“dated.csv” for 2025-06-30" in Path("run/report.html").read_text("utf-8")
 
 
 def test_a_restart_goes_on_along_the_curve():
