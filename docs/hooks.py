@@ -73,10 +73,11 @@ def page_for(path, add):
         return path.read_text("utf-8")
     if path.suffix == ".ipynb":
         return "\n\n".join(notebook_blocks(path, add))
-    heading = f"---\nsearch:\n  exclude: true\n---\n# `{path.relative_to(ROOT).as_posix()}`\n\n"
+    name = path.relative_to(ROOT).as_posix()
+    heading = f"---\nsearch: {{exclude: true}}\nhide: [navigation, toc]\n---\n# `{name}`\n\n"
     if path.is_dir():
-        names = sorted(child.name for child in path.glob("[!._]*"))
-        return heading + "".join(f"- [`{name}`]({path.name}/{name})\n" for name in names)
+        children = sorted(child.name for child in path.glob("[!._]*"))
+        return heading + "".join(f"- [`{child}`]({path.name}/{child})\n" for child in children)
     return heading + f"````{path.suffix[1:]}\n{path.read_text('utf-8')}\n````\n"
 
 

@@ -16,7 +16,7 @@ pytestmark = [
 ]
 ROOT = Path(__file__).parents[2]
 # The theme hides what overflows the page, so look for anything past its edge that is not in a box that scrolls.
-CUT_OFF = """[...document.querySelectorAll('article :is(h1, h2, p, li, code, img, math, table)')].filter(element => {
+CUT_OFF = """[...document.querySelectorAll('article :is(h1, h2, p, li, code, img, mrow, table)')].filter(element => {
     for (let box = element; box.tagName != 'ARTICLE'; box = box.parentElement)
         if (getComputedStyle(box).overflowX == 'auto') return false
     return element.getBoundingClientRect().right > document.documentElement.clientWidth
