@@ -324,7 +324,7 @@ def guide(name: str) -> str:
 def study_section(name: str, study: type[Study]) -> str:
     links = f"[Its keys](settings.md#study{name}) and [its variables](variables.md#{name})."
     facts = [purpose(study), links, f"Its usual economy is `{study.default_economy.name}`."]
-    facts += ["It can stop at a `horizon`."] * study.omits_later_years
+    facts += ["It can stop at a `horizon`."] * (study.omits_later_years or study.checks_horizon)
     parts = [f"### {name}", " ".join(facts), limits(study)]
     for problem, kind in PROBLEMS.items() if name == "design" else ():
         parts += [f"**`study.problem={problem}`.** {purpose(kind)}", limits(kind)]

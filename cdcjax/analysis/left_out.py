@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Bool
 
+from cdcjax.analysis.outcomes import years_to_follow
 from cdcjax.analysis.setup import Setup
 
 NO_SERVICE = (
@@ -32,6 +33,8 @@ def within_years(result: xr.Dataset, setups: Sequence[Setup], last_year: int) ->
     first_age = min(group.retirement_age for group in types)
 
     def last_year_needed(name: str, values: xr.DataArray) -> xr.DataArray | int:
+        if name == "lacks_service":
+            return 0
         if "year" in values.dims:
             return values.year
         if "horizon" in values.dims:
@@ -51,6 +54,18 @@ def within_years(result: xr.Dataset, setups: Sequence[Setup], last_year: int) ->
     needs = {name: last_year_needed(str(name), values) for name, values in result.items()}
     late = {name: year for name, year in needs.items() if np.max(year) > last_year}
     return result.assign({name: result[name].where(year <= last_year) for name, year in late.items()})
+
+
+def horizon_problems(setups: Sequence[Setup], generation: int, key: str) -> list[str]:
+    """For a study that has nothing to say without this generation, which the setting `key` chose."""
+    needed = max(years_to_follow(setup.population, generation) for setup in setups)
+    horizon = setups[0].run.horizon
+    if horizon is None or horizon >= needed:
+        return []
+    return [
+        f"horizon={horizon} stops the run before generation {generation} is last paid, in year {needed}. Give a later "
+        f"horizon, or choose earlier members with {key}."
+    ]
 
 
 def lacks_service(setup: Setup) -> Bool[np.ndarray, "types generations"]:

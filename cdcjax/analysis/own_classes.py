@@ -164,7 +164,7 @@ def _first_fault(setup: Setup) -> str | None:
                     rule = f"{type(scheme).__name__}.{names[0]}"
                     words = f"In year {year} of {kind} {seen + scenario}, {rule} {deed}. No results are given."
                     sound = faults.any(axis=(1, 2)).argmax() - 1
-                    advice = f" simulate, compare and project can stop before it fails, as with horizon={sound}."
+                    advice = f" simulate, compare, welfare and project can stop earlier, as with horizon={sound}."
                     return words + advice * bool(sound > 0)
             seen += faults.shape[-1]
     return None

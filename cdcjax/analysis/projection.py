@@ -212,19 +212,36 @@ def _solved(solver: str, precision: np.dtype, parts: tuple[Inputs, PriceTable | 
 
 
 def _pricing_problems(economy: Economy, *, is_weighted: bool) -> Iterator[str]:
-    """Say why there is no deflator. Only the kind of an economy can be judged while its settings are traced."""
+    """Say why there is no deflator. A setting whose value `jax.jit` or `jax.vmap` hides cannot be judged."""
     is_traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(economy.detach()[0]))
     with jax.ensure_compile_time_eval():
         if problem := market_problem(economy, is_traced=is_traced):
             yield problem
-        elif is_weighted and not is_traced:
-            if economy.has_curve and economy.stock_surprise:
+        elif is_weighted:
+            if economy.has_curve and _is_known_to_hold(economy.stock_surprise != 0):
                 yield "A yield curve's prices of risk do not allow for economy.stock_surprise. Give risk_neutral=True."
-            elif economy.assets and not has_market_weights(economy):
+            elif economy.assets and (_has_riskless_margin(economy) if is_traced else not has_market_weights(economy)):
                 yield (
                     "One of economy.assets earns a margin with no risk of its own, so no weights turn real-world "
                     "scenarios into market prices. Give risk_neutral=True, under which it earns none."
                 )
+
+
+def _has_riskless_margin(economy: Economy) -> bool:
+    """Whether a class earns a margin with no volatility at all, which no other setting can mend."""
+    return any(
+        _is_known_to_hold(terms["volatility"] == 0) and _is_known_to_hold(terms[key] != 0)
+        for terms in economy.assets.values()
+        for key in ("margin", "median_margin")
+        if terms.get(key) is not None
+    )
+
+
+def _is_known_to_hold(condition: Any) -> bool:
+    try:
+        return bool(condition)
+    except jax.errors.TracerBoolConversionError:
+        return False
 
 
 def _one_scenario(wanted: _Wanted, arguments: tuple[Contract, Economy, Array], _: Any, shocks: Shocks) -> Projection:

@@ -50,8 +50,9 @@ class Study:
     unused: ClassVar[tuple[Unused, ...]] = ()
     """The settings that have no effect on it. Every other setting must count."""
     omits_later_years: ClassVar[bool] = False
-    """Whether `within_years` knows the years that each of its figures needs. If not, a horizon and too short a file
-    are refused."""
+    """Whether `within_years` knows the years that each of its figures needs. If not, too short a file is refused."""
+    checks_horizon: ClassVar[bool] = False
+    """Whether its own `problems` refuse a horizon that is too early. With neither of these, any horizon is refused."""
 
     def with_assets(self, names: tuple[str, ...]) -> Self:
         """This study, told of the economy's further asset classes before it reads its files."""
@@ -88,7 +89,7 @@ class Study:
     def problems(self, setup: Setup) -> list[str]:
         """Everything that is wrong, so that the user can mend it all at once."""
         found = field_problems(self, "study.") + setup.problems(uses_generation=GENERATION not in self.unused)
-        if setup.run.horizon is not None and not self.omits_later_years:
+        if setup.run.horizon is not None and not (self.omits_later_years or self.checks_horizon):
             found.append(
                 f"study={self.name} sets the years that it runs, and cannot stop at a horizon. Leave horizon null, or "
                 "use study=simulate or study=compare."

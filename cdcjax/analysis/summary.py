@@ -173,16 +173,21 @@ def _falls_accumulator(population: Population, generation: Generation) -> Accumu
     """Accumulate the share of a generation's years of retirement in which its pension is lower in pounds than before.
 
     The first year cannot count. The others are weighted by survivors, and types by their shares of new entrants.
+    The paper's floor is meant to hold pensions level, so their slip there to (1 + q)(1 - q) is not a fall.
     """
 
     def observe(before: list[Array], conditions: Conditions, report: Report) -> tuple[list[Array], list]:
         years_retired = conditions.year - generation - 1
+        level = 1 - rounding(conditions.salary.dtype)
+        if report.award is not None:
+            cpi = conditions.market.cpi_growth
+            level = level * jnp.minimum((1 + cpi) * jnp.maximum(report.award.indexation_factor, 1 - cpi), 1)
         now, counts = [], []
         for group, pensions, last in zip(population.types, report.own_pensions, before, strict=False):
             place = jnp.clip(years_retired, 0, group.retired_years - 1)
             weight = jnp.where((years_retired == place) & (place > 0), group.still_living(conditions.year)[place], 0)
             now.append(pensions[place])
-            counts.append((weight * (pensions[place] < last * (1 - rounding(last.dtype))), weight))
+            counts.append((weight * (pensions[place] < last * level), weight))
         return now, counts
 
     def finish(counts: list) -> Array:

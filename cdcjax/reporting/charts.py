@@ -24,8 +24,12 @@ if TYPE_CHECKING:
     from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
-# The palette of Okabe and Ito, which survives colour blindness. Line styles tell series apart in grey too.
-PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#555555", "#E69F00", "#56B4E9", "#000000", "#882255", "#999933")
+# The palette of Okabe and Ito, which survives colour blindness, and enough further colours for every built-in design.
+# Line styles tell series apart in grey too.
+PALETTE = (
+    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#555555", "#E69F00", "#56B4E9", "#000000"),
+    *("#882255", "#999933", "#7B3294", "#8C510A"),
+)
 _DASHES = ((8, 2), (3, 1, 1, 1, 1, 1), (2, 2), (7, 1.5, 2, 1.5), (1, 1, 1, 4), (12, 2, 1, 2, 1, 2), (5, 1))
 LINES = ("-", "--", "-.", ":", *((0, dashes) for dashes in _DASHES))
 

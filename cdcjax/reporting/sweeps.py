@@ -172,10 +172,14 @@ def why_missing(job: Path, unreadable: str = "Its summary cannot be read.") -> s
 def _grid(results: dict[int, xr.Dataset], swept: dict[str, list[str]]) -> xr.Dataset:
     """Join the jobs' results along the swept keys.
 
-    A label that only some jobs have, such as an age, is NaN in the others.
+    A label that only some jobs have, such as an age, is NaN in the others. So is a whole axis, such as that of prices.
     """
+    axes = {name: result[name].variable for result in results.values() for name in result.indexes}
     joined = xr.concat(
-        list(results.values()),
+        [
+            own.assign_coords({name: axes[name] for name in axes if name not in {*own.variables, *own.dims}})
+            for own in results.values()
+        ],
         "job",
         data_vars="all",
         coords="different",

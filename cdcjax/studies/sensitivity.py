@@ -28,7 +28,7 @@ from jaxtyping import Array, Bool, Float, Int
 from cdcjax import progress
 from cdcjax._backends.batches import run_once
 from cdcjax.analysis import needs, unused
-from cdcjax.analysis.left_out import NO_SERVICE, lacks_service
+from cdcjax.analysis.left_out import NO_SERVICE, horizon_problems, lacks_service
 from cdcjax.analysis.outcomes import outcomes, years_to_follow
 from cdcjax.analysis.setup import (
     Inputs,
@@ -121,7 +121,15 @@ class Sensitivity(Study):
 
     name = "sensitivity"
     needs = (needs.CONTRIBUTORS, needs.GRADIENTS, needs.ONE_EMPLOYER)
-    unused = (unused.PATHS, unused.VIABILITY_TERMS)
+    unused = (
+        unused.PATHS,
+        unused.VIABILITY_TERMS,
+        unused.Unused(("horizon",), "the study stops in any case once the chosen generation is last paid"),
+    )
+    checks_horizon = True
+
+    def problems(self, setup: Setup) -> list[str]:
+        return super().problems(setup) or horizon_problems([setup], setup.run.generation, "generation")
 
     def compute(self, setup: Setup) -> xr.Dataset:
         check_opening_assets(setup)

@@ -14,8 +14,8 @@ from jaxtyping import Array, Float, Int
 
 from cdcjax.analysis import needs, unused
 from cdcjax.analysis.designs import OfDesigns
-from cdcjax.analysis.left_out import NO_SERVICE, lacks_service
-from cdcjax.analysis.outcomes import accumulate, outcomes_accumulator, simulate_designs
+from cdcjax.analysis.left_out import NO_SERVICE, horizon_problems, lacks_service, within_years
+from cdcjax.analysis.outcomes import accumulate, outcomes_accumulator, simulate_designs, to_the_end
 from cdcjax.analysis.setup import Setup, scenario_count
 from cdcjax.analysis.summary import left_over_variables, stack
 from cdcjax.analysis.welfare import (
@@ -42,6 +42,7 @@ from cdcjax.parameters import changed, number, setting, several
 from cdcjax.reporting.blocks import Chart, Csv, Findings, Group, KeyFigure, Notes, Page, Summary, Table
 from cdcjax.reporting.charts import Panel
 from cdcjax.reporting.formats import listing
+from cdcjax.reporting.outcomes import LEFT_OUT
 from cdcjax.reporting.plots import Lines
 from cdcjax.reporting.selections import each, leaders_and_last, of_types
 from cdcjax.reporting.variables import Variable, has_values, headings
@@ -67,12 +68,18 @@ class Welfare(OfWelfare, OfDesigns):
     name = "welfare"
     needs = (needs.CONTRIBUTORS,)
     unused = (unused.PATHS, unused.VIABILITY_TERMS)
+    checks_horizon = True
 
     def problems(self, setup: Setup) -> list[str]:
-        found = super().problems(setup)
-        if not found and self.utility is not None and "risk_aversions" in changed(self):
+        if found := super().problems(setup):
+            return found
+        if self.utility is not None and "risk_aversions" in changed(self):
             return ["A utility of your own has its own aversion to risk. Leave out risk_aversions or utility."]
-        return found
+        setups = self.variants(setup)
+        weights = self._planners([own.population for own in setups])[0]
+        if weights is not None:
+            found += horizon_problems(setups, np.flatnonzero(weights)[-1], "study.generation_weights")
+        return found + horizon_problems(setups, setup.run.generation, "generation")
 
     def compared(self, setups: dict[str, Setup], models: list[Model]) -> xr.Dataset:
         first = next(iter(setups.values()))
@@ -82,7 +89,8 @@ class Welfare(OfWelfare, OfDesigns):
         utility = Several(mean=Jackknife(), shares=Concentration())
         save = [_Observed(utility, utility, utility, lifetime=Paths(), left_over=Paths())] * len(models)
         generation = np.int32(first.run.generation)
-        saved = simulate_designs(models, _observe, generation, weights, static=(preferences,), save=save)
+        years = max(setup.last_year for setup in setups.values())
+        saved = simulate_designs(models, _observe, generation, weights, years=years, static=(preferences,), save=save)
 
         equivalents = list(map(functools.partial(_equivalents, preferences), setups.values(), saved))
         rates = [float(model.contract.contribution_rate) for model in models]
@@ -94,7 +102,8 @@ class Welfare(OfWelfare, OfDesigns):
             result["generation_weight"] = xr.DataArray(planners[0], {"generation": np.arange(len(planners[0]))})
         if preferences.own is not None:
             result = result.squeeze("risk_aversion", drop=True)
-        _warn_of_few_scenarios(result, str if self.designs else DESIGNS.__getitem__)
+        reached = within_years(result[["rests_on_few"]], list(setups.values()), years)
+        _warn_of_few_scenarios(reached, str if self.designs else DESIGNS.__getitem__)
         if any(design.has_unseen_falls for design in equivalents):
             warnings.warn(
                 "Where yields move, a shared fund has rare and very deep falls, which a sample can miss. So at a risk "
@@ -215,7 +224,13 @@ def _observe(
     generation: Int[Array, ""],
     weights: list,
 ) -> list[_Observed]:
-    accumulators = [(outcomes_accumulator(one, generation), utilities(one, preferences)) for one in together.contracts]
+    accumulators = [
+        [
+            to_the_end(outcomes_accumulator(one, generation), one.population.years),
+            to_the_end(utilities(one, preferences), one.population.years),
+        ]
+        for one in together.contracts
+    ]
     designs = accumulate(together.contracts, economy, scenario.shocks, accumulators)
     observed = []
     for contract, (outcomes, own_utilities), own_weights in zip(together.contracts, designs, weights, strict=True):
@@ -403,7 +418,7 @@ def _usual(result: xr.Dataset) -> xr.Dataset:
     """Select the risk aversion that the findings are about, and the designs that have a figure there."""
     if "risk_aversion" in result.dims:
         result = result.sel(risk_aversion=abs(result.risk_aversion - _USUAL_AVERSION).idxmin())
-    return result.dropna("scheme", subset=["certainty_equivalent"])
+    return result.dropna("scheme", how="all", subset=["certainty_equivalent"])
 
 
 def _draw_bound(result: xr.Dataset, panel: Panel) -> None:
@@ -602,6 +617,7 @@ PAGE = Page(
     blocks=[
         Csv("certainty_equivalents", f"{_MAIN} effective_scenarios worst_scenario_share rests_on_few"),
         Group(_OF_THE_CHOSEN_GENERATION, select=_chosen),
+        LEFT_OUT,
         Group(_OF_THE_PLANNER, when="planner_certainty_equivalent"),
         Csv("by_type", "type_certainty_equivalent"),
         Notes('Generations left out: {{ lacks_service.any("scheme").sum() }}. ' + NO_SERVICE, when="lacks_service"),

@@ -106,6 +106,23 @@ def test_a_deflator_that_does_not_exist_is_refused(economy, cause):
         )
 
 
+@pytest.mark.parametrize(
+    ("economy", "cause"),
+    [
+        (api.UKCurve(stock_surprise=0.01), "stock_surprise"),
+        (api.BlackScholes(assets={"cash": {"margin": 0.01, "volatility": 0.0}}), "no risk of its own"),
+    ],
+)
+def test_it_is_refused_too_while_the_economy_is_traced(economy, cause):
+    def value(economy):
+        return values(api.FlatScheme(), economy, np.zeros((1, 37, economy.shock_count))).sum()
+
+    with pytest.raises(api.SettingsError, match=cause):
+        jax.jit(lambda growth: value(dataclasses.replace(economy, stock_growth=growth)))(0.06)
+    with pytest.raises(api.SettingsError, match=cause):
+        jax.grad(value)(economy)
+
+
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Fragile(api.FlatScheme):
     """It invests as planned until year 25, and gives NaN from then on."""
@@ -181,3 +198,34 @@ def test_a_horizon_is_refused_or_named_where_it_cannot_count():
     with pytest.warns(UserWarning, match="horizon has no effect"):
         result = api.simulate(None, MARKET, MEMBERS, scenarios=40, generation=2, keep_paths=2, horizon=500)
     assert list(json.loads(result.no_effect)) == ["horizon"] and "stopped_in" not in result.attrs
+
+
+@slow
+@pytest.mark.filterwarnings("ignore:A few bad scenarios")
+def test_welfare_ranks_the_generations_that_a_horizon_reaches():
+    settings = {"scenarios": 40, "generation": 5, "other_income": 0.3, "generation_weights": {2: 1, 7: 2}}
+    early, whole = (
+        api.run(
+            "welfare", None, MARKET, MEMBERS, designs={"a": kind(), "b": "pooled_annuity"}, horizon=last, **settings
+        )
+        for kind, last in ((Fragile, 24), (api.FlatScheme, None))
+    )
+    for name, own in early.items():
+        if name in whole:
+            expected = whole[name].where(whole.generation <= 7) if "generation" in own.dims else whole[name]
+            np.testing.assert_allclose(own, expected, rtol=1e-9, atol=1e-12, err_msg=name)
+    *_, stopped, planners = view_of(early).findings
+    assert "year 24" in stopped and planners == view_of(whole).findings[-1]
+
+
+@pytest.mark.parametrize(
+    ("study", "settings"),
+    [
+        ("welfare", {"generation": 8}),
+        ("welfare", {"generation": 2, "generation_weights": {2: 1, 8: 1}}),
+        ("sensitivity", {"generation": 8}),
+    ],
+)
+def test_a_horizon_must_reach_the_generations_that_a_study_is_about(study, settings):
+    with pytest.raises(api.SettingsError, match="generation 8 is last paid, in year 25"):
+        api.run(study, None, MARKET, MEMBERS, horizon=24, **settings)

@@ -11,6 +11,7 @@ from scipy import optimize
 
 import cdcjax
 import literal
+from cdcjax.studies.design import policy
 from cdcjax.studies.registry import view_of
 from cdcjax.studies.welfare import Welfare
 
@@ -159,14 +160,14 @@ def test_bad_preferences_are_refused_with_the_cause(settings, cause):
         (cdcjax.CollectiveDrawdown(), {"problem": "policy", "updates": 20, "scenarios": 60}, {}),
     ],
 )
-def test_design_judges_as_welfare_does(scheme, problem, own):
+def test_design_judges_as_welfare_does(scheme, problem, own, monkeypatch):
+    monkeypatch.setattr(policy, "_DECIMALS", 15)  # So that the policy which is saved is the one that was judged.
     measure = own | {"other_income": 0.3, "generation_discount": 0.1}
     result = cdcjax.run("design", scheme, ECONOMY, SHORT, **problem, **measure)
     designed = json.loads(result.attrs["schemes"])["designed"]
     expected = welfare({"start": scheme, "designed": designed}, scenarios=60, **measure)
     expected = expected if own else expected.sel(risk_aversion=3)
-    # A learned policy is saved to six decimals.
-    np.testing.assert_allclose(result.certainty_equivalent, expected.planner_certainty_equivalent, rtol=1e-6)
+    np.testing.assert_allclose(result.certainty_equivalent, expected.planner_certainty_equivalent, rtol=1e-9)
     np.testing.assert_allclose(result.certainty_equivalent_se, expected.planner_certainty_equivalent_se, rtol=0.05)
     assert result.gain > 0
     assert any("30.0%" in note for note in view_of(result).notes)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import cdcjax
+import literal
 from command_line import summary
 
 pytestmark = pytest.mark.slow
@@ -234,3 +235,16 @@ def test_spending_more_than_the_reserve_holds_names_the_rule_and_the_year(rules,
 def test_a_rule_of_the_wrong_form_is_refused(parent, words):
     with pytest.raises(cdcjax.SettingsError, match=words):
         cdcjax.simulate(ruled(parent, share_pots=lambda self, seen: seen.savings), ECONOMY, MEMBERS, **SMALL)
+
+
+def test_a_pension_that_rests_on_the_papers_floor_does_not_fall():
+    """All in bonds and with its target on the floor, a fund never cuts. In stock, it falls just when it is cut."""
+    resting = cdcjax.FlatScheme(target=-0.02, initial_risky_share=0, final_risky_share=0)
+    designs = {"reserve": "solidarity", "resting": resting, "risky": cdcjax.FlatScheme(target=-0.02)}
+    result = cdcjax.compare(None, ECONOMY, MEMBERS, designs=designs, **SMALL)
+    in_pounds = result.path_replacement.sel(scheme="resting").values * 1.02 ** np.arange(17)
+    np.testing.assert_allclose(in_pounds[:, 1:] / in_pounds[:, :-1], 1.02 * 0.98, rtol=1e-9)
+    assert result.pension_falls.sel(scheme="resting") == 0
+    is_cut = result.path_bonus.sel(scheme="risky", year=slice(11, 26)).values < 1 - 1e-9
+    expected = np.average(is_cut.mean(axis=0), weights=literal.survival(RETIREMENT, 42)[84:100])
+    assert 0 < expected == pytest.approx(result.pension_falls.sel(scheme="risky").item(), rel=1e-9)

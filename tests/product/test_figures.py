@@ -14,6 +14,7 @@ import cdcjax as api
 from cdcjax.reporting import charts
 from cdcjax.reporting.charts import Drawing, Scale
 from cdcjax.reporting.formats import aligned
+from cdcjax.reporting.view import DESIGNS
 from cdcjax.studies.registry import view_of
 from command_line import cdcjax
 from figure_checks import drawn_texts, faults, uneven_columns
@@ -183,3 +184,7 @@ def test_a_run_with_no_membership_file_is_drawn_whole(saved):
     assert chart.years is None
     with pytest.raises(api.SettingsError, match="drawn whole"):
         api.plot(saved, "indexation", years=10)
+
+
+def test_every_built_in_design_has_a_colour_of_its_own():
+    assert len(set(charts.PALETTE)) >= len(DESIGNS)

@@ -12,7 +12,7 @@ import xarray as xr
 
 import cdcjax as api
 from cdcjax.reporting.latex import latex_tables
-from cdcjax.reporting.sweeps import Gathered
+from cdcjax.reporting.sweeps import Gathered, _grid
 from cdcjax.reporting.view import View
 from command_line import SMALL, cdcjax, summary
 
@@ -100,3 +100,11 @@ def test_an_earlier_releases_sweep_is_drawn():
     assert sweep.attrs["jax_version"] == "not recorded"
     drawn = [line.get_ydata() for line in api.plot(sweep, "cut_frequency").axes[0].lines]
     assert any(np.shape(values) == (2,) and np.allclose(values, sweep.cut_frequency) for values in drawn)
+
+
+def test_a_sweep_is_gathered_where_only_some_of_its_jobs_have_an_axis():
+    priced = xr.Dataset({"price": ("price_year", [2.0, 3.0]), "rate": 0.1}, {"price_year": [0, 1]})
+    jobs = [priced, 2 * priced, xr.Dataset({"rate": 0.3})]
+    sweep = _grid(dict(enumerate(jobs)), {"scheme": ["a", "b", "c"]})
+    np.testing.assert_array_equal(sweep.price, [[2, 3], [4, 6], [np.nan, np.nan]])
+    np.testing.assert_array_equal(sweep.rate, [0.1, 0.2, 0.3])

@@ -36,6 +36,8 @@ Adjustments = Float[np.ndarray, "2 features knots"]
 
 _CHECKING_BATCHES = 16
 """How many batches' worth of scenarios decide whether what was learned is kept."""
+_DECIMALS = 6
+"""Those to which a policy is saved. It is judged before it is rounded."""
 
 DRAWDOWN = needs.need(
     "Collective drawdown",
@@ -145,7 +147,7 @@ def _given(setup: Setup) -> Adjustments:
 
 
 def _adjusted(setup: Setup, adjustments: Adjustments) -> Any:
-    nested = tuple(tuple(map(tuple, choice)) for choice in adjustments.round(6).tolist())
+    nested = tuple(tuple(map(tuple, choice)) for choice in adjustments.round(_DECIMALS).tolist())
     return dataclasses.replace(setup.scheme, adjustments=nested)  # type: ignore[call-arg]
 
 
