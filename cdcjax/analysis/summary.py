@@ -178,7 +178,7 @@ def _falls_accumulator(population: Population, generation: Generation) -> Accumu
 
     def observe(before: list[Array], conditions: Conditions, report: Report) -> tuple[list[Array], list]:
         years_retired = conditions.year - generation - 1
-        level = 1 - rounding(conditions.salary.dtype)
+        level: Any = 1 - rounding(conditions.salary.dtype)
         if report.award is not None:
             cpi = conditions.market.cpi_growth
             level = level * jnp.minimum((1 + cpi) * jnp.maximum(report.award.indexation_factor, 1 - cpi), 1)
