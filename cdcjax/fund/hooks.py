@@ -242,6 +242,9 @@ def is_possible(indexation_factor: Scalar, adjustment: Scalar) -> Bool[Array, ""
 
 
 def is_bankrupt(before: Scalar, position: BalanceSheet) -> Bool[Array, ""]:
-    """Whether the money has run out while pensions are still owed. `before` is any amount that sets the scale."""
+    """Whether the money has run out while pensions are still owed. `before` is any amount that sets the scale.
+
+    A fund that is always balanced cuts its pensions to match its assets, so its liabilities are then negative too.
+    """
     rounding = 1e3 * jnp.finfo(before.dtype).eps * jnp.abs(before)
-    return (position.assets < -rounding) & (position.liabilities > rounding)
+    return (position.assets < -rounding) & (jnp.abs(position.liabilities) > rounding)

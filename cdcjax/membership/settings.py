@@ -217,7 +217,7 @@ class MemberSettings(Explained):
         if len({name.casefold() for name in kinds}) < len(kinds):
             found.append("Two member types differ only in letter case. Rename one.")
         for name, kind in kinds.items():
-            found += self._type_problems(f"members.types.{name}." if self.types else "", kind)
+            found += self._type_problems(name, kind)
         has_pensions = self.start is not None and np.any(self.start.pension * self.start.count)
         if self.assets is not None and not has_pensions:
             found.append(
@@ -240,12 +240,15 @@ class MemberSettings(Explained):
             )
         return found
 
-    def _type_problems(self, prefix: str, kind: Any) -> list[str]:
-        """What is wrong with one type's ages and life tables. `prefix` is empty if the fund lists no types."""
+    def _type_problems(self, name: str, kind: Any) -> list[str]:
+        """What is wrong with one type's ages and life tables. A bad value is named by the key that it was given in."""
+        prefix = f"members.types.{name}." if self.types else ""
         key = prefix or "members."
         has_ages = comparable(kind, "entry_age", "retirement_age")
         first_death = kind.entry_age if self.early_deaths is True else kind.retirement_age
-        found = kind.mortality.problems(f"{prefix}mortality.")
+        has_funds_table = self.types.get(name, MemberType()).mortality is None
+        found = field_problems(kind.mortality, "mortality.") if has_funds_table else []
+        found = found or kind.mortality.problems(f"{prefix}mortality.")
         if has_ages and not found:
             found += kind.mortality.age_problems(first_death, kind.retirement_age)
         if not found:  # The partners' table may be the same one.

@@ -232,6 +232,10 @@ def ruled(parent, **rules):
             "In year 1 of scenario 0, Mine.increase gave",
         ),
         (ruled(cdcjax.FlatScheme, invest=lambda self, fund, planned: 30), "invest lost more than the whole"),
+        (
+            ruled(cdcjax.FlatScheme, invest=lambda self, fund, planned: jnp.where(fund.year > 20, 50, planned)),
+            "invest lost more than the whole",
+        ),
         (ruled(cdcjax.FlatScheme, accrue=lambda self, fund, workers: jnp.nan), "accrue gave an accrual rate"),
         (ruled(cdcjax.PooledAnnuity, pay_out=lambda self, pots, usual: 2 * usual), "pay_out gave a pension"),
         (ruled(cdcjax.PooledAnnuity, invest=lambda self, pots, planned: 30), "invest lost more than the whole"),
@@ -240,7 +244,7 @@ def ruled(parent, **rules):
             "invest gave a share that is not finite",
         ),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_rule_that_breaks_the_fund_is_named(scheme, words):
     with pytest.raises(cdcjax.NumericalError, match=words) as error:

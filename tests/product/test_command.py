@@ -106,6 +106,13 @@ def test_a_mistake_gets_its_fix(arguments, words):
     assert words in refusal(arguments)
 
 
+def test_a_bad_value_that_types_inherit_is_named_once_by_its_own_key():
+    message = refusal("members.types={men:{},women:{}} mortality.scale=95")
+    assert message.count("mortality.scale=95") == 1
+    assert "members.types" not in message
+    assert "members.types.men.mortality.scale=95" in refusal("members.types.men.mortality.scale=95")
+
+
 def test_a_refusal_exits_without_a_traceback():
     run = subprocess.run([sys.executable, "-m", "cdcjax", "scheme.cap=5"], capture_output=True, text=True)
     assert run.returncode == 1

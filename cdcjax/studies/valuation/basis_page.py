@@ -185,7 +185,7 @@ _METHOD = """
 Method. The pensions earned so far are valued, with no later service or pay. Each is paid yearly in advance from the
 retirement age, or from today if that has passed. The payment in k years' time has any cut or bonus made by then, and k
 years of inflation and of the yearly increase. That increase makes the total equal to the assets, unless it meets the
-cap or the floor, which is {{ "-q / (1 + q)" if scheme.exact_floor else "-q" }} for inflation q in the year just ended.
+cap or the floor, which is {{ "-q / (1 + q)" if scheme.exact_floor else "-q" }} for the inflation q assumed today.
 {% if "member_cash" in result %}
 Cash is valued as the pension that it replaces.
 {% endif %}
@@ -264,7 +264,7 @@ _SHEET = [
         {
             "discount_rate": "Single equivalent discount rate",
             "real_yield": "",
-            "cpi_growth": "",
+            "cpi_growth": "Inflation assumed today, for the floor",
             "long_term_cpi_growth": "",
         },
         select=lambda result: result.drop_vars("real_yield") if "spot_yield" in result else result,

@@ -58,7 +58,7 @@ def _moves_table(result: xr.Dataset) -> pd.DataFrame:
     moved = pd.DataFrame(result.lives_moved.values, headings(result, "origin"), headings(result, "destination"))
     moved.insert(0, "Last year", moved.sum(axis=1) * result.origin.isin(STATUSES).values)
     moved.loc["In all"] = moved.sum()
-    moved["Members now"] = moved.iloc[:, 1 : 1 + len(STATUSES)].sum(axis=1)
+    moved["Of these, members now"] = moved.iloc[:, 1 : 1 + len(STATUSES)].sum(axis=1)
     return moved.loc[moved.any(axis=1), moved.any()].map(_lives)
 
 
