@@ -98,7 +98,7 @@ class AtMarketPrices(Accruing):
     table: PriceTable | None
     """None until the prices have been solved."""
     priced_years: int = dataclasses.field(metadata={"static": True})
-    """Nothing is bought or sold from this year on, so the work is skipped."""
+    """Nothing is bought or sold from this year on, so the work is skipped. Year 0 always has prices, for quotations."""
 
     def offered(self, terms: Terms, ledger: Ledger, payrolls: ByWorkingAge, fund: FundState) -> Terms:
         assert self.table is not None, "A market-priced contract must come from `build`, which solves its prices."
@@ -114,11 +114,10 @@ class AtMarketPrices(Accruing):
             return _ratios(table, situation, later * discount[1:], terms), situation
 
         unpriced = jnp.ones_like(discount), (one,) * len(table.variables)
-        ratios, situation = jax.lax.cond(terms.year < self.priced_years, priced, lambda: unpriced)
+        ratios, situation = jax.lax.cond(terms.year < max(self.priced_years, 1), priced, lambda: unpriced)
         terms = terms._replace(price_ratios=ratios, situation=situation)
         level = jax.lax.cond(terms.year == 0, lambda: _opening_level(terms, later, payrolls), lambda: one)
-        offered = super().offered(terms._replace(price_ratios=ratios * level), ledger, payrolls, fund)
-        return offered._replace(price_ratios=ratios)
+        return super().offered(terms._replace(price_ratios=ratios * level), ledger, payrolls, fund)
 
     def situation(self, terms: Terms, later: LaterTerms, payrolls: ByWorkingAge, fund: FundState) -> dict[str, Scalar]:
         """What prices may depend on, before the year's cash flows. `later` is what the pensions will pay, at h = 0.

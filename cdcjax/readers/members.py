@@ -45,6 +45,7 @@ from cdcjax.readers.words import MEMBER_HINTS, plain
 _LIMIT = Limit("members", "Save it as CSV, with like members grouped under a count.", 1000, 500, 5_000_000, 20_000_000)
 _TARGETS = ", ".join([*VALUED, "left_out"])
 _TOTAL = r"(?i)^((grand|sub|scheme|overall)[ -]?)?(totals?|sum|averages?|mean)"
+_ALSO_A_NAME = r"(?i)(sum|mean)\b"
 _NOTHING = r"(?i)^(£[\s\x{a0}]*)?([-–—−]|nil)$"
 _MOST = 1e15
 _YOUNGEST_JOINER = 14
@@ -332,12 +333,28 @@ def _totals(table: Table, headings: Headings) -> dict[int, tuple[int, str]]:
             continue
         rows = np.flatnonzero(pc.fill_null(pc.match_substring_regex(cells, _TOTAL + r"\b"), False))
         texts = cells.take(rows).to_pylist()
-        for row, text in zip(table.rows[rows].tolist(), texts, strict=True):
+        may_be_named = texts and (column in headings.of(*NAMES) or column in headings.unread)
+        people = _people(table, headings)[rows] if may_be_named else np.zeros(len(rows), bool)
+        for row, text, is_person in zip(table.rows[rows].tolist(), texts, people, strict=True):
+            if is_person and re.match(_ALSO_A_NAME, text):
+                continue
             # A longer text that repeats is a name, such as that of an employer.
             is_name = column in headings.of("employer") or len(texts) >= 1000 or texts.count(text) > 1
             if re.fullmatch(_TOTAL + r"\W*", text) or not is_name:
                 found[row] = column, text
     return found
+
+
+def _people(table: Table, headings: Headings) -> Bool[np.ndarray, " rows"]:
+    """Find the rows that have a date of birth, or both an age and an id. A row of averages may have an age alone."""
+
+    def has(field: str) -> Bool[np.ndarray, " rows"]:
+        if (column := headings.get(field)) is None:
+            return np.zeros(len(table.rows), bool)
+        places, texts = table.distinct(column)
+        return np.array([text != "" for text in texts])[places]
+
+    return has("date_of_birth") | (has("age") & has("id"))
 
 
 def _check_totals(

@@ -524,8 +524,9 @@ _SOLVED_PRICES = Group(
             {% endif %}
 
             {% if result.study == "valuation" %}
-            Transfer values and cash are shown as shares of the assets on the valuation's basis. In simulations this
-            scheme pays them at market prices.
+            This scheme pays transfers and cash at market prices, but the shares of the assets, the factors and the
+            estimates of cash are on the valuation's basis. What a transfer would pay today is each member's
+            market_transfer_value.
             {% endif %}
             """),
         Csv("pension_prices", "pension_price", dropna=True),

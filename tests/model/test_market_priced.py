@@ -155,3 +155,13 @@ def test_another_economy_borrows_its_prices_and_a_saved_config_repeats_the_run(m
     own = simulated(PRICED)
     assert not own.attrs["borrows_prices"]
     np.testing.assert_array_equal(first.price_coefficient, own.price_coefficient)
+
+
+@pytest.mark.slow
+def test_a_pot_buys_what_a_contribution_of_that_size_would():
+    def income(**person):
+        result = cdcjax.run("illustration", PRICED, ECONOMY, MEMBERS, person={"age": 82} | person, scenarios=64)
+        return result.income.sel(option="cdc"), float(result.contribution_rate)
+
+    from_pay, rate = income(salary=30_000)
+    np.testing.assert_allclose(income(pot=rate * 30_000)[0], from_pay, rtol=1e-6)

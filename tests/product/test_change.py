@@ -1,5 +1,6 @@
 """The analysis of change, on second years that are rolled forward here, person by person, from first principles."""
 
+import dataclasses
 import shutil
 from pathlib import Path
 from typing import NamedTuple
@@ -18,6 +19,7 @@ from cdcjax.studies.registry import STUDIES, view_of
 from cdcjax.studies.valuation.matching import DIED, NO_ID, VANISHED, matched
 from command_line import cdcjax as command
 from command_line import refusal, summary
+from statement_scheme import write_scheme
 
 pytestmark = [pytest.mark.filterwarnings("ignore::UserWarning"), pytest.mark.usefixtures("blank_figures")]
 RELEASE = Path(__file__).parents[1] / "data/release/a81fb57"
@@ -270,6 +272,29 @@ def test_the_folder_is_enough_and_the_saved_config_states_what_moved():
     assert "study.previous" in refusal("config=scheme.yaml out=year_0 overwrite=true")
     with pytest.raises(cdcjax.SettingsError, match=r"study\.previous"):
         cdcjax.save(cdcjax.load("second"), "year_0", overwrite=True)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class OwnScheme(cdcjax.DynamicScheme):
+    extra: float = 0.0
+
+
+@pytest.mark.slow
+def test_a_users_class_and_a_scenario_file_with_the_same_views_give_the_same_change():
+    def change(**sections):
+        for year in (0, 1):
+            write_scheme(year)
+            study = {"name": "valuation", "previous": "year_0" if year else None}
+            study, setup = from_config(read_config("scheme.yaml") | sections | {"study": study}, STUDIES)
+            result = study.run(setup)
+            Path(f"year_{year}").mkdir(exist_ok=True)
+            write_netcdf(result, Path(f"year_{year}/results.nc"))
+        return result.change.values
+
+    Path("scenarios.csv").write_text("scenario,year,stock_return\n1,1,0.05\n1,2,0.1\n2,1,-0.1\n2,2,0.07\n")
+    terms = {"contribution_rate": 0.1, "dependant_share": 0.5}
+    own = change(scheme=OwnScheme(**terms, extra=1), economy={"name": "file", "path": "scenarios.csv"})
+    assert own == near(change(scheme=cdcjax.DynamicScheme(**terms)))
 
 
 def released(rows, previous="old/valuation", **members):

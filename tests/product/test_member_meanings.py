@@ -289,3 +289,11 @@ def test_dates_of_joining_are_kept_beside_service_and_unclear_ones_are_left_out(
     members = read_members(tmp_path / "joined.csv", date="2025-03-31")
     assert members.date_of_joining.tolist() == ["2012-06-13", "1997-05-01", "", "", ""]
     assert members.service.tolist() == [3] * 5
+
+
+def test_a_surname_is_not_a_row_of_totals():
+    rows = "id,surname,age,pension\n1,Sum,70,100\n2,Mean,71,200\n3,Sum-Yee,72,400\n"
+    members = read_members(written(f"{rows},Sum,,700\n"))
+    assert (members.name.tolist(), members.left_out) == (["Sum", "Mean", "Sum-Yee"], {"A row of totals": 1})
+    with pytest.raises(SettingsError, match=r"row 5.*totals or averages"):
+        read_members(written(f"{rows},Mean,71,233\n"))

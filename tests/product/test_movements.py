@@ -203,3 +203,19 @@ def test_the_manual_goes_through_the_second_year():
     assert steps == pytest.approx(list(found["change"].values()), abs=5e-6)
     assert len(summary("viability")["settings"]["scheme"]["earlier_values"]) == 1
     assert found["warnings"] == []
+
+
+@pytest.mark.slow
+def test_a_member_who_changes_employer_may_earn_at_either_rate():
+    keys = "members.employers={Low:{contribution_rate:0.05},High:{contribution_rate:0.15}} scheme.name=dynamic"
+    before = first_file().loc[["A0", "A1", "A2", "A3", "P0", "P1", "P2", "P3", "P4"]]
+    before = before.assign(employer=["Low", "High", "Low", "High", *["Low"] * 5])
+    last = valued(before, "first", f"{keys} members.assets=400000")
+    price = pd.read_csv("first/tables/members.csv").eval("transfer_value / pension")[0] / last["bonus"]
+    rise = (1 + CPI) * (1 + last["indexation"]) * (1 - last["instalments"][1])
+    # The first two swap employers at the start of the year. The next two earn as if they had, but stay.
+    paid_in = PAY * np.array([0.15, 0.05, 0.15, 0.05, *[0] * 5])
+    rows = before.assign(pension=(before.pension * last["bonus"] + paid_in / price) * rise)
+    rows.loc[["A0", "A1"], "employer"] = ["High", "Low"]
+    valued(rows, "second", f"{keys} members.assets=400000")
+    assert sorted(queries().index) == ["A2", "A3"]

@@ -47,6 +47,7 @@ def test_the_figures_are_those_of_the_tables_and_nobody_sees_anothers():
         if member.years_to_retirement:
             names = ["pension_if_leaving", "cash", "pension_after_cash", "partner_pension"]
             expected |= member[names + ["pension_if_staying"] * (member.status == "active")].to_dict()
+            expected |= {"transfer_value": member.transfer_value} if now else {}
             assert f"31 March {2025 + member.years_to_retirement:.0f}" in found[row]
         assert figures(found[row]) == pytest.approx(expected, abs=0.5)
         if now:
@@ -166,3 +167,25 @@ def test_a_file_with_only_ages_and_pensions_gets_statements_with_a_bonus():
     assert [figures(page)["pension"] for page in pages("run").values()] == [round(1000 * bonus), round(2000 * bonus)]
     assert Path("run/statements/row_2.html").is_file()
     assert "£" not in Path("run/statements/employers/employer.html").read_text("utf-8")
+
+
+@pytest.mark.slow
+def test_a_market_priced_scheme_deals_and_quotes_at_its_own_prices_and_has_a_second_year():
+    write_scheme()
+    priced = "scheme.name=market_priced members.assets=600000"
+    cdcjax(f"{RUN} {priced} study.working=[A1] out=first")
+    last = api.load("first")
+    member = last.sel(row=2)
+    pension = float(member.member_pension * last.bonus)
+    value = pension * float(last.pension_price.isel(price_design=0).sel(price_year=0, price_age=75))
+    assert value != pytest.approx(float(member.member_transfer_value), rel=0.002)
+    assert member.member_market_transfer_value == pytest.approx(value)
+    assert figures(pages("first")[2])["transfer_value"] == round(value)
+    assert f"£{value:,.2f}" in pd.read_excel("first/working.xlsx", "A1").to_csv()
+
+    write_scheme(years_later=1)
+    cdcjax(f"{RUN} {priced} study.previous=first out=second")
+    change = summary("second")["change"]
+    expected = [float(last.indexation), 0, 0, 0, summary("second")["indexation"]]
+    names = ["opening", "terms", "financial_basis", "mortality_basis", "closing"]
+    assert [change[name] for name in names] == pytest.approx(expected, abs=1e-9)

@@ -173,7 +173,7 @@ def _nothing(fund: Fund, conditions: Conditions) -> Ledger:
 def _with_pot(
     ledger: Ledger, saver: Saver, savers: Ageing, tables: tuple[ValuationTable, ...], report: Report
 ) -> Ledger:
-    """Add the pension that the pot buys at its value in today's valuation, or in retirement-only CDC the pot itself."""
+    """Add the pension that the pot buys at today's price, or in retirement-only CDC the pot itself."""
     terms: Any = report.terms
     group, place = saver.group, saver.place
     if ledger.savings and saver.wait:
@@ -181,7 +181,8 @@ def _with_pot(
         pot = saver.pot * savers.tables(0)[group].alive[place]
         savings[group] = savings[group]._replace(own=savings[group].own.at[place].add(pot))
         return ledger._replace(savings=tuple(savings))
-    price = dataclasses.replace(terms.basis, tables=tables).share_of_assets(group, terms.indexation_factor)[place]
+    basis = dataclasses.replace(terms.dealing_basis, tables=tables)
+    price = basis.share_of_assets(group, terms.indexation_factor)[place]
     own = list(ledger.own)
     own[group] = own[group].at[place].add(saver.pot / price)
     return ledger._replace(own=tuple(own))

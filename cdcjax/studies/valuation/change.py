@@ -179,17 +179,16 @@ def _survivors(last: Previous, year: Year, before: pd.DataFrame, pensions: ByRow
     """Last year's members a year older, with no pay. Where `died` is NaN, they and their partners die as expected."""
     rows = year.rows
     names = list(last.setup.members.kinds())
-    chance, widowed = np.zeros((2, len(rows.age)))
+    widowed = np.zeros(len(rows.age))
     gaps = np.zeros(len(rows.age), int)
     for group, force in enumerate(last.setup.members.workforces):
         own = rows.group == group
-        chance[own] = 1 - force.mortality.survival(rows.age[own], force.first_death, 0)
         share, gaps[own], table = force.partners
         # A pensioner's partner is counted at the start of the year, and a worker's at the death.
         widowed[own] = (
             share * (not force.is_single) * table.survival(rows.age[own] - gaps[own], 0, 0) ** (rows.wait[own] == 0)
         )
-    expected = np.isnan(died) * rows.lives * chance
+    expected = np.isnan(died) * rows.lives * year.death_rates
     lives = rows.lives - expected - np.nan_to_num(died)
     status = np.where(rows.status == DEPENDANT, DEPENDANT, np.where(rows.wait > 1, DEFERRED, PENSIONER))
     older = before.assign(age=rows.age + 1, earns=False, pay=0.0)

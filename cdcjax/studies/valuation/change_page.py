@@ -161,9 +161,14 @@ def _carried(result: xr.Dataset) -> Iterator[str]:
 
 
 _EXPERIENCE = """
+{% if settings.members.assets is none and settings.study.asset_return is none %}
+No assets were given, so the step for investment returns only brings the fund to its target, and is not what it earned.
+{% else %}
 The assets earned {{ asset_return }} after charges,
 {{ "as their value implies" if settings.study.asset_return is none else "as stated" }}, where the last valuation
-expected {{ expected_asset_return }}. CPI rose by {{ cpi_increase }},
+expected {{ expected_asset_return }}.
+{% endif %}
+CPI rose by {{ cpi_increase }},
 {{ "as the pensions imply" if settings.study.cpi_increase is none else "as stated" }}, where it expected
 {{ expected_cpi_increase }}.
 """

@@ -1,5 +1,6 @@
 """Each member's share of the assets and pension, and their totals."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,10 @@ from cdcjax.analysis.position import ByAge, Position, cash_factors
 from cdcjax.analysis.privacy import private_cells
 from cdcjax.analysis.rows import ByRow, Rows
 from cdcjax.analysis.setup import Setup
+from cdcjax.economies.base import Economy
+from cdcjax.economies.foreseen import AsForeseen
+from cdcjax.engine.recursion import begin
+from cdcjax.engine.simulate import evaluate
 from cdcjax.fund.collective import Fund
 from cdcjax.membership.members import Members
 from cdcjax.membership.records import DEPENDANT, STATUSES, Membership
@@ -34,7 +39,9 @@ def type_mix(rows: Rows, setup: Setup) -> Float[np.ndarray, "types types"]:
     return weights / weights.sum(axis=1, keepdims=True)
 
 
-def statements(rows: Rows, found: Position, earned: ByRow, fund: Fund, setup: Setup) -> xr.Dataset:
+def members_figures(
+    rows: Rows, found: Position, earned: ByRow, fund: Fund, economy: Economy, setup: Setup
+) -> xr.Dataset:
     """Work out each row's share of the assets, and its pension at retirement in today's prices.
 
     `earned` is the pension that staying until then adds. Types and statuses are held once as text, and each row gives
@@ -62,6 +69,10 @@ def statements(rows: Rows, found: Position, earned: ByRow, fund: Fund, setup: Se
         columns["retirement_factor"] = rows.retirement_factor
     if np.count_nonzero(mix) > len(mix):
         columns["unisex_transfer_value"] = np.where(waiting, share * to_unisex(values), np.nan)
+    if setup.scheme.has_market_prices:
+        prices = found.values(found.growth * evaluate(_price_ratios, (fund, economy)))
+        at_market = rows.adjusted_pension * prices[rows.group, rows.place] * to_unisex(prices)
+        columns["market_transfer_value"] = np.where(waiting, at_market, np.nan)
     if population.cash_share is not None:
         given_up = waiting * population.cash_share * staying
         _, factors = cash_factors(found, fund)
@@ -75,8 +86,16 @@ def statements(rows: Rows, found: Position, earned: ByRow, fund: Fund, setup: Se
     )
 
 
+def _price_ratios(parts: tuple[Fund, Economy]) -> Any:
+    """By term, today's market price of a pension over the valuation's."""
+    fund, economy = parts
+    report = begin(dataclasses.replace(fund, members=fund.members.as_expected().prepared()), AsForeseen(economy))[2]
+    assert report.terms is not None
+    return report.terms.price_ratios
+
+
 def with_totals(result: xr.Dataset, rows: Rows, members: Members, payroll: EmployerPayroll) -> xr.Dataset:
-    """Add to the statements their totals by type and status and by any employers, and year 0's contributions."""
+    """Add to the members' figures their totals by type and status and by any employers, and year 0's contributions."""
     amounts = {
         "count": 1,
         "salary": rows.salary,

@@ -18,11 +18,12 @@ from jaxtyping import Bool, Float, Int
 from cdcjax.analysis.privacy import FEWEST_PEOPLE
 from cdcjax.analysis.rows import ByRow, Rows, rows_of
 from cdcjax.analysis.setup import Setup
+from cdcjax.membership.employers import tidy
 from cdcjax.membership.records import ACTIVE, DEFERRED, DEPENDANT, PENSIONER, STATUSES, sex_in
 from cdcjax.reporting.view import settings_of
 from cdcjax.studies.valuation.matching import DIED, NO_ID, VANISHED, Matched, matched
 from cdcjax.studies.valuation.previous import Previous
-from cdcjax.studies.valuation.year import year_after
+from cdcjax.studies.valuation.year import accrual_rates, year_after
 
 _ORIGINS = (*STATUSES, "new", "no_id")
 _EXITS = {DIED: "died", VANISHED: "vanished", "Transferred out": "transferred", NO_ID: "no_id"}
@@ -59,11 +60,12 @@ def movements(last: Previous, setup: Setup, cpi_increase: float | None) -> xr.Da
     before, after = (rows_of(own.members, own.population)[0] for own in (last.setup, setup))
     now = pairs.now[then := np.flatnonzero(pairs.now >= 0)]
     kept = _Kept(then, now, Rows._make(part[then] for part in before), Rows._make(part[now] for part in after))
-    pensions, rises = _unexplained_pensions(last, kept, year_after(last).accrual_rates[then], cpi_increase)
+    pensions, rises = _unexplained_pensions(last, _with_movers_freed(kept, last.setup, setup), cpi_increase)
     pairs, renamed = _with_partners_found(pairs, before)
     queries = [renamed, *_lost_and_found(last, pairs, before, after), *_changed_records(pairs, kept), pensions]
     moved = xr.DataArray(_moves(pairs, before, after), {"origin": list(_ORIGINS), "destination": list(_DESTINATIONS)})
-    return xr.Dataset({"lives_moved": moved, **rises, **_deaths(last.setup, pairs, before), **_listed(queries, pairs)})
+    deaths = _deaths(pairs, before, year_after(last).death_rates)
+    return xr.Dataset({"lives_moved": moved, **rises, **deaths, **_listed(queries, pairs)})
 
 
 def _moves(pairs: Matched, before: Rows, after: Rows) -> Float[np.ndarray, "origins destinations"]:
@@ -83,15 +85,11 @@ def _moves(pairs: Matched, before: Rows, after: Rows) -> Float[np.ndarray, "orig
 # Deaths.
 
 
-def _deaths(last: Setup, pairs: Matched, rows: Rows) -> dict[str, Any]:
+def _deaths(pairs: Matched, rows: Rows, chances: ByRow) -> dict[str, Any]:
     """Actual and expected deaths by last year's status, in lives and in pensions, among those who have an id.
 
     Each life dies independently with last year's chance q, so a total with weights w has the variance Σ w² q (1 - q).
     """
-    chances = np.zeros(len(rows.age))
-    for group, force in enumerate(last.members.workforces):
-        own = rows.group == group
-        chances[own] = 1 - force.mortality.survival(rows.age[own], force.first_death, 0)
     exposed = rows.lives * ~np.isnan(pairs.died)
     died = np.nan_to_num(pairs.died)
     weights = np.stack([np.ones(len(died)), rows.pension])
@@ -197,15 +195,26 @@ def _written_date(day: float) -> str:
     return datetime.date.fromordinal(int(day)).isoformat()
 
 
+def _with_movers_freed(kept: _Kept, last: Setup, setup: Setup) -> _Kept:
+    """Someone who has changed employer may have earned any part of a year's accrual, at any employer's rate."""
+    old, new = kept.old, kept.new
+    was, now = (
+        np.array([*(tidy(label).casefold() for label in own.members.roster.labels), ""])[rows.employer]
+        for own, rows in ((last, old), (setup, new))
+    )
+    has_moved = (was != now) & (now != "")
+    return kept._replace(old=old._replace(employer=np.where(has_moved, -1, old.employer), works=old.works & ~has_moved))
+
+
 def _unexplained_pensions(
-    last: Previous, kept: _Kept, rates: ByRow, cpi_increase: float | None
+    last: Previous, kept: _Kept, cpi_increase: float | None
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """Query the pensions that the year's rise does not explain, and say what that rise was.
 
     A rise that most members share is a fact about the file, and is no query about any of them.
     """
     then, now, old, new = kept
-    least, most = _before_the_rise(last.result, kept, rates)
+    least, most = _before_the_rise(last.result, kept, accrual_rates(old, year_after(last).totals.accrual))
     over_cpi = float((1 + last.result.indexation) * (1 - last.result.instalments[1]))
     declared = np.nan if cpi_increase is None else over_cpi * (1 + cpi_increase)
     # A row's mean pension moves as people join it or die.

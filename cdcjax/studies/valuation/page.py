@@ -52,6 +52,7 @@ _MEMBER_MONEY = {
     "pension_if_staying": "Pension at retirement, on staying",
     **{f"pension_after_instalment_{count}": f"Pension after instalment {count} of the cut" for count in (1, 2, 3)},
     "unisex_transfer_value": "Transfer value on unisex factors",
+    "market_transfer_value": "Transfer value at market prices",
     "cash": "Cash at retirement",
     "pension_after_cash": "Pension at retirement, after cash",
     "partner_pension": "Partner's pension",

@@ -38,6 +38,7 @@ from cdcjax.studies.valuation.previous import Previous
 _OF_SCHEME = """
     scheme date last_date next_date date_after_next has_last_year has_assets real_increase inflation increase is_frozen
     bonus cut next_cut last_cut asset_charge contribution_charge partner_share covers_early_death cash_share
+    has_market_prices
 """
 _OF_MEMBER = """
     id name row sheet count is_repeated status is_pension_credit employer age joined pay contribution_rate
@@ -192,6 +193,7 @@ def _of_scheme(result: xr.Dataset) -> dict[str, Any]:
         "partner_share": scheme["dependant_share"],
         "covers_early_death": members["early_deaths"],
         "cash_share": members["cash_share"],
+        "has_market_prices": "member_market_transfer_value" in result,
     }
 
 
@@ -204,6 +206,7 @@ def _of_members(result: xr.Dataset) -> pd.DataFrame:
     wait = own.years_to_retirement.astype(int)
     pension = own.pension * float(result.bonus)
     has_ids = "id" in result.field
+    transfer_value = own.get("market_transfer_value", own.get("unisex_transfer_value", own.transfer_value))
     facts = {
         "id": own.id.astype(str) if has_ids else "",
         "row": result.row.values,
@@ -218,7 +221,7 @@ def _of_members(result: xr.Dataset) -> pd.DataFrame:
         "pension_before": own.pension,
         "pension": pension,
         "share": own.transfer_value,
-        "transfer_value": own.get("unisex_transfer_value", own.transfer_value).where(wait > 0),
+        "transfer_value": transfer_value.where(wait > 0),
         "pension_after_next_cut": pension * float(1 - result.instalments[1]),
         "pension_after_last_cut": pension * float((1 - result.instalments[1:]).prod()),
         "partner_pension_today": pension * settings_of(result)["scheme"]["dependant_share"] * (own.status != DEPENDANT),

@@ -41,7 +41,7 @@ from cdcjax.studies.valuation.carried import Carrier, earlier_cuts
 from cdcjax.studies.valuation.change import analysis_of_change
 from cdcjax.studies.valuation.contents import of_last_year
 from cdcjax.studies.valuation.factors import factors
-from cdcjax.studies.valuation.members import statements, type_mix, with_file, with_totals
+from cdcjax.studies.valuation.members import members_figures, type_mix, with_file, with_totals
 from cdcjax.studies.valuation.movements import movements
 from cdcjax.studies.valuation.previous import Previous, as_read, mismatches, opened
 from cdcjax.studies.valuation.retiring import as_foreseen, ranges
@@ -168,7 +168,7 @@ class ValuationStudy(Study):
 
         rows, file = rows_of(setup.members, fund.population)
         earned = rows.relative_pay(payroll) * np.stack(foreseen.earned)[rows.group, rows.wait, rows.employer]
-        result = statements(rows, found, earned, fund, setup)
+        result = members_figures(rows, found, earned, fund, model.economy, setup)
         result = with_totals(result, rows, setup.members, payroll)
         result = result if file is None else with_file(result, file, setup.members)
 

@@ -173,7 +173,11 @@ def _member_sheet(result: xr.Dataset, own: xr.Dataset) -> LiveSheet:
     method = "Expected payments × discount factor"
     value = sheet.each("Present value", method, POUNDS, lambda k: added(part[k] for part in payments) * discount[k])
 
-    label = "Transfer value, which is the share of the assets" if wait.value else "Share of the assets"
+    is_transferred = wait.value and "market_transfer_value" not in member
+    if wait.value and not is_transferred:
+        sheet.notes.append("This scheme pays transfers at market prices, which are simulated and have no formulas.")
+        sheet.fact("Transfer value at market prices", f"£{float(member.market_transfer_value):,.2f}")
+    label = "Transfer value, which is the share of the assets" if is_transferred else "Share of the assets"
     total = sheet.result(label, "total", summed(value), POUNDS, member.transfer_value)
     of_member = total
     if widowed is not None:
@@ -189,7 +193,7 @@ def _member_sheet(result: xr.Dataset, own: xr.Dataset) -> LiveSheet:
         sheet.result("Part of the member's that is taken as cash", "of_cash", of_member * given_up, POUNDS)
         worth = of_member / (payments[0].at(wait) * discount.at(wait))
         sheet.result("Value at retirement of £1 a year given up", "cash_factor", worth, FACTOR, own.working_cash_factor)
-    if wait.value and "working_unisex_weight" in own:
+    if is_transferred and "working_unisex_weight" in own:
         _unisex(sheet, own, int(member["type"]), total, member.unisex_transfer_value)
     return sheet
 

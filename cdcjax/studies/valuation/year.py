@@ -51,8 +51,8 @@ class Year(NamedTuple):
 
     totals: Totals
     rows: Rows
-    accrual_rates: ByRow
-    """The pension that a pound of pay earned, or NaN where contributions go into pots."""
+    death_rates: ByRow
+    """The chance of dying in the year."""
     pensions: ByRow
     """What each survivor's pension was expected to be in this year's file."""
 
@@ -69,14 +69,23 @@ def year_after(last: Previous) -> Year:
     if fund.contributions.accrues and not last.result.assets:
         totals = totals._replace(accrual_value=evaluate(regulations.today, parts).scheme.year_value)
     rows, _ = rows_of(last.setup.members, fund.population)
-    rates = _accrual_rates(rows, totals.accrual) if fund.contributions.accrues else np.full(len(rows.age), np.nan)
-    earned = rows.adjusted_pension * float(last.result.bonus) + rows.works * rows.salary * np.nan_to_num(rates)
+    rates = np.nan_to_num(accrual_rates(rows, totals.accrual))
+    earned = rows.adjusted_pension * float(last.result.bonus) + rows.works * rows.salary * rates
+    deaths = np.zeros(len(rows.age))
+    for group, force in enumerate(last.setup.members.workforces):
+        own = rows.group == group
+        deaths[own] = 1 - force.mortality.survival(rows.age[own], force.first_death, 0)
     # A file holds a pension before its factor for early or late retirement, until it starts.
-    return Year(totals, rows, rates, earned * totals.increase / np.where(rows.wait > 1, rows.retirement_factor, 1))
+    return Year(totals, rows, deaths, earned * totals.increase / np.where(rows.wait > 1, rows.retirement_factor, 1))
 
 
-def _accrual_rates(rows: Rows, accrual: AccrualRates) -> ByRow:
-    """Anyone who works past the retirement age has the last rate before it. Anyone with no employer may rejoin any."""
+def accrual_rates(rows: Rows, accrual: AccrualRates) -> ByRow:
+    """The pension that a pound of pay earned, or NaN where contributions go into pots.
+
+    Anyone who works past the retirement age has the last rate before it. Anyone with no employer has the highest.
+    """
+    if not len(accrual.by_age):
+        return np.full(len(rows.age), np.nan)
     by_age = np.array([np.take(own, np.arange(rows.place.max() + 1), mode="clip") for own in accrual.by_age])
     return by_age[rows.group, rows.place] * np.append(accrual.multiple, accrual.multiple.max())[rows.employer]
 
