@@ -25,7 +25,7 @@ from cdcjax.analysis.setup import ECONOMIES
 from cdcjax.economies.file import FileEconomy
 from cdcjax.economies.uk_curve import UKCurve
 from cdcjax.errors import SettingsError, refuse
-from cdcjax.parameters import checked_fields, choice, escaped
+from cdcjax.parameters import checked_fields, choice, declared_defaults, escaped
 from cdcjax.readers.employers import read_employers
 from cdcjax.reporting.configs import Loader, read_config
 from cdcjax.schemes import SCHEMES
@@ -66,13 +66,12 @@ def for_hydra(arguments: list[str]) -> CommandLine:
     flags, hydras_own, typed = _sorted(arguments)
     record: dict[str, list] = {"files": [], "inputs": [], "warnings": []}
     saved = _read(_unquoted(typed.pop("config")), record) if "config" in typed else {}
-    for group in GROUPS.keys() & typed.keys():
-        saved.pop(group, None)
+    replaced = {group: saved.pop(group) for group in GROUPS if group in typed and group in saved}
 
     above = {"study": _labelled_files(typed, saved, record) | _shared_keys(typed, saved)}
     _open_employers(typed, saved)
     _follow_economy_files(typed, saved)
-    record["warnings"] = escaped(_hidden_by_types(typed, saved))
+    record["warnings"] = escaped(_left_behind(typed, replaced) + _hidden_by_types(typed, saved))
     if sweeper := _section(saved, "hydra", "sweeper"):
         swept = {key: values for key, values in _section(sweeper, "params").items() if key.lstrip("+") not in typed}
         sweeper["params"] = {"++" * _is_ours(key) + key: values for key, values in swept.items()}
@@ -236,6 +235,25 @@ def _follow_economy_files(typed: dict[str, str], saved: dict[str, Any]) -> None:
             for key in ("transition", "volatilities"):  # uk_curve has the first two of uk_var's three equations.
                 if isinstance(economy.get(key), list):
                     del economy[key][2:]
+
+
+def _left_behind(typed: dict[str, str], replaced: dict[str, Any]) -> list[str]:
+    """A scheme or an economy that is typed by name starts from its own defaults. Warn of the file's keys that go."""
+    cautions = []
+    for group in ("scheme", "economy"):
+        keys = _section(replaced, group)
+        usual = declared_defaults(GROUPS[group].get(str(keys.get("name")), next(iter(GROUPS[group].values()))))
+        lost = [
+            f"{group}.{key}"
+            for key, value in keys.items()
+            if key != "name" and value != usual.get(key) and f"{group}.{key}" not in typed
+        ]
+        if lost and not _unquoted(typed[group]).endswith(_YAML_ENDINGS):
+            cautions.append(
+                f"These results do not use the {group} in the file of settings, as another was named. So "
+                f"{', '.join(lost)} went back to the defaults. To keep them, change {group}.name in the file instead."
+            )
+    return cautions
 
 
 def _hidden_by_types(typed: dict[str, str], saved: dict[str, Any]) -> list[str]:

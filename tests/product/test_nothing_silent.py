@@ -110,6 +110,15 @@ def test_a_saved_class_of_the_users_is_refused(group, name):
 
 
 @quick
+def test_a_named_scheme_says_which_of_a_files_keys_it_leaves_behind():
+    scheme = {"name": "dynamic", "cap": 0.05, "asset_charge": 0.004, "dependant_share": 0.5}
+    config_file({"study": {"name": "mortality"}, "scheme": scheme})(Path("config.yaml"))
+    cdcjax("config=config.yaml scheme=flat scheme.dependant_share=0.5 out=run")
+    named = {key for key in scheme for text in summary("run")["warnings"] if f"scheme.{key}" in text}
+    assert named == {"name", "asset_charge"}
+
+
+@quick
 def test_any_text_can_be_printed_to_a_file_on_windows(monkeypatch):
     monkeypatch.setattr(sys, "stdout", file := io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True))
     cdcjax("study=mortality out=男")
