@@ -49,6 +49,8 @@ class Study:
     """A run that does not meet them all is refused."""
     unused: ClassVar[tuple[Unused, ...]] = ()
     """The settings that have no effect on it. Every other setting must count."""
+    uses: ClassVar[tuple[Unused, ...]] = ()
+    """Those of `SWITCHED_OFF` whose settings count in it all the same."""
     omits_later_years: ClassVar[bool] = False
     """Whether `within_years` knows the years that each of its figures needs. If not, too short a file is refused."""
     checks_horizon: ClassVar[bool] = False
@@ -100,7 +102,8 @@ class Study:
     def unused_settings(self, setup: Setup) -> list[Unused]:
         """Those that have no effect on this checked setup: the study's own, and those of features that are off."""
         variants = self.variants(setup)
-        return [rule for rule in (*self.unused, *SWITCHED_OFF) if all(map(rule.when, variants))]
+        switched_off = (rule for rule in SWITCHED_OFF if rule not in self.uses)
+        return [rule for rule in (*self.unused, *switched_off) if all(map(rule.when, variants))]
 
     def compute(self, setup: Setup) -> xr.Dataset:
         """The result for checked settings. Its `scenarios` attribute says how many were used."""
@@ -195,8 +198,7 @@ def _cautions(setups: Sequence[Setup], unused: Sequence[Unused]) -> list[str]:
 def _unheld_classes(setups: Sequence[Setup]) -> Iterator[str]:
     """It is easy to describe classes and forget the mix. Any design that holds one, or may by a rule, is enough."""
     names = setups[0].economy.assets.keys()
-    schemes = [setup.scheme for setup in setups]
-    if not any(names & {*one.growth_mix, *one.matching_mix} or "invest" in one.own_rules for one in schemes):
+    if not any(names & setup.held_classes for setup in setups):
         yield (
             f"economy.assets has {listing(list(names))}, which no mix holds, so the pensions are those of stock and "
             "bonds alone. To invest in a class, give it a weight in scheme.growth_mix or scheme.matching_mix."

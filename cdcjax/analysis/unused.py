@@ -6,6 +6,7 @@ from fnmatch import fnmatchcase
 from typing import Any, NamedTuple
 
 from cdcjax.analysis.setup import Setup
+from cdcjax.economies.assets import STOCK
 from cdcjax.economies.uk_curve import UKCurve
 from cdcjax.membership.mortality import Mortality
 from cdcjax.parameters import describe, flattened
@@ -35,13 +36,16 @@ CHANCE = Unused(
     ),
     "the study draws no scenarios",
 )
+_OF_SCENARIO_FILE = tuple(
+    f"economy.{key}" for key in ("path", "beyond", "sheet", "returns", "real_returns", "scenarios_in", "year_zero")
+)
 STORED_SCENARIOS = Unused(
-    ("economy.path", "economy.beyond", "economy.elapsed_years"),
+    (*_OF_SCENARIO_FILE, "economy.steps_per_year", "economy.elapsed_years"),
     "the study reads no scenarios, and starts from the long-term rates and any economy.start_ keys",
     when=lambda setup: not setup.economy.has_curve,
 )
 EXPORTED_SCENARIOS = Unused(
-    ("economy.path", "economy.beyond"), "the study reads no scenarios", when=lambda setup: setup.economy.has_curve
+    _OF_SCENARIO_FILE, "the study reads no scenarios", when=lambda setup: setup.economy.has_curve
 )
 GIVEN_CURVE = Unused(
     ("economy.yield_*",),
@@ -72,6 +76,11 @@ FIXED_RATES = Unused(
     "the design has no accrual rates that move",
     when=lambda setup: not (setup.scheme.has_priced_accrual or "accrue" in setup.scheme.own_rules),
 )
+UNHELD_STOCK = Unused(
+    ("economy.stock_surprise",),
+    "neither of the scheme's mixes holds stock",
+    when=lambda setup: STOCK not in setup.held_classes and not setup.run.keep_paths,  # Paths give the stock's returns.
+)
 
 
 def _has_no_partners(setup: Setup) -> bool:
@@ -81,6 +90,17 @@ def _has_no_partners(setup: Setup) -> bool:
 
 def _tables(setup: Setup) -> list[Mortality]:
     return [table for force in setup.members.workforces for table in (force.mortality, force.partners.mortality)]
+
+
+def _needs_no_base_year(table: Mortality) -> bool:
+    """It gives the years improved up to a known date, or else places a scale that goes by calendar year."""
+    if table.projected:
+        return False
+    if table.current_year is not None:
+        return table.elapsed_years is not None
+    return not any(
+        table.scale_of(given or 0).varies_by_year for given in (table.improvement, table.realised_improvement)
+    )
 
 
 SWITCHED_OFF = (
@@ -110,6 +130,7 @@ SWITCHED_OFF = (
         "collective drawdown follows no glide path",
         when=lambda setup: not setup.scheme.follows_glide_path,
     ),
+    UNHELD_STOCK,
     FIXED_RATES,
     Unused(
         ("members.held_rates",),
@@ -141,6 +162,11 @@ SWITCHED_OFF = (
         ("mortality.elapsed_years", "mortality.base_year"),
         "mortality does not improve",
         when=lambda setup: not any(table.improves for table in _tables(setup)),
+    ),
+    Unused(
+        ("mortality.base_year",),
+        "the years of improvement are not counted from it, which needs members.date and no mortality.elapsed_years",
+        when=lambda setup: all(map(_needs_no_base_year, _tables(setup))),
     ),
     Unused(
         ("mortality.improvement_sheet",),

@@ -57,6 +57,7 @@ class Scenarios(Study):
     """The format of the exported file."""
 
     name = "scenarios"
+    uses = (unused.UNHELD_STOCK,)
     unused = (
         unused.GENERATION,
         unused.PATHS,

@@ -53,6 +53,7 @@ class Smoothing(Study):
 
     name = "smoothing"
     needs = (needs.NEW_FUTURES, needs.CONTRIBUTORS, needs.ONE_EMPLOYER)
+    uses = (unused.UNHELD_STOCK,)  # It reports the stock's returns.
     unused = (unused.SAMPLE_SIZE, unused.PATHS, unused.VIABILITY_TERMS, unused.CHARGE_IN_THE_RATE)
 
     def unused_settings(self, setup: Setup) -> list[Unused]:

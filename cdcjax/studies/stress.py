@@ -186,6 +186,7 @@ class Stress(Study):
     """The economy's further asset classes, whose returns those files may give."""
 
     name = "stress"
+    uses = (unused.UNHELD_STOCK,)  # It reports the stock's returns.
     unused = (
         unused.GENERATION,
         unused.PATHS,

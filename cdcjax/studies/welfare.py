@@ -67,6 +67,7 @@ class Welfare(OfWelfare, OfDesigns):
 
     name = "welfare"
     needs = (needs.CONTRIBUTORS,)
+    uses = (unused.UNHELD_STOCK,)  # The bound on a fair contract may hold any class.
     unused = (unused.PATHS, unused.VIABILITY_TERMS)
     checks_horizon = True
 

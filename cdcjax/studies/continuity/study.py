@@ -25,7 +25,6 @@ from cdcjax.analysis.rows import Rows, rows_of
 from cdcjax.analysis.setup import Setup, as_floats, build, scenario_count
 from cdcjax.analysis.study import Study, check_file_start
 from cdcjax.analysis.summary import rounding, stack
-from cdcjax.analysis.unused import Unused
 from cdcjax.economies.base import Economy
 from cdcjax.engine.recursion import from_start
 from cdcjax.engine.sampling import Scenario
@@ -81,10 +80,8 @@ class Continuity(Study):
 
     name = "continuity"
     needs = (needs.SHARED_FUND, needs.MEMBERS_ONLY, needs.BALANCED)
+    uses = (unused.COSTS,)
     unused = (unused.GENERATION, unused.PATHS, unused.VIABILITY_TERMS)
-
-    def unused_settings(self, setup: Setup) -> list[Unused]:
-        return [rule for rule in super().unused_settings(setup) if rule is not unused.COSTS]
 
     def problems(self, setup: Setup) -> list[str]:
         if found := super().problems(setup) or self._employer_problems(setup.members):

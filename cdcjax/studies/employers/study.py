@@ -21,7 +21,6 @@ from cdcjax.analysis.privacy import private_cells
 from cdcjax.analysis.setup import Setup, build, scenario_count
 from cdcjax.analysis.study import Study, check_file_start
 from cdcjax.analysis.summary import rounding
-from cdcjax.analysis.unused import FIXED_RATES, Unused
 from cdcjax.economies.base import Economy, Scalar
 from cdcjax.engine.recursion import begin, from_start, nan_if_failed
 from cdcjax.engine.sampling import Scenario
@@ -69,14 +68,11 @@ class Employers(Study):
 
     name = "employers"
     needs = (needs.ACCRUAL, needs.CONTRIBUTORS)
+    uses = (unused.FIXED_RATES,)  # Even for fixed accrual, review_years sets how long the rates have in which to drift.
     unused = (unused.GENERATION, unused.PATHS, unused.VIABILITY_TERMS)
 
     def problems(self, setup: Setup) -> list[str]:
         return super().problems(setup) or _event_problems(self.what_if, self.leaves, setup)
-
-    def unused_settings(self, setup: Setup) -> list[Unused]:
-        """Even for fixed accrual, scheme.review_years sets how long the rates have in which to drift."""
-        return [rule for rule in super().unused_settings(setup) if rule is not FIXED_RATES]
 
     def compute(self, setup: Setup) -> xr.Dataset:
         check_file_start(setup.economy)
