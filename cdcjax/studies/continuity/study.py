@@ -196,7 +196,8 @@ class Continuity(Study):
 def _without_employer(members: Members, place: int) -> Members:
     """Return the members once this employer has left. Its share of any `members.entrants` goes with it."""
     if members.start is not None and members.entrants:
-        pairs = zip(members.employers.items(), sum(force.entrants for force in members.workforces), strict=True)
+        entrants = np.sum([force.entrants for force in members.workforces], axis=0)
+        pairs = zip(members.employers.items(), entrants, strict=True)
         employers = {label: dict(terms or {}) | {"entrants": float(own)} for (label, terms), own in pairs}
         members = dataclasses.replace(members, employers=employers)
     return members.with_terms(place, leaves=0)
