@@ -474,15 +474,16 @@ def _has_left_over(result: xr.Dataset) -> bool:
 
 
 _LEFT_OVER_NAMES = "median_left_over mean_left_over left_over_value"
+# Under 0.005, which is half a penny or a tiny part of one salary, what is left is not worth a sentence.
 _LEFT_OVER = Group(
     [
         Findings(
             """
             {% set fund = result | named("scheme") if "scheme" in result.coords else "the fund" %}
-            {% if left_over_value | abs > 1e-9 %}
+            {% if left_over_value | abs > 0.005 %}
             What is left in {{ fund }} after the last pension has a market value of {{ left_over_value }}.
             No generation receives it.
-            {% elif median_left_over | abs > 1e-9 or mean_left_over | abs > 1e-9 %}
+            {% elif median_left_over | abs > 0.005 or mean_left_over | abs > 0.005 %}
             After the last pension, {{ fund }} is left with a median of {{ median_left_over }} at today's prices, and a
             mean of {{ mean_left_over }}. No generation receives that.
             {% endif %}

@@ -125,6 +125,12 @@ def test_falls_and_what_is_left_match_it_too(two_types):
     assert 0 < result.mean_left_over == pytest.approx(np.mean(left), rel=1e-9, abs=0)
 
 
+@pytest.mark.parametrize(("left", "is_mentioned"), [(1e-7, False), (0.5, True)])
+def test_the_report_mentions_what_is_left_only_if_it_matters(two_types, tmp_path, left, is_mentioned):
+    cdcjax.save(two_types[2].assign(median_left_over=left, mean_left_over=left), tmp_path / "out")
+    assert ("No generation receives" in (tmp_path / "out" / "report.html").read_text("utf-8")) == is_mentioned
+
+
 def test_the_report_gives_the_reserve_and_the_falls(two_types, tmp_path):
     result = two_types[2]
     folder = cdcjax.save(result, tmp_path / "out").parent
