@@ -168,7 +168,7 @@ The assets earned {{ asset_return }} after charges,
 {{ "as their value implies" if settings.study.asset_return is none else "as stated" }}, where the last valuation
 expected {{ expected_asset_return }}.
 {% endif %}
-CPI rose by {{ cpi_increase }},
+CPI inflation was {{ cpi_increase }},
 {{ "as the pensions imply" if settings.study.cpi_increase is none else "as stated" }}, where it expected
 {{ expected_cpi_increase }}.
 """
