@@ -157,6 +157,7 @@ def test_operations_on_arrays(name, varying):
 
 
 @pytest.mark.parametrize("name", sorted(set(ARRAYS) - {"while", "switch", "draws"}))
+@pytest.mark.slow
 def test_their_gradients(name):
     def total(x, m, i):
         return sum(jnp.sin(1.0 * part).sum() for part in jax.tree.leaves(ARRAYS[name](x, m, i)))
@@ -326,6 +327,7 @@ def runs_on_lanes(seed):
     return True
 
 
+@pytest.mark.slow
 def test_random_programs_of_every_type_agree_to_the_bit_or_are_refused():
     assert sum(map(runs_on_lanes, range(15))) >= 8
 

@@ -131,6 +131,7 @@ def test_an_economys_state_stays_whole_too():
     assert np.isfinite(simulate(economy=economy).median_lifetime_replacement)
 
 
+@pytest.mark.slow
 def test_a_callback_sends_the_run_to_xla_and_is_called():
     years = set()
 

@@ -57,6 +57,7 @@ def test_paying_in_a_tenth_more_gains_everyone_a_tenth():
     assert (more.better_off_by_generation == 1).all()
 
 
+@pytest.mark.slow
 def test_keys_outside_reach_each_design_that_leaves_them_unset():
     designs = {"keys": {}, "own": {"cap": 0.04}, "object": DYNAMIC, "pot": "dc_annuity"}
     result = compared(designs, scheme=cdcjax.FlatScheme(cap=0.01, asset_charge=0.005))

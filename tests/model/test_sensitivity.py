@@ -105,6 +105,7 @@ def from_a_file(folder, service, **mortality):
     )
 
 
+@pytest.mark.slow
 def test_elapsed_years_are_differentiated_at_the_years_that_are_in_effect(tmp_path):
     def study(name, **mortality):
         members = from_a_file(tmp_path, service=True, **mortality)
@@ -170,6 +171,7 @@ def test_a_chance_has_its_true_slope_though_no_scenario_has_a_derivative():
     assert "economy.remote" in set(cdcjax.tables(result)["derivatives"].reset_index().setting)
 
 
+@pytest.mark.slow
 def test_spread_cuts_have_no_jumps_for_derivatives_to_miss(recwarn):
     """Over a range in which cuts take one, two and three instalments, the derivatives add up to the whole change."""
     volatilities = np.linspace(0.1, 0.3, 41)

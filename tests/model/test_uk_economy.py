@@ -54,6 +54,7 @@ def test_without_noise_the_factors_decay_from_their_start(tmp_path):
 
 
 @pytest.mark.parametrize("kind", [cdcjax.FlatScheme, cdcjax.DynamicScheme, cdcjax.PooledAnnuity])
+@pytest.mark.slow
 def test_check_iv_without_other_noise_it_is_black_scholes(kind):
     ours, theirs = (
         cdcjax.simulate(kind(), economy, SHORT, scenarios=20, keep_paths=20, generation=20)
@@ -65,6 +66,7 @@ def test_check_iv_without_other_noise_it_is_black_scholes(kind):
 
 @pytest.mark.parametrize("projection", ["conditional", "long_term"])
 @pytest.mark.parametrize(("kind", "first_year"), [(cdcjax.DynamicScheme, 0), (cdcjax.FlatScheme, 30)])
+@pytest.mark.slow
 def test_all_in_bonds_h_stays_constant(projection, kind, first_year):
     """Flat accrual is not priced at the day's yield, so its h settles only at closure."""
     scheme = kind(initial_risky_share=0, target=0.05, cap=None)

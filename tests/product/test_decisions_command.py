@@ -69,6 +69,7 @@ def test_a_difference_within_its_error_is_too_close_to_call(capsys):
         assert ("“b” has no clear change in the median pension" in view.findings[0]) == is_close
 
 
+@pytest.mark.slow
 def test_of_many_designs_the_findings_name_the_best_and_the_worst_and_each_keeps_its_colour():
     rates = {"base": 0.1, "b": 0.12, "best": 0.15, "worst": 0.05, "e": 0.08}
     designs = {label: {"contribution_rate": rate} for label, rate in rates.items()}

@@ -86,6 +86,7 @@ def test_a_widow_is_valued_as_a_woman_whatever_table_womens_partners_have():
     assert assets(f"{VALUE} {types}", widow) == pytest.approx(annuity(rates_of("S1PFA", 70)), rel=1e-9)
 
 
+@pytest.mark.slow
 def test_a_file_of_both_sexes_serves_each():
     write_both_sexes()
     expected = 1000 * annuity(RATES["male"][20:]) + 3000 * annuity(RATES["female"][20:])
@@ -108,6 +109,7 @@ def test_a_file_of_both_sexes_serves_each():
         ("", "type,sex,age,status,accrued_pension\nA,M,70,pensioner,1000\nB,F,70,pensioner,3000\n"),
     ],
 )
+@pytest.mark.slow
 def test_a_table_for_one_sex_is_not_used_for_the_other_unasked(keys, members):
     write_both_sexes()
     Path("members.csv").write_text(members)
@@ -133,6 +135,7 @@ def test_a_config_that_was_saved_with_one_table_for_both_sexes_keeps_it():
         ("", 24),
     ],
 )
+@pytest.mark.slow
 def test_mortality_improves_from_the_tables_year_to_the_valuation_date(keys, years):
     write_both_sexes(2020)
     rates = RATES["male"][20:] if keys else rates_of("S1PMA", 70)
@@ -148,6 +151,7 @@ def test_an_old_table_of_no_known_year_is_not_taken_for_todays():
     assert "mortality.base_year" in refusal(f"{VALUE} {keys}")
 
 
+@pytest.mark.slow
 def test_a_cpi_curve_sets_inflation_and_the_floor_unless_they_are_given():
     Path("curve.csv").write_text("term,nominal_yield,cpi_growth\n1,0.05,0.035\n50,0.05,0.035\n")
     Path("members.csv").write_text("age,status,accrued_pension\n70,pensioner,1000\n")
@@ -192,6 +196,7 @@ def test_a_restart_keeps_the_defaults_that_the_first_run_worked_out(has_file, bl
 
 
 @pytest.mark.parametrize("key", ["config", "scheme", "economy"])
+@pytest.mark.slow
 def test_overwriting_keeps_a_file_of_settings_that_the_run_reads(key):
     command(f"study=simulate economy=black_scholes {SMALL} study.members_year=3 out=r")
     before = Path("r/restart.yaml").read_bytes()

@@ -103,6 +103,7 @@ def test_a_doubtful_history_is_refused_with_its_cause(content, words):
         read_history("history.csv")
 
 
+@pytest.mark.slow
 def test_one_series_fits_its_own_equation_and_keeps_the_rest():
     cdcjax(["study=calibrate", f"study.path={DOWNLOAD}", "scenarios=10", "out=fit"])
     levels = pd.read_csv(DOWNLOAD, skiprows=6, nrows=36, header=None)[1]

@@ -241,6 +241,7 @@ def test_the_advice_for_an_ignored_sex_works(kinds, status):
     assert (start.type.tolist(), start.status[0], start.unread_sex) == (["F", "M"], status, "")
 
 
+@pytest.mark.slow
 def test_the_keys_are_saved_so_that_a_run_repeats(blank_figures):
     header = ["Section", "Age", "Count", "Total GMP", "Total excess"]
     workbook({"Pensioners": [header, ["A", 85, 2, 10, 20], ["B", 86, 1, 5, 5]], "Widows": [header, ["A", 84, 1, 1, 2]]})

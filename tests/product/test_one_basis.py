@@ -90,6 +90,7 @@ def test_a_fund_that_runs_off_is_compared_by_its_pensioners_alone():
 
 
 @pytest.mark.parametrize("study", ["simulate", "compare"])
+@pytest.mark.slow
 def test_a_gap_between_types_is_no_headline_if_employers_pay_different_rates(study):
     Path("members.csv").write_text(
         "age,sex,employer,count,salary,accrued_pension,service\n78,M,high,9,100,3,2\n78,F,low,9,100,3,2\n"

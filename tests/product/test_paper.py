@@ -41,6 +41,7 @@ def test_the_tally_keeps_the_three_comparisons_apart():
     assert re.findall(r"\d+", view_of(result).findings[0]) == ["1", "2", "0", "1", "3", "3", "8", "2"]
 
 
+@pytest.mark.slow
 def test_a_scorecard_saved_without_comparisons_still_reports():
     write_netcdf(api.load(SAVED).drop_vars("comparison"), Path("results.nc"))
     view = view_of(api.load("."))

@@ -66,6 +66,7 @@ def test_every_public_field_is_explained_in_plain_text(name):
     assert [path for path in re.findall(r"docs/\S+\.md", text) if not (generate.ROOT / path).exists()] == []
 
 
+@pytest.mark.slow
 def test_no_source_is_parsed_until_help_is_asked_for():
     program = """
 import dataclasses

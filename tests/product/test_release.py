@@ -62,6 +62,7 @@ def test_a_saved_run_repeats(run, blank_figures):
 
 
 @pytest.mark.parametrize("run", SAVED)
+@pytest.mark.slow
 def test_a_saved_folder_opens_and_saves_whole(run, blank_figures):
     api.save(api.load(RELEASES / run), "again", excel=has_workbook(run))
     # A result does not hold the scenarios that it exported, and errors that are known to be too small are not shown.

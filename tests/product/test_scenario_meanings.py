@@ -105,6 +105,7 @@ def test_real_returns_gain_the_files_own_inflation():
 
 
 @pytest.mark.slow
+@pytest.mark.slow
 def test_the_keys_are_saved_so_that_a_run_repeats(blank_figures):
     written(
         "Basis,Trial,Year,Real log return\nlow,1,1,0\nlow,1,2,0\nbest,1,1,0.1\nbest,1,2,-0.05\nbest,2,1,0\nbest,2,2,0\n"

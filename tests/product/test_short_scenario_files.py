@@ -82,6 +82,7 @@ def test_only_figures_that_depend_on_later_years_are_marked(capsys):
         ("viability", 7, {}),
     ],
 )
+@pytest.mark.slow
 def test_no_figure_that_is_given_depends_on_later_years(study, last_year, settings):
     short, whole = (
         api.run(study, None, api.FileEconomy(data=file_of(RETURNS[:, :years])), MEMBERS, **settings)
